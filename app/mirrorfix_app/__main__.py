@@ -1,0 +1,3 @@
+from mirrorfix_app.cli import main
+
+main()

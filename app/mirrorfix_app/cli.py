@@ -1,0 +1,53 @@
+"""The `mirrorfix` command: its subcommands, and how their failures reach the user."""
+
+import importlib
+import importlib.util
+import logging
+import os
+import signal
+import sys
+
+import typer
+
+from mirrorfix.errors import MirrorfixError
+
+# Each command is the function of that name in the module of that name, under `commands`.
+COMMANDS = {
+    "Try it": ["demo", "simulate", "grc"],
+    "Run live": ["receive", "solve", "listen", "view", "bridge"],
+    "Work on files": ["locate", "delays", "record"],
+    "Set up a site": ["import_plan", "paths", "plan", "calibrate"],
+    "Set up a host": ["doctor", "keys"],
+}
+BAD_INPUT = 2
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+    app.callback(help="Indoor positioning from a single receiver and a floor plan.")(lambda: None)
+    for panel, names in COMMANDS.items():
+        for name in names:
+            if importlib.util.find_spec(f"mirrorfix_app.commands.{name}"):
+                module = importlib.import_module(f"mirrorfix_app.commands.{name}")
+                app.command(rich_help_panel=panel)(getattr(module, name))
+    return app
+
+
+def main(args: list[str] | None = None) -> None:
+    """Run one command. Always ends in SystemExit."""
+    logging.basicConfig(format="%(message)s", level=logging.WARNING, force=True)
+    for package in ("mirrorfix", "mirrorfix_radios", "mirrorfix_blocks", "mirrorfix_app"):
+        logging.getLogger(package).setLevel(logging.INFO)
+    try:
+        build_app()(args, prog_name="mirrorfix")
+    except BrokenPipeError:
+        # The reader has had enough, as `head` does. Python would complain at its last flush.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(128 + signal.SIGPIPE)
+    except MirrorfixError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(BAD_INPUT)
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        print(f"error: {place}{error.strerror or error}", file=sys.stderr)
+        sys.exit(BAD_INPUT)

@@ -1,0 +1,1 @@
+"""From samples to delay vectors: signal processing, recording readers and GNU Radio blocks."""

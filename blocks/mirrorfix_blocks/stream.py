@@ -1,0 +1,53 @@
+"""What passes between the stages of a receiver: source -> chunks -> detector -> bursts."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+import numpy as np
+
+# In arrays: complex64 of shape (n,); int16 of shape (n, 2), I then Q; float32 of shape (n,).
+SampleType = Literal["fc32", "sc16", "f32"]
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Consecutive samples. `time` (Unix seconds) is set where they do not continue the last."""
+
+    samples: np.ndarray
+    time: float | None = None
+
+
+@dataclass(frozen=True)
+class Recording:
+    """A stream of samples in which bursts are yet to be found. Its first chunk has a time."""
+
+    sample_type: SampleType
+    rate_hz: float
+    chunks: Iterator[Chunk]
+    length: int | None = None  # samples in all, where that is known
+
+
+@dataclass(frozen=True)
+class Burst:
+    """One transmission's channel response, complex or real: a pulse for each path, in noise."""
+
+    samples: np.ndarray
+    rate_hz: float
+    time: float
+    noise_power: float | None = None  # of one sample; None leaves the estimator to measure it
+    bandwidth_hz: float | None = None  # at -10 dB, where the source knows it
+    template: np.ndarray | None = None  # the pulse at `rate_hz`, where the source knows it
+    tag: str | None = None
+    frame: bytes | None = None
+    frame_ok: bool | None = None
+
+
+class Detector(Protocol):
+    """Finds bursts in a stream. What it finds does not depend on where the chunks are cut."""
+
+    def feed(self, chunk: Chunk) -> list[Burst]:
+        """Take the next samples, which are valid only during the call; give the finished bursts."""
+
+    def flush(self) -> list[Burst]:
+        """Give the burst in progress, at the end of the stream."""

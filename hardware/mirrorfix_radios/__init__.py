@@ -1,0 +1,1 @@
+"""Radio profiles as data, and the tools that drive a USRP through pyuhd."""

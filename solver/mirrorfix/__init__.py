@@ -1,0 +1,1 @@
+"""Indoor positioning from a single receiver."""

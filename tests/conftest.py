@@ -1,0 +1,49 @@
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from mirrorfix_app.cli import main
+
+ROOT = Path(__file__).resolve().parents[1]
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=50,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of measured and third-party data, which is not part of the project."""
+    folder = Path(os.environ.get("MIRRORFIX_DATA", ROOT.parent / "shared" / "data"))
+    if not folder.is_dir():
+        pytest.skip(f"no test data in {folder}; set MIRRORFIX_DATA")
+    return folder
+
+
+@dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def cli(capfd):
+    """Run a `mirrorfix` command in this process."""
+
+    def run(*args):
+        capfd.readouterr()
+        with pytest.raises(SystemExit) as ending:
+            main([str(arg) for arg in args])
+        return Outcome(ending.value.code or 0, *capfd.readouterr())
+
+    return run
