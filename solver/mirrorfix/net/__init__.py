@@ -1,0 +1,16 @@
+"""The ZeroMQ sockets between receivers, the solver node and subscribers."""
+
+from mirrorfix.net.endpoints import DEFAULT_DELAYS, DEFAULT_POSITIONS
+from mirrorfix.net.publisher import DelayPublisher
+from mirrorfix.net.subscriber import Subscriber
+from mirrorfix.net.topics import Evidence, Status, ZoneEvent
+
+__all__ = [
+    "DEFAULT_DELAYS",
+    "DEFAULT_POSITIONS",
+    "DelayPublisher",
+    "Evidence",
+    "Status",
+    "Subscriber",
+    "ZoneEvent",
+]

@@ -1,0 +1,192 @@
+"""A receiver's end of the delays socket."""
+
+import contextlib
+import logging
+import secrets
+import threading
+import time
+from collections.abc import Callable, Mapping
+from os import PathLike
+
+import msgspec
+import zmq
+
+from mirrorfix.messages import DelayVector, encode
+from mirrorfix.net.endpoints import DEFAULT_DELAYS, EndpointError
+from mirrorfix.net.sockets import Connection, has_input
+from mirrorfix.net.topics import PACE, REPLAY_BEGINS, Status, topic
+
+log = logging.getLogger(__name__)
+
+# A lossless publisher sends this many vectors, and then waits until the solver has room.
+PACE_BATCH = 128
+_POLL_MS = 50
+_PATIENCE_S = 2.0  # How long to wait for a solver before saying so.
+_LINGER_S = 0.5
+_LOSSLESS_LINGER_S = 60.0
+
+
+class DelayPublisher:
+    """Sends delay vectors to a solver, and a status once a second. Any thread may call it.
+
+    A live publisher never waits: what the solver is not there to take is counted as lost. A
+    `lossless` one, for recordings, waits for the solver and keeps to its pace. `counts` gives the
+    receiver's own running counts for the status of `node`, and is called from another thread.
+    """
+
+    def __init__(
+        self,
+        endpoint: str = DEFAULT_DELAYS,
+        *,
+        keys: str | PathLike[str] | None = None,
+        lossless: bool = False,
+        node: str = "receiver",
+        counts: Callable[[], Mapping[str, int]] = dict,
+    ) -> None:
+        self.published = 0
+        self.lost = 0
+        self._lossless = lossless
+        self._node = node
+        self._counts = counts
+        self._connection = Connection(zmq.XPUB, endpoint, keys)
+        self._socket = self._connection.socket
+        self._socket.xpub_nodrop = 1
+        self._subscriptions: set[bytes] = set()
+        self._awaited: bytes | None = None
+        self._lock = threading.Lock()
+        self._closing = threading.Event()
+        threading.Thread(target=self._report, name="status", daemon=True).start()
+
+    def __enter__(self) -> "DelayPublisher":
+        return self
+
+    def __exit__(self, error_type: object, *_: object) -> None:
+        self.close(flush=error_type is None)
+
+    def publish(self, vector: DelayVector) -> bool:
+        """Send a vector under the next `seq`. Returns whether it went out."""
+        with self._lock:
+            if self._closing.is_set():
+                return False
+            seq = self.published + self.lost
+            name = topic("delays", vector.station or "", vector.tag)
+            payload = encode(msgspec.structs.replace(vector, seq=seq))
+            if self._lossless and seq % PACE_BATCH == 0:
+                self._await_solver(lambda: self._is_wanted(name))
+                self._keep_pace(REPLAY_BEGINS if seq == 0 else b"{}")
+            self._read_subscriptions()
+
+            def send() -> bool:
+                return self._is_wanted(name) and self._send(name, payload)
+
+            sent = self._await_solver(send) if self._lossless else send()
+            self.published += sent
+            self.lost += not sent
+            return sent
+
+    def wait_for_solver(self, timeout: float) -> bool:
+        """Whether a solver is listening, or starts to within `timeout` seconds."""
+        end = time.monotonic() + timeout
+        with self._lock:
+            while not (self._subscriptions or self._closing.is_set()) and time.monotonic() < end:
+                self._read_subscriptions(_POLL_MS)
+            return bool(self._subscriptions)
+
+    def close(self, flush: bool = True) -> None:
+        """Close the socket. Without `flush`, give up at once, and end any other thread's wait."""
+        if not flush:
+            self._closing.set()
+        with self._lock:
+            try:
+                if self._lossless and self.published and not self._closing.is_set():
+                    self._keep_pace(b"{}")
+            except BaseException:
+                self._closing.set()
+                raise
+            finally:
+                linger = _LOSSLESS_LINGER_S if self._lossless else _LINGER_S
+                linger = 0.0 if self._closing.is_set() else linger
+                self._closing.set()
+                self._connection.close(linger)
+
+    def _is_wanted(self, name: bytes) -> bool:
+        return any(map(name.startswith, self._subscriptions))
+
+    def _send(self, name: bytes, payload: bytes) -> bool:
+        try:
+            self._socket.send_multipart((name, payload), zmq.DONTWAIT)
+        except zmq.Again:
+            return False
+        return True
+
+    def _read_subscriptions(self, wait_ms: int = 0) -> None:
+        if wait_ms:
+            self._socket.poll(wait_ms)
+        while has_input(self._socket):
+            change = self._socket.recv()
+            prefix = change[1:]
+            if prefix == self._awaited:
+                self._awaited = None
+            elif change.startswith(b"\x01"):
+                self._subscriptions.add(prefix)
+            else:
+                self._subscriptions.discard(prefix)
+        if not self._subscriptions:
+            self._connection.check()
+
+    def _await_solver(self, attempt: Callable[[], bool]) -> bool:
+        """Repeat `attempt` until it succeeds. Returns False if closed first."""
+        complain_at: float | None = time.monotonic() + _PATIENCE_S
+        while not attempt():
+            if self._closing.is_set():
+                return False
+            if complain_at and time.monotonic() > complain_at and not self._subscriptions:
+                log.info("waiting for mirrorfix solve at %s", self._connection.endpoint)
+                complain_at = None
+            self._read_subscriptions(1 if self._subscriptions else _POLL_MS)
+        return True
+
+    def _keep_pace(self, payload: bytes) -> None:
+        """Wait until the solver has all that was sent, and room for another batch."""
+        self._read_subscriptions(_POLL_MS if payload == REPLAY_BEGINS else 0)
+        if PACE not in self._subscriptions:
+            return  # A plain subscriber holds us back by not reading.
+        token = self._awaited = topic("pace", secrets.token_hex(8))
+        self._await_solver(lambda: self._send(token, payload))
+        while self._awaited and not self._closing.is_set():
+            self._read_subscriptions(_POLL_MS)
+            if self._awaited and PACE not in self._subscriptions:
+                log.warning("the solver went away, and the vectors that it had queued are lost")
+                return
+
+    def _report(self) -> None:
+        started = last_time = time.monotonic()
+        last_published = last_lost = 0
+        while not self._closing.wait(1.0):
+            counts = {name: int(count) for name, count in self._counts().items()}
+            with self._lock:
+                if self._closing.is_set():
+                    return
+                now, published, lost = time.monotonic(), self.published, self.lost
+                sent_hz = (published - last_published) / (now - last_time)
+                status = Status(
+                    node=self._node,
+                    role="receiver",
+                    time=time.time(),
+                    uptime_s=round(now - started, 1),
+                    received=published + lost,
+                    published=published,
+                    lost=lost,
+                    received_hz=round(sent_hz + (lost - last_lost) / (now - last_time), 1),
+                    published_hz=round(sent_hz, 1),
+                    counts=counts,
+                )
+                self._send_status(status)
+            last_time, last_published, last_lost = now, published, lost
+
+    def _send_status(self, status: Status) -> None:
+        with contextlib.suppress(EndpointError):  # The next `publish` raises it again.
+            self._read_subscriptions()
+        # A plain subscriber to everything on this socket expects delay vectors only.
+        if any(prefix.startswith(b"status") for prefix in self._subscriptions):
+            self._send(topic("status", self._node), encode(status))
