@@ -1,0 +1,166 @@
+"""Binary samples: how they are laid out, and how to stream them in constant memory."""
+
+import io
+import logging
+import math
+import mmap
+import os
+import stat
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import IO
+
+import numpy as np
+
+from mirrorfix.errors import RecordingError
+from mirrorfix_blocks.stream import Chunk, SampleType
+
+log = logging.getLogger(__name__)
+
+CHUNK_BYTES = 8 << 20  # large enough that the cost of a call is lost beside that of the samples
+MIN_MAPPED_BYTES = 1 << 20  # below this, reading is cheaper than mapping
+MAX_CHANNELS = 1024
+MIN_RATE_HZ, MAX_RATE_HZ = 1.0, 1e15
+INT24 = np.dtype("V3")  # little-endian, as in WAV; numpy has no such integer
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Interleaved samples of one or more channels, and the channel that is wanted."""
+
+    number: np.dtype  # of a real sample, or of one part of a complex one
+    is_complex: bool
+    channels: int = 1
+    channel: int = 0
+
+    @property
+    def frame_bytes(self) -> int:
+        return self.number.itemsize * (1 + self.is_complex) * self.channels
+
+    @property
+    def sample_type(self) -> SampleType:
+        if not self.is_complex:
+            return "f32"
+        return "sc16" if (self.number.kind, self.number.itemsize) == ("i", 2) else "fc32"
+
+    def decode(self, data: bytes | memoryview) -> np.ndarray:
+        """Whole frames as `sample_type`. Native complex samples are not copied."""
+        parts = np.frombuffer(data, self.number).reshape(-1, self.channels, 1 + self.is_complex)
+        wanted = parts[:, self.channel]
+        if self.sample_type == "sc16":
+            return np.ascontiguousarray(wanted, np.int16)
+        return _floats(wanted).view(np.complex64 if self.is_complex else np.float32)[:, 0]
+
+
+def _floats(numbers: np.ndarray) -> np.ndarray:
+    """As contiguous float32, with an integer's full scale at 1."""
+    if numbers.dtype == INT24:
+        widened = np.zeros((*numbers.shape, 4), np.uint8)
+        widened[..., 1:] = np.ascontiguousarray(numbers)[..., None].view(np.uint8)
+        numbers = widened.view("<i4")[..., 0]
+    if numbers.dtype.kind == "f":
+        with np.errstate(over="ignore", invalid="ignore"):
+            return np.ascontiguousarray(numbers, np.float32)
+    scaled = numbers / 2.0 ** (8 * numbers.itemsize - 1) - (numbers.dtype.kind == "u")
+    return scaled.astype(np.float32)
+
+
+def stream_chunks(
+    stream: IO[bytes], layout: Layout, count: int | None, time: float | None
+) -> Iterator[Chunk]:
+    """The next `count` frames of `stream`, or all that come. The first chunk carries `time`."""
+    step = max(CHUNK_BYTES // layout.frame_bytes, 1)
+    while count is None or count > 0:
+        data = _take(stream, layout.frame_bytes * (step if count is None else min(step, count)))
+        frames, spare = divmod(len(data), layout.frame_bytes)
+        if frames:
+            yield Chunk(layout.decode(data[: len(data) - spare]), time)
+        if spare:
+            _warn_cut_off(str(getattr(stream, "name", "the recording")), spare)
+        if spare or not frames:
+            return
+        time, count = None, None if count is None else count - frames
+
+
+def _take(stream: IO[bytes], size: int) -> memoryview:
+    """Map a file's next bytes, so that they are never copied and leave memory with their chunk."""
+    if size >= MIN_MAPPED_BYTES and (left := bytes_left(stream)) is not None and left >= size:
+        start = stream.tell()
+        skip = start % mmap.ALLOCATIONGRANULARITY
+        flags = mmap.MAP_SHARED | getattr(mmap, "MAP_POPULATE", 0)
+        try:
+            window = mmap.mmap(
+                stream.fileno(), skip + size, flags, mmap.PROT_READ, offset=start - skip
+            )
+        except OSError:  # some file systems cannot map
+            return memoryview(stream.read(size))
+        stream.seek(start + size)
+        return memoryview(window)[skip:]
+    return memoryview(stream.read(size))
+
+
+def bytes_left(stream: IO[bytes]) -> int | None:
+    """How much of a plain file is still to be read; None for a pipe or an archive's member."""
+    if not isinstance(getattr(stream, "raw", None), io.FileIO):
+        return None
+    status = os.fstat(stream.fileno())
+    return max(status.st_size - stream.tell(), 0) if stat.S_ISREG(status.st_mode) else None
+
+
+def count_frames(name: str, layout: Layout, size: int, claimed: int | None = None) -> int:
+    """The whole frames in `size` bytes, of which a header may claim more."""
+    frames, spare = divmod(size, layout.frame_bytes)
+    if claimed is not None and claimed <= frames:
+        frames, spare = claimed, 0
+    if frames == 0:
+        raise RecordingError(f"{name}: it holds no samples; record it again")
+    if claimed is not None and claimed > frames:
+        log.warning("%s: cut off after %d of the %d samples it claims", name, frames, claimed)
+    elif spare:
+        _warn_cut_off(name, spare)
+    return frames
+
+
+def _warn_cut_off(name: str, spare: int) -> None:
+    log.warning("%s: cut off in the middle of a sample; left out the last %d bytes", name, spare)
+
+
+def settle_rate(name: str, stated_hz: float | None, flag_hz: float | None) -> float:
+    """The sample rate: the user's if given, else the file's."""
+    rate_hz = stated_hz if flag_hz is None else flag_hz
+    if rate_hz is None:
+        raise RecordingError(f"{name}: it does not state its sample rate; give --rate HZ")
+    if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
+        raise RecordingError(
+            f"{name}: a sample rate of {rate_hz:g} Hz is impossible; give the true one as --rate HZ"
+        )
+    if stated_hz and not math.isclose(stated_hz, rate_hz, rel_tol=1e-3):
+        log.warning("%s: it states %g Hz; using --rate %g instead", name, stated_hz, rate_hz)
+    return float(rate_hz)
+
+
+def numbered_channels(name: str, count: int) -> list[str]:
+    """Channels without names count from 0, as a USRP's do."""
+    if not 0 < count <= MAX_CHANNELS:
+        raise RecordingError(f"{name}: it claims {count} channels; 1 to {MAX_CHANNELS} can be read")
+    return [str(number) for number in range(count)]
+
+
+def pick_channel(name: str, channels: Sequence[str], wanted: str | None) -> int:
+    """The index of the channel that `--channel` names; `2` also names `CH2`. Default the first."""
+    listing = ", ".join(map(repr, channels[:16])) + ", ..." * (len(channels) > 16)
+    if wanted is None:
+        if len(channels) > 1:
+            log.warning("%s: reading the first of %s; --channel picks another", name, listing)
+        return 0
+    for key in (str.casefold, _digits):
+        found = [i for i, label in enumerate(channels) if key(label) == key(wanted.strip()) != ""]
+        if len(found) == 1:
+            return found[0]
+    raise RecordingError(f"{name}: it has no channel {wanted!r}; give --channel one of {listing}")
+
+
+def _digits(label: str) -> str:
+    """The 2 of `CH2`, `C2`, `Channel 2 (V)` or `2`."""
+    rest = label.casefold().removeprefix("channel").removeprefix("ch").removeprefix("c").strip()
+    return rest[: len(rest) - len(rest.lstrip("0123456789"))]

@@ -1,0 +1,72 @@
+"""Reads WAV: an impulse response, a long sound recording, or a radio's I and Q."""
+
+import struct
+from collections.abc import Iterator
+from typing import IO
+
+import numpy as np
+
+from mirrorfix.errors import RecordingError
+from mirrorfix_blocks.recordings import raw, samples
+from mirrorfix_blocks.stream import Burst, Recording
+
+MAGIC = (b"RIFF", b"RIFX", b"RF64", b"BW64")
+MAX_RESPONSE_SAMPLES = 1 << 20  # 22 s at 48 kHz: longer than any room rings
+MAX_SOUND_RATE_HZ = 768_000  # the fastest sound cards; two channels above it are I and Q
+MAX_HEADER_BYTES = 16 << 20
+_PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
+_NUMBERS = {
+    (_PCM, 8): "u1",
+    (_PCM, 16): "i2",
+    (_PCM, 24): "V3",
+    (_PCM, 32): "i4",
+    (_FLOAT, 32): "f4",
+    (_FLOAT, 64): "f8",
+}
+_UNKNOWN_SIZES = (0, 0xFFFFFFFF)  # left by a recorder that never finished, and by RF64
+
+
+def read_wav(
+    name: str, stream: IO[bytes], rate_hz: float | None, channel: str | None
+) -> Recording | Iterator[Burst]:
+    number, channels, stated_hz, size = _header(name, stream)
+    rate_hz = samples.settle_rate(name, stated_hz, rate_hz)
+    if channels == 2 and (channel == "iq" or (channel is None and rate_hz > MAX_SOUND_RATE_HZ)):
+        layout = samples.Layout(number, is_complex=True)
+    else:
+        index = samples.pick_channel(name, samples.numbered_channels(name, channels), channel)
+        layout = samples.Layout(number, False, channels, index)
+    claimed = None if size in _UNKNOWN_SIZES else size // layout.frame_bytes
+    recording = raw.read_raw(name, stream, layout, rate_hz, claimed)
+    if layout.is_complex or recording.length is None or recording.length > MAX_RESPONSE_SAMPLES:
+        return recording
+    parts = [chunk.samples for chunk in recording.chunks]
+    if not parts or not np.isfinite(response := np.concatenate(parts)).all():
+        raise RecordingError(f"{name}: its samples are missing or not finite; export it again")
+    return iter([Burst(response, rate_hz, 0.0)])
+
+
+def _header(name: str, stream: IO[bytes]) -> tuple[np.dtype, int, int, int]:
+    """Read up to the samples; give their type, channels, rate and size in bytes."""
+    order = ">" if stream.read(12).startswith(b"RIFX") else "<"
+    form, room = b"", MAX_HEADER_BYTES
+    try:
+        while True:
+            kind, size = struct.unpack(f"{order}4sI", stream.read(8))
+            if kind == b"data" or (room := room - max(size, 1024)) < 0:
+                break
+            body = stream.read(size + size % 2)
+            form = body if kind == b"fmt " else form
+        coding, channels, rate_hz, _, _, bits = struct.unpack_from(f"{order}HHIIHH", form)
+        if coding == _EXTENSIBLE:
+            coding = struct.unpack_from(f"{order}I", form, 24)[0]
+    except struct.error:
+        kind = None
+    if kind != b"data":
+        raise RecordingError(f"{name}: its WAV header is damaged or cut off; export it again")
+    if (coding, bits) not in _NUMBERS or (order, bits) == (">", 24):
+        raise RecordingError(
+            f"{name}: WAV coding {coding} with {bits} bits cannot be read; "
+            "export it as uncompressed PCM or floating point"
+        )
+    return np.dtype(order + _NUMBERS[coding, bits]), channels, rate_hz, size
