@@ -1,0 +1,195 @@
+"""The pulse detector: cuts whole bursts out of a stream, by their energy."""
+
+import math
+
+import numpy as np
+
+from mirrorfix.errors import MirrorfixError
+from mirrorfix_blocks.pulse import gate
+from mirrorfix_blocks.pulse.gate import BLOCK, FRAME, Floor
+from mirrorfix_blocks.pulse.tape import Tape
+from mirrorfix_blocks.stream import Burst, Chunk, SampleType
+
+FALSE_ALARM_RATE = 1e-12  # per sample: one in 17 minutes at 1 GS/s
+
+# A burst ends after this much quiet, and is cut out with as much on each side. It is 120 m of
+# radio path, or 27 m of sound: more than the gap between two echoes of a hall.
+_RADIO_QUIET_S = 400e-9
+_SOUND_QUIET_S = 0.08
+_FASTEST_SOUND_HZ = 10e6
+_QUIET_SAMPLES = (256, 1 << 18)
+_MOST_SOUND_QUIET_SAMPLES = 4096
+# The longest burst, in quiet times. It bounds the memory, whatever the input.
+_LONGEST_BURST = 16
+# Fewer blocks than this cannot tell noise from a burst, so the floor comes from single samples.
+_FEWEST_BLOCKS = 16
+# A burst whose surroundings are this much louder than its frame is judged against them.
+_LOUDER = 1.5
+
+
+class PulseDetector:
+    """Finds bursts of pulses over a noise floor that it follows, whatever the DC offset.
+
+    `false_alarm_rate` is the most that the chance can be, at each sample, that Gaussian noise
+    starts a burst. `quiet_s` is the silence that ends one; the default suits a room.
+    """
+
+    def __init__(
+        self,
+        sample_type: SampleType,
+        rate_hz: float,
+        false_alarm_rate: float = FALSE_ALARM_RATE,
+        quiet_s: float | None = None,
+    ) -> None:
+        if not 0 < rate_hz < math.inf:
+            raise MirrorfixError(f"the sample rate is {rate_hz:g}; give hertz above 0")
+        if not 0 < false_alarm_rate <= 1e-3:
+            raise MirrorfixError("the false-alarm rate must be above 0, and at most 1e-3 a sample")
+        self._rate_hz = rate_hz
+        self._dtype = {"fc32": np.complex64, "sc16": np.int16, "f32": np.float32}[sample_type]
+        self._gate = gate.Gate(
+            width=1 if sample_type == "f32" else 2,
+            rarity=math.log(len(gate.WINDOWS) / false_alarm_rate),
+            least_power=1 / 6 if sample_type == "sc16" else 1e-36,
+        )
+        self._quiet = _quiet_samples(rate_hz, quiet_s)
+        self._begin(0.0)
+
+    def feed(self, chunk: Chunk) -> list[Burst]:
+        """Take the next samples, and give the bursts that they finish."""
+        found = []
+        if chunk.time is not None:
+            found = self.flush()
+            self._time = chunk.time
+        if not len(chunk.samples):
+            return found
+        tape = self._tape
+        tape.borrow(np.ascontiguousarray(chunk.samples, self._dtype))
+        while frames := (tape.end - self._scanned) // FRAME:
+            if self._scanned < tape.newest_start:
+                frames = 1  # this frame straddles two chunks, and is the only one to be copied
+            samples = tape.read(self._scanned, self._scanned + frames * FRAME)
+            count, trips, self._floor = gate.scan(self._flat(samples), self._gate)
+            found += self._advance(count, trips)
+        oldest = self._open[0] if self._open else self._scanned
+        tape.keep_from(oldest - self._quiet)
+        return found
+
+    def flush(self) -> list[Burst]:
+        """Give the bursts that are still held, at the end of the stream."""
+        found = []
+        if self._tape.end > self._scanned:
+            samples = self._tape.read(self._scanned, self._tape.end)
+            if self._floor is None or len(samples) >= FRAME // 16:
+                self._floor = self._measure(samples)
+            found = self._advance(len(samples), self._trips(samples, self._floor))
+        found += self._close()
+        self._begin(self._time + self._tape.end / self._rate_hz)
+        return found
+
+    def _begin(self, time: float) -> None:
+        self._time = time
+        self._tape = Tape()
+        self._scanned = 0
+        self._floor: Floor | None = None
+        # The burst in progress: its first and last trips, and the floor that it rose from.
+        self._open: tuple[int, int, Floor] | None = None
+
+    def _advance(self, count: int, trips: np.ndarray) -> list[Burst]:
+        """Account for `count` more gated samples, and their trips."""
+        assert self._floor is not None
+        found = []
+        longest = max(_LONGEST_BURST * self._quiet, FRAME)
+        groups = _groups(self._scanned + trips, self._quiet)
+        self._scanned += count
+        for first, last in groups:
+            if self._open and first - self._open[1] > self._quiet:
+                found += self._close()
+            self._open = (
+                (self._open[0], last, self._open[2]) if self._open else (first, last, self._floor)
+            )
+        if self._open:
+            first, last, _ = self._open
+            if self._scanned - last > self._quiet or self._scanned - first > longest:
+                found += self._close()
+        return found
+
+    def _close(self) -> list[Burst]:
+        """Cut out the burst in progress. If it was a rise in the noise, give the bursts within."""
+        if self._open is None:
+            return []
+        (first, last, floor), self._open = self._open, None
+        start = max(first - self._quiet, 0)
+        samples = self._tape.read(start, min(last + self._quiet, self._scanned))
+        groups = [(first - start, last - start)]
+        around = [part for part in (samples, samples[: first - start]) if len(part) >= 4 * BLOCK]
+        local = max(map(self._block_floor, around), key=lambda f: f.power, default=floor)
+        if local.power > _LOUDER * floor.power and local.blocks * BLOCK > self._quiet / 2:
+            floor, groups = local, _groups(self._trips(samples, local), self._quiet)
+        bursts = []
+        for first, last in groups:
+            begin = max(first - self._quiet, 0)
+            response = _clean(self._values(samples[begin : last + self._quiet]), floor.dc)
+            if response.any():
+                time = self._time + (start + begin) / self._rate_hz
+                bursts.append(Burst(response, self._rate_hz, time))
+        return bursts
+
+    def _measure(self, samples: np.ndarray) -> Floor:
+        if len(samples) >= _FEWEST_BLOCKS * BLOCK:
+            return self._block_floor(samples)
+        return gate.sample_floor(self._values(samples), self._gate)
+
+    def _block_floor(self, samples: np.ndarray) -> Floor:
+        moments = gate.block_moments(self._flat(samples), self._gate.width)
+        return gate.measure_floor(moments, self._gate)
+
+    def _trips(self, samples: np.ndarray, floor: Floor) -> np.ndarray:
+        """Gate any number of samples, filling their last block with silence."""
+        silence = np.resize([floor.dc.real, floor.dc.imag][: self._gate.width], BLOCK * 2)
+        flat = self._flat(samples)
+        fill = silence[: -len(samples) % BLOCK * self._gate.width].astype(flat.dtype)
+        flat = self._flat(np.concatenate([flat, fill]))
+        moments = gate.block_moments(flat, self._gate.width)
+        return np.minimum(gate.find_trips(flat, moments, floor, self._gate), len(samples) - 1)
+
+    @staticmethod
+    def _flat(samples: np.ndarray) -> np.ndarray:
+        flat = samples.view(samples.real.dtype).reshape(-1)
+        flat.flags.writeable = False  # or numba compiles each kernel a second time
+        return flat
+
+    def _values(self, samples: np.ndarray) -> np.ndarray:
+        """A copy as complex64 or float32."""
+        values = self._flat(samples).astype(np.float32)
+        return values.view(np.complex64) if self._gate.width == 2 else values
+
+
+def _quiet_samples(rate_hz: float, quiet_s: float | None) -> int:
+    if quiet_s is not None:
+        if not 0 < quiet_s < math.inf:
+            raise MirrorfixError("the quiet time that ends a burst must be above 0 seconds")
+        count = quiet_s * rate_hz
+    elif rate_hz > _FASTEST_SOUND_HZ:
+        count = _RADIO_QUIET_S * rate_hz
+    else:
+        count = min(_SOUND_QUIET_S * rate_hz, _MOST_SOUND_QUIET_SAMPLES)
+    return int(np.clip(count, *_QUIET_SAMPLES))
+
+
+def _groups(trips: np.ndarray, quiet: int) -> list[tuple[int, int]]:
+    """The first and last of each run of trips that no quiet time parts."""
+    if not len(trips):
+        return []
+    runs = np.split(trips, np.flatnonzero(np.diff(trips) > quiet) + 1)
+    return [(int(run[0]), int(run[-1])) for run in runs]
+
+
+def _clean(values: np.ndarray, dc: complex) -> np.ndarray:
+    """Take the DC off, and silence what is not finite, or is stuck at one value."""
+    edges = np.flatnonzero(np.concatenate([[True], values[1:] != values[:-1], [True]]))
+    lengths = np.diff(edges)
+    dead = np.repeat(lengths >= BLOCK, lengths) | ~np.isfinite(values)
+    values -= dc if np.iscomplexobj(values) else dc.real
+    values[dead] = 0
+    return values

@@ -1,0 +1,102 @@
+"""Where simulated tags are: smooth walks and unrelated places, both clear of the walls."""
+
+import math
+from collections import deque
+from collections.abc import Iterator
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from mirrorfix.site import Site
+
+_CLEARANCE = 0.4  # from any wall; less in a small room
+_CARRIED_HEIGHT = 1.1  # where a 3-D site leaves the tag's height open
+_LONGEST_LEG = 6.0
+_CANDIDATES = 24  # drawn for each turn of a walk
+_STRIDE = 0.02  # between the points of a route
+_TURN_LENGTH = 2  # in clearances. A turn then cuts its corner by less than a third of one.
+
+
+class Pose(NamedTuple):
+    """A tag's place, and the way that its wearer faces, in radians from the x axis."""
+
+    place: tuple[float, ...]
+    heading: float = 0.0
+
+
+def places(site: Site, rng: np.random.Generator) -> Iterator[Pose]:
+    """Endless unrelated places, spread evenly over the floor."""
+    area = _clear_area(site)
+    while True:
+        x, y = _inside(area, rng)
+        height = _height(site, rng.uniform(0.2, 0.8) * (site.height or 0))
+        yield Pose((float(x), float(y), *height), rng.uniform(-math.pi, math.pi))
+
+
+def walk(site: Site, rng: np.random.Generator, step: float = 0.1) -> Iterator[Pose]:
+    """An endless walk, `step` metres at a time, that makes for where it has not lately been."""
+    area = max(shapely.get_parts(_clear_area(site)), key=lambda part: part.area)
+    route = _route(area, rng)
+    height = _height(site, min(_CARRIED_HEIGHT, (site.height or 0) / 2))
+    # The mean of a stretch of the route rounds its corners.
+    length = max(2, round(_TURN_LENGTH * _clearance(site) / _STRIDE))
+    stretch = deque(islice(route, length + 1), maxlen=length + 1)
+    ahead = 0.0  # strides beyond the start of the stretch
+    while True:
+        stretch.extend(islice(route, int(ahead)))
+        ahead %= 1
+        points = np.array(stretch)
+        stride = (points[-1] - points[0]) / length
+        x, y = points[:-1].mean(axis=0) + ahead * stride
+        yield Pose((float(x), float(y), *height), math.atan2(stride[1], stride[0]))
+        ahead += step / _STRIDE
+
+
+def _height(site: Site, if_unknown: float) -> tuple[float, ...]:
+    if site.height is None:
+        return ()
+    return (float(if_unknown if site.tag_height is None else site.tag_height),)
+
+
+def _clearance(site: Site) -> float:
+    # Area over perimeter is at most the radius of the largest circle that fits, and half it in a square.
+    return min(_CLEARANCE, 0.6 * site.floor_area.area / site.floor_area.length)
+
+
+def _clear_area(site: Site) -> shapely.Geometry:
+    walls = shapely.MultiLineString([(s.start, s.end) for s in site.surfaces])
+    area = site.floor_area.difference(walls.buffer(_clearance(site)))
+    return site.floor_area if area.is_empty else area
+
+
+def _inside(area: shapely.Geometry, rng: np.random.Generator) -> np.ndarray:
+    shapely.prepare(area)
+    while True:
+        point = rng.uniform(area.bounds[:2], area.bounds[2:])
+        if shapely.contains_xy(area, *point):
+            return point
+
+
+def _route(area: shapely.Geometry, rng: np.random.Generator) -> Iterator[np.ndarray]:
+    """Points a stride apart, along straight legs that stay inside the area."""
+    here = _inside(area, rng)
+    visited = deque([here], maxlen=16)
+    direction = np.zeros(2)
+    reach = min(_LONGEST_LEG, math.dist(area.bounds[:2], area.bounds[2:]))
+    while True:
+        legs = rng.uniform(-reach, reach, (_CANDIDATES, 2)) * rng.uniform(0.1, 1, (_CANDIDATES, 1))
+        ends = here + legs
+        lines = shapely.linestrings(np.stack([np.broadcast_to(here, ends.shape), ends], axis=1))
+        legs = legs[shapely.contains(area, lines)]
+        if not len(legs):
+            continue
+        lengths = np.linalg.norm(legs, axis=1)
+        novelty = np.linalg.norm((here + legs)[:, None] - np.array(visited), axis=2).min(axis=1)
+        best = np.argmax(novelty * (1.5 + legs @ direction / lengths))  # seldom an about-turn
+        direction = legs[best] / lengths[best]
+        for _ in range(max(1, int(lengths[best] / _STRIDE))):
+            here = here + min(_STRIDE, lengths[best]) * direction
+            yield here
+        visited.append(here)
