@@ -1,0 +1,85 @@
+import gc
+import logging
+import math
+import os
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mirrorfix.errors import MirrorfixError
+from mirrorfix_app.net_options import (
+    DEFAULT_DELAYS,
+    DEFAULT_POSITIONS,
+    DEFAULT_WINDOW,
+    Delays,
+    Keys,
+    Positions,
+    Window,
+)
+from mirrorfix_app.stopping import on_stop
+
+logger = logging.getLogger(__name__)
+
+
+def solve(
+    site: Annotated[
+        Path, typer.Argument(metavar="SITE", help="The site file. Edits take effect as it runs.")
+    ],
+    delays: Delays = DEFAULT_DELAYS,
+    positions: Positions = DEFAULT_POSITIONS,
+    track: Annotated[
+        bool, typer.Option(help="Follow each tag from fix to fix, or solve each fix alone.")
+    ] = True,
+    window: Window = DEFAULT_WINDOW,
+    zone_margin: Annotated[
+        float,
+        typer.Option(metavar="METRES", help="How far outside a zone a tag must be to leave it."),
+    ] = 0.25,
+    log: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Keep vectors and fixes in this folder.")
+    ] = None,
+    log_size: Annotated[
+        int,
+        typer.Option(metavar="MB", min=1, help="Beyond this, the log's oldest files are deleted."),
+    ] = 1000,
+    keys: Keys = None,
+    insecure: Annotated[
+        bool, typer.Option("--insecure", help="Allow binding beyond loopback without keys.")
+    ] = False,
+) -> None:
+    """Run the solver node: take delay vectors in, and publish positions."""
+    for flag, value in (("--window", window), ("--zone-margin", zone_margin)):
+        if not 0 <= value < math.inf:
+            raise MirrorfixError(f"{flag} is {value}; give a number, 0 or more")
+    with ExitStack() as stack:
+        # An exception cannot be relied on to stop numba's compiler, and nothing needs saving yet.
+        stack.enter_context(on_stop(lambda: os._exit(0)))
+        from mirrorfix.net.endpoints import Endpoint
+        from mirrorfix.net.server import Binding, Server
+        from mirrorfix.node.log_files import LogFiles
+        from mirrorfix.node.loop import Node
+        from mirrorfix.node.site_watch import SiteWatch
+
+        binding = Binding(Endpoint.parse(delays), Endpoint.parse(positions), keys, insecure)
+        binding.check()
+        log_files = stack.enter_context(LogFiles(log, log_size * 10**6)) if log else None
+        sites = SiteWatch(site)
+        # A full collection over all that numba has loaded would hold up fixes for tens of ms.
+        gc.freeze()
+        stack.callback(gc.unfreeze)
+        # Bound last, so that an open port means a solver that is ready.
+        server = stack.enter_context(Server(binding))
+        node = Node(
+            server, sites, window=window, zone_margin=zone_margin, track=track, log_files=log_files
+        )
+        with on_stop(node.stop):
+            logger.info("ready: delays on %s, positions on %s", binding.delays, binding.positions)
+            node.run()
+    health = node.health
+    logger.info(
+        "stopped: %d received, %d fixes, %d lost, %d dropped, %d refused, %d duplicates",
+        *(health.received, health.published, health.lost),
+        *(health.dropped, health.refused, health.duplicates),
+    )
