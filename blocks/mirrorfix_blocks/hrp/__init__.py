@@ -1,0 +1,6 @@
+"""IEEE 802.15.4 HRP UWB packets: a receiver, and a modulator to simulate tags with."""
+
+from mirrorfix_blocks.hrp.frames import blink_frame, data_frame
+from mirrorfix_blocks.hrp.modulator import Packet, waveform
+
+__all__ = ["Packet", "blink_frame", "data_frame", "waveform"]

@@ -1,0 +1,120 @@
+"""The RS(63, 55) code over GF(64) that guards a frame, in blocks of up to 330 bits."""
+
+import numpy as np
+
+BLOCK_BITS = 330
+PARITY_BITS = 48
+
+_ORDER = 63
+_CHECKS = 8
+_BIT_VALUES = 1 << np.arange(6)  # a symbol's first bit is its least significant
+
+
+def _powers() -> np.ndarray:
+    """The powers of a root of x^6 + x + 1."""
+    powers = [1]
+    while len(powers) < _ORDER:
+        doubled = powers[-1] << 1
+        powers.append(doubled ^ 0b1000011 if doubled & 64 else doubled)
+    return np.array(powers)
+
+
+_POWER = _powers()
+_LOG = np.zeros(64, int)
+_LOG[_POWER] = np.arange(_ORDER)
+_PRODUCT = _POWER[np.add.outer(_LOG, _LOG) % _ORDER]
+_PRODUCT[0] = _PRODUCT[:, 0] = 0
+_INVERSE = _POWER[-_LOG % _ORDER]
+
+
+def _parity_of_each_place() -> np.ndarray:
+    """Row i holds the check symbols of a block whose only non-zero symbol is a 1 at place i."""
+    generator = np.array([1])
+    for root in _POWER[1 : _CHECKS + 1]:
+        generator = np.append(generator, 0) ^ np.append(0, _PRODUCT[root, generator])
+    rows = [generator[1:]]
+    while len(rows) < _ORDER - _CHECKS:
+        rows.append(np.append(rows[-1][1:], 0) ^ _PRODUCT[rows[-1][0], generator[1:]])
+    return np.array(rows[::-1])
+
+
+_PARITY = _parity_of_each_place()
+# Row j, column i: root j + 1 of the generator, to the degree of the symbol at place i.
+_ROOT_POWERS = _POWER[np.outer(np.arange(1, _CHECKS + 1), np.arange(_ORDER)[::-1]) % _ORDER]
+
+
+def coded_length(bits: int) -> int:
+    """How many bits `encode` makes of so many."""
+    return bits + PARITY_BITS * -(-bits // BLOCK_BITS)
+
+
+def encode(bits: np.ndarray) -> np.ndarray:
+    """The bits, with parity after each block."""
+    parts = [bits[:0]]
+    for start in range(0, len(bits), BLOCK_BITS):
+        block = bits[start : start + BLOCK_BITS]
+        terms = _PRODUCT[_symbols(block, BLOCK_BITS)[:, None], _PARITY]
+        parts += [block, _bits(np.bitwise_xor.reduce(terms))]
+    return np.concatenate(parts)
+
+
+def decode(bits: np.ndarray) -> np.ndarray:
+    """The bits without their parity. A block with over four wrong symbols stays as it came."""
+    parts, size = [bits[:0]], BLOCK_BITS + PARITY_BITS
+    for start in range(0, len(bits), size):
+        block = bits[start : start + size]
+        word = _symbols(block, size)
+        parts.append(_bits(word ^ _errors(word))[-len(block) : -PARITY_BITS])
+    return np.concatenate(parts)
+
+
+def _symbols(bits: np.ndarray, size: int) -> np.ndarray:
+    """A short block stands for a full one that begins with zeros."""
+    return np.append(np.zeros(size - len(bits), np.uint8), bits).reshape(-1, 6) @ _BIT_VALUES
+
+
+def _bits(symbols: np.ndarray) -> np.ndarray:
+    return (symbols[:, None] & _BIT_VALUES > 0).astype(np.uint8).ravel()
+
+
+def _errors(word: np.ndarray) -> np.ndarray:
+    """What was added to the nearest code word, by Chien's search and Forney's formula."""
+    errors = np.zeros_like(word)
+    syndromes = np.bitwise_xor.reduce(_PRODUCT[_ROOT_POWERS, word], axis=1)
+    if not syndromes.any():
+        return errors
+    locator, count = _locator(syndromes)
+    points = _INVERSE[_ROOT_POWERS[0]]
+    places = np.flatnonzero(_evaluate(locator, points) == 0)
+    if len(places) == count <= _CHECKS // 2:
+        evaluator = np.array([_product_term(locator, syndromes, n) for n in range(_CHECKS)])
+        derivative = locator[1:] * (np.arange(1, len(locator)) % 2)
+        above, below = (_evaluate(terms, points[places]) for terms in (evaluator, derivative))
+        errors[places] = _PRODUCT[above, _INVERSE[below]]
+    return errors
+
+
+def _locator(syndromes: np.ndarray) -> tuple[np.ndarray, int]:
+    """The error locator, lowest degree first, and the number of errors (Berlekamp and Massey)."""
+    locator = np.zeros(_CHECKS + 1, int)
+    locator[0] = 1
+    spare, count = locator, 0
+    for step in range(_CHECKS):
+        spare = np.append(0, spare[:-1])
+        miss = _product_term(locator, syndromes, step)
+        mended = locator ^ _PRODUCT[miss, spare]
+        if miss and 2 * count <= step:
+            spare, count = _PRODUCT[_INVERSE[miss], locator], step + 1 - count
+        locator = mended
+    return locator, count
+
+
+def _product_term(first: np.ndarray, second: np.ndarray, degree: int) -> int:
+    return int(np.bitwise_xor.reduce(_PRODUCT[first[: degree + 1], second[degree::-1]]))
+
+
+def _evaluate(polynomial: np.ndarray, points: np.ndarray) -> np.ndarray:
+    values = np.zeros_like(points)
+    for coefficient in polynomial[::-1]:
+        values = _PRODUCT[values, points] ^ coefficient
+    return values

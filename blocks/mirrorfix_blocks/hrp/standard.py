@@ -1,0 +1,73 @@
+"""The constants of the IEEE 802.15.4 HRP UWB physical layer."""
+
+from functools import cache
+from importlib.resources import files
+from typing import NamedTuple
+
+import numpy as np
+
+from mirrorfix.errors import MirrorfixError
+
+CHIP_RATE_HZ = 499.2e6
+CHANNEL_5_HZ = 6489.6e6
+ROLL_OFF = 0.5  # of the reference pulse, a root raised cosine of one chip
+CODES = range(1, 33)
+MAX_SYNC_SYMBOLS = 4096
+MAX_FRAME_BYTES = 127
+
+# A scrambled timestamp sequence of the usual length, and the silence on each side of it.
+STS_CHIPS = 64 * 512
+STS_GAP_CHIPS = 512
+
+# Chips in a data symbol, by data rate in kb/s. A rate's place here is its number in the header.
+SYMBOL_CHIPS = {110: 4096, 850: 512, 6810: 64}
+
+
+def _ternary(text: str) -> np.ndarray:
+    return np.array(["-0+".index(sign) - 1 for sign in text], np.int8)
+
+
+# The Decawave ones are those of the DW1000 User Manual, register file 0x1F.
+SFDS = {
+    "ieee": _ternary("0+0-+00-"),
+    "ieee-64": _ternary("0+0-+00-0+0-+00--00+0-0+0+000-0-0-00+0--0-+0000++00---+-++0000++"),
+    "4z-4": _ternary("--+-"),
+    "4z-8": _ternary("---+--+-"),
+    "4z-16": _ternary("-----++--+-+--+-"),
+    "4z-32": _ternary("-------+--+--+-+-+---++---+-++--"),
+    "decawave-8": _ternary("----+-00"),
+    "decawave-16": _ternary("----+-+--++--+00"),
+    "decawave-64": _ternary("-------+-+------+--+-+--+--+--+---++---+++-+-+-+---+--+----+++00"),
+}
+
+
+class Code(NamedTuple):
+    """A preamble code, and the layout of the data symbols that go with it."""
+
+    number: int
+    symbol: np.ndarray  # the chips of one preamble symbol
+    slots: int  # places for a group of pulses in one data symbol
+
+
+@cache
+def preamble_code(number: int) -> Code:
+    """The code that the standard gives this number."""
+    if number not in CODES:
+        raise MirrorfixError(f"there is no preamble code {number}; give a code from 1 to 32")
+    lines = files(__package__).joinpath("codes.txt").read_text("ascii").splitlines()
+    elements = _ternary(lines[number].split()[1])
+    spread, slots = (16, 32) if len(elements) == 31 else (4, 8)
+    symbol = np.zeros(spread * len(elements), np.int8)
+    symbol[::spread] = elements
+    return Code(number, symbol, slots)
+
+
+def header_rate_kbps(sfd: np.ndarray) -> int:
+    """A long delimiter announces the slowest rate; every other header goes at 850 kb/s."""
+    return 110 if len(sfd) == 64 else 850
+
+
+def pulse_spectrum(frequency_hz: np.ndarray) -> np.ndarray:
+    """The spectrum of the reference pulse, 1 at the carrier."""
+    into_edge = (np.abs(frequency_hz) / CHIP_RATE_HZ - (1 - ROLL_OFF) / 2) / ROLL_OFF
+    return np.cos(np.pi / 2 * np.clip(into_edge, 0, 1))
