@@ -7,18 +7,12 @@ import numpy as np
 from mirrorfix.errors import MirrorfixError
 from mirrorfix_blocks.pulse import gate
 from mirrorfix_blocks.pulse.gate import BLOCK, FRAME, Floor
+from mirrorfix_blocks.pulse.spans import quiet_samples
 from mirrorfix_blocks.pulse.tape import Tape
 from mirrorfix_blocks.stream import Burst, Chunk, SampleType
 
 FALSE_ALARM_RATE = 1e-12  # per sample: one in 17 minutes at 1 GS/s
 
-# A burst ends after this much quiet, and is cut out with as much on each side. It is 120 m of
-# radio path, or 27 m of sound: more than the gap between two echoes of a hall.
-_RADIO_QUIET_S = 400e-9
-_SOUND_QUIET_S = 0.08
-_FASTEST_SOUND_HZ = 10e6
-_QUIET_SAMPLES = (256, 1 << 18)
-_MOST_SOUND_QUIET_SAMPLES = 4096
 # The longest burst, in quiet times. It bounds the memory, whatever the input.
 _LONGEST_BURST = 16
 # Fewer blocks than this cannot tell noise from a burst, so the floor comes from single samples.
@@ -45,6 +39,8 @@ class PulseDetector:
             raise MirrorfixError(f"the sample rate is {rate_hz:g}; give hertz above 0")
         if not 0 < false_alarm_rate <= 1e-3:
             raise MirrorfixError("the false-alarm rate must be above 0, and at most 1e-3 a sample")
+        if quiet_s is not None and not 0 < quiet_s < math.inf:
+            raise MirrorfixError("the quiet time that ends a burst must be above 0 seconds")
         self._rate_hz = rate_hz
         self._dtype = {"fc32": np.complex64, "sc16": np.int16, "f32": np.float32}[sample_type]
         self._gate = gate.Gate(
@@ -52,7 +48,7 @@ class PulseDetector:
             rarity=math.log(len(gate.WINDOWS) / false_alarm_rate),
             least_power=1 / 6 if sample_type == "sc16" else 1e-36,
         )
-        self._quiet = _quiet_samples(rate_hz, quiet_s)
+        self._quiet = quiet_samples(rate_hz, quiet_s)
         self._begin(0.0)
 
     def feed(self, chunk: Chunk) -> list[Burst]:
@@ -163,18 +159,6 @@ class PulseDetector:
         """A copy as complex64 or float32."""
         values = self._flat(samples).astype(np.float32)
         return values.view(np.complex64) if self._gate.width == 2 else values
-
-
-def _quiet_samples(rate_hz: float, quiet_s: float | None) -> int:
-    if quiet_s is not None:
-        if not 0 < quiet_s < math.inf:
-            raise MirrorfixError("the quiet time that ends a burst must be above 0 seconds")
-        count = quiet_s * rate_hz
-    elif rate_hz > _FASTEST_SOUND_HZ:
-        count = _RADIO_QUIET_S * rate_hz
-    else:
-        count = min(_SOUND_QUIET_S * rate_hz, _MOST_SOUND_QUIET_SAMPLES)
-    return int(np.clip(count, *_QUIET_SAMPLES))
 
 
 def _groups(trips: np.ndarray, quiet: int) -> list[tuple[int, int]]:

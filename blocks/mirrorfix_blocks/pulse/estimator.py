@@ -1,45 +1,149 @@
 """The delay estimator: from a burst to its delay vector."""
 
+import functools
+import math
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from mirrorfix.errors import RecordingError
 from mirrorfix.messages import DelayVector
+from mirrorfix_blocks.pulse import fitting
+from mirrorfix_blocks.pulse.learning import ShapeLearner
+from mirrorfix_blocks.pulse.matched import Band, MatchedFilter, fast_size, transform
+from mirrorfix_blocks.pulse.noise import measure_noise
+from mirrorfix_blocks.pulse.shapes import Shape, Template
+from mirrorfix_blocks.pulse.spans import early_samples, quiet_samples
+from mirrorfix_blocks.pulse.template_file import TemplateFile
 from mirrorfix_blocks.stream import Burst
 
 if TYPE_CHECKING:
     from mirrorfix_blocks.receiver import Signal
 
+_FEWEST_SAMPLES = 8
+_LONGEST = 4  # quiet times on each side of a burst's strongest sample
+_SILENCE = 64  # zeros in a row that mean that samples are missing
+_WIDEST = 2.0  # the most bandwidth, in sample rates, that a pulse can be said to have
+
 
 class DelayEstimator:
-    """Times the pulses of each burst, and numbers the vectors that it gives."""
+    """Times the pulses of each burst. It learns their shape as it goes, and numbers its vectors."""
 
     def __init__(self, signal: "Signal") -> None:
         self._signal = signal
+        self._file = (
+            None if signal.template is None else TemplateFile(signal.template, signal.rate_hz)
+        )
+        self._learner = functools.lru_cache(maxsize=32)(_make_learner)
+        self._filter = functools.lru_cache(maxsize=16)(_make_filter)
         self._seq = 0
 
     def estimate(self, burst: Burst) -> DelayVector | None:
         """The burst's delay vector, or None if no pulse stands above its noise."""
-        power = np.abs(burst.samples).astype(float) ** 2
-        noise = max(burst.noise_power or np.median(power) / 0.69, 1e-4 * power.max())
-        middle = power[1:-1]
-        peaks = (
-            1
-            + np.flatnonzero((middle > power[:-2]) & (middle >= power[2:]) & (middle > 14 * noise))[
-                :64
-            ]
-        )
-        if not len(peaks):
+        samples, start, scale = _prepare(burst)
+        if not scale or len(samples) < _FEWEST_SAMPLES:
             return None
-        left, top, right = (np.log(power[peaks + k] + noise) for k in (-1, 0, 1))
-        at = peaks + 0.5 * (left - right) / (left - 2 * top + right)
+        shape = self._shape(burst, samples)
+        if shape is None:
+            return None
+        size = fast_size(len(samples) * 9 / 8 + 32)  # so that the two ends do not meet
+        matched = self._filter(shape, size, not np.iscomplexobj(samples))
+        output = matched.apply(transform(samples, size))[: math.ceil(len(samples) / matched.step)]
+        power = output.real**2 + output.imag**2
+        if not power.max() > 0:
+            return None
+        _blank_gaps(power, samples, matched.step)
+        stated = burst.noise_power and burst.noise_power / scale**2 * matched.noise_gain
+        noise = measure_noise(power, matched.cell, stated or None)
+        trust = fitting.LEARNT_SHAPE if shape.template is None else fitting.KNOWN_SHAPE
+        fit = fitting.fit_pulses(output, matched, noise, trust, early_samples(burst.rate_hz))
+        if fit is None:
+            return None
+
         self._seq += 1
+        plain = shape.template is None and np.iscomplexobj(samples)
+        sample_ns = 1e9 / burst.rate_hz
         return DelayVector(
             station=self._signal.station,
             tag=burst.tag or self._signal.tag or "tag",
             seq=self._seq - 1,
-            time=burst.time,
-            delays_ns=tuple(((at - at[0]) / burst.rate_hz * 1e9).tolist()),
+            time=float(burst.time + (start + fit.delays[0]) / burst.rate_hz),
+            delays_ns=_rounded((fit.delays - fit.delays[0]) * sample_ns),
+            sigmas_ns=_rounded(fit.sigmas * sample_ns),
+            amplitudes=_rounded(np.abs(fit.amplitudes) * scale),
+            phases=_rounded(np.angle(fit.amplitudes)),
+            bandwidth_hz=float(
+                f"{(shape.bandwidth if plain else matched.bandwidth) * burst.rate_hz:.4g}"
+            ),
+            noise=float(f"{fit.noise * scale:.4g}"),
             frame=None if burst.frame is None else burst.frame.hex(),
             frame_ok=burst.frame_ok,
         )
+
+    def _shape(self, burst: Burst, samples: np.ndarray) -> Shape | None:
+        real = not np.iscomplexobj(samples)
+        if self._file is not None:
+            return self._file.shape(burst.rate_hz, real)
+        if burst.template is not None:
+            template = np.asarray(burst.template, complex).tobytes()
+            return self._learner(burst.rate_hz, real, None, template).shape(samples)
+        bandwidth_hz = self._signal.bandwidth_hz or burst.bandwidth_hz
+        if bandwidth_hz and not 1 / len(samples) < bandwidth_hz / burst.rate_hz <= _WIDEST:
+            if bandwidth_hz < burst.rate_hz and len(samples) < quiet_samples(burst.rate_hz):
+                return None  # a scrap of a burst, shorter than one pulse
+            raise RecordingError(
+                f"a pulse of {bandwidth_hz:g} Hz does not suit {burst.rate_hz:g} samples a second; "
+                "give --bandwidth and --rate in hertz, or leave --bandwidth out"
+            )
+        return self._learner(burst.rate_hz, real, bandwidth_hz, None).shape(samples)
+
+
+def _make_learner(
+    rate_hz: float, real: bool, bandwidth_hz: float | None, template: bytes | None
+) -> ShapeLearner:
+    """Bursts that differ in any of these are of different signals."""
+    return ShapeLearner(
+        bandwidth_hz and bandwidth_hz / rate_hz,
+        None if template is None else Template(np.frombuffer(template, complex)),
+    )
+
+
+def _make_filter(shape: Shape, size: int, real: bool) -> MatchedFilter:
+    bandwidth = shape.bandwidth
+    if real and shape.template is not None:
+        bandwidth = MatchedFilter(shape, Band(size, real, 1 / size)).bandwidth
+    return MatchedFilter(shape, Band(size, real, bandwidth))
+
+
+def _prepare(burst: Burst) -> tuple[np.ndarray, int, float]:
+    """The part of a burst to work on, finite and of peak 1; where it starts, and its scale."""
+    samples = burst.samples.astype(complex if np.iscomplexobj(burst.samples) else float)
+    samples[~np.isfinite(samples)] = 0
+    if not len(samples):
+        return samples, 0, 0.0
+    if not np.iscomplexobj(samples):
+        samples -= np.median(samples)
+    sizes = np.abs(samples)
+    peak = int(sizes.argmax())
+    reach = _LONGEST * quiet_samples(burst.rate_hz)
+    start = max(0, peak - reach)
+    return samples[start : peak + reach] / (sizes[peak] or 1), start, float(sizes[peak])
+
+
+def _blank_gaps(power: np.ndarray, samples: np.ndarray, step: float) -> None:
+    """Zero the power where samples are missing, so that a dropout is not taken for low noise."""
+    live = np.flatnonzero(samples)
+    if len(samples) - len(live) < _SILENCE:
+        return
+    edges = np.concatenate([[-1], live, [len(samples)]])
+    gaps = np.flatnonzero(np.diff(edges) > _SILENCE)
+    if np.diff(gaps, prepend=-1, append=len(live) + 1).max() > 4 * _SILENCE:
+        for gap in gaps:
+            power[math.ceil((edges[gap] + 1) / step) : int(edges[gap + 1] / step)] = 0
+
+
+def _rounded(values: np.ndarray) -> tuple[float, ...]:
+    """To seven digits of the largest, which halves a message and loses nothing that was measured."""
+    largest = np.abs(values).max()
+    digits = 6 - math.floor(math.log10(largest)) if largest > 1e-290 else 0
+    return tuple(np.round(values, digits).tolist())

@@ -1,0 +1,98 @@
+"""Which pulses a matched filter's output holds: the policy around the pursuit."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mirrorfix_blocks.pulse import pursuit
+from mirrorfix_blocks.pulse.matched import MatchedFilter
+from mirrorfix_blocks.pulse.noise import Noise, threshold
+from mirrorfix_blocks.pulse.pursuit import Pulses
+from mirrorfix_blocks.pulse.refine import Response
+
+MOST_PULSES = 128
+FALSE_PULSE_CHANCE = 1e-3  # in a burst
+
+# With this many pulses a response is dense: most of what passes a lower bar among them is real.
+_DENSE = 12
+_DENSE_BAR = 6.0  # times the noise power
+_MARGIN_CELLS = 12  # fitted on each side of what passes the threshold
+_CLUTTER_CELLS = 12  # on each side of a pulse
+_PRECURSOR_CELLS = 2.5
+
+
+class Trust(NamedTuple):
+    """How wrong the shape may be, as shares of a pulse's amplitude."""
+
+    leak: float  # anything weaker beside a pulse is taken for its side lobe
+    precursor: float  # and this, just before the first pulse, where a mistake moves every delay
+
+
+KNOWN_SHAPE = Trust(leak=0.012, precursor=0.08)
+LEARNT_SHAPE = Trust(leak=0.05, precursor=0.25)
+
+
+class Fit(NamedTuple):
+    """A burst's pulses. Times are in samples."""
+
+    delays: np.ndarray
+    sigmas: np.ndarray
+    amplitudes: np.ndarray
+    noise: float
+
+
+def fit_pulses(
+    output: np.ndarray, matched: MatchedFilter, noise: Noise, trust: Trust, early: float
+) -> Fit | None:
+    """Find the pulses. If there are too many, those within `early` samples of the first win."""
+    power = output.real**2 + output.imag**2
+    limit = threshold(noise, len(output) / matched.cell, FALSE_PULSE_CHANCE)
+    above = np.flatnonzero(power > limit)
+    if not len(above):
+        return None
+    margin = round(_MARGIN_CELLS * matched.cell)
+    start, stop = max(0, above[0] - margin), min(len(output), above[-1] + margin)
+    response = Response(output[start:stop].copy(), matched.table, matched.cell, noise.power)
+    lateness = np.maximum(np.arange(start, stop) - noise.onset, 0) * (matched.step / early)
+    priority = 1 / (1 + (lateness * lateness) ** 2)
+
+    pulses = pursuit.no_pulses(MOST_PULSES)
+    bar = np.full(stop - start, limit)
+    pursuit.grow(response, pulses, bar, priority, trust.leak)
+    if dense := pulses.count[0] >= _DENSE:
+        among = bar[math.ceil(pulses.delays[0]) :]
+        among[among == limit] = _DENSE_BAR * noise.power
+        pursuit.grow(response, pulses, bar, priority, trust.leak)
+    else:
+        pursuit.prune(response, pulses, bar)
+    _drop_precursors(response, pulses, trust.precursor)
+
+    count = pulses.count[0]
+    delays, amplitudes = pulses.delays[:count], pulses.amplitudes[:count]
+    clutter = np.full(count, noise.power)
+    if dense:
+        clutter = np.maximum(clutter, _clutter(power, start + delays, matched.cell))
+    sigmas = pursuit.polish(response, pulses, clutter)
+    # What was too weak for a place in the vector is noise to whoever reads it.
+    left = response.residual[round(delays[0]) : round(delays[-1]) + 1]
+    unexplained = np.mean(left.real**2 + left.imag**2) if dense else 0.0
+    level = math.sqrt(max(noise.power, unexplained))
+    return Fit((start + delays) * matched.step, sigmas * matched.step, amplitudes, level)
+
+
+def _drop_precursors(response: Response, pulses: Pulses, share: float) -> None:
+    """Drop leading pulses that may be no more than the foot, or a side lobe, of a later one."""
+    while (count := pulses.count[0]) > 1:
+        cells = (pulses.delays[1:count] - pulses.delays[0]) / response.cell
+        lobes = share * np.abs(pulses.amplitudes[1:count]) / (1 + (cells / _PRECURSOR_CELLS) ** 4)
+        if abs(pulses.amplitudes[0]) >= lobes.max():
+            return
+        pursuit.drop(response, pulses, 0, 1e300)
+
+
+def _clutter(power: np.ndarray, delays: np.ndarray, cell: float) -> np.ndarray:
+    """The diffuse power around each pulse. The part of it within the pulse shifts it unseen."""
+    offsets = np.arange(-_CLUTTER_CELLS, _CLUTTER_CELLS + 1) * cell
+    points = np.clip(delays[:, None] + offsets, delays[0], len(power) - 1).astype(int)
+    return np.partition(power[points], _CLUTTER_CELLS)[:, _CLUTTER_CELLS] / math.log(2)

@@ -1,0 +1,188 @@
+"""Learns the pulse's shape from the bursts themselves.
+
+A burst's spectrum gives a rough band. Echoes ripple that spectrum, so the band is then adjusted
+until the fewest pulses explain the most energy around the strongest one. The shape in use is the
+median of what recent bursts gave.
+"""
+
+import math
+from collections import deque
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from mirrorfix_blocks.pulse import pursuit
+from mirrorfix_blocks.pulse.matched import Band, MatchedFilter, fast_size, transform
+from mirrorfix_blocks.pulse.noise import measure_noise, threshold
+from mirrorfix_blocks.pulse.refine import Response
+from mirrorfix_blocks.pulse.shapes import GAUSSIAN, Shape, Template
+
+_REMEMBERED = 15  # bursts. Each of the first so many is studied,
+_STUDY_EVERY = 32  # and after them one in so many.
+_SNIPPET_CELLS = 16  # on each side of the strongest pulse
+_MOST_PULSES = 12
+# Misfit counts against the noise, or against this share of the strongest amplitude if that is more.
+_LEAST_MISFIT = 0.02
+# In units of that misfit: the price of a pulse, and of each way in which a shape is not the plain one.
+_PULSE_PRICE = 10.0
+_FEATURE_PRICE = 8.0
+_STEEPEST = 32.0
+_FRONT_END_ORDER = 12.0  # a first guess at a receiver's filter
+# A burst whose band is this many times wider or narrower than usual may not be the usual signal.
+_STRANGE = 1.6
+
+
+class ShapeLearner:
+    """One signal's shape. What is known of it, a bandwidth or a template, is kept."""
+
+    def __init__(self, bandwidth: float | None, template: Template | None) -> None:
+        self._bandwidth = bandwidth
+        self._template = template
+        self._studied: deque[tuple[Shape, float]] = deque(maxlen=_REMEMBERED)
+        self._usual: Shape | None = None
+        self._usual_width = math.nan
+        self._skipped = 0
+
+    def shape(self, samples: np.ndarray) -> Shape | None:
+        """The shape to fit this burst with. None if it is the first, and is only noise."""
+        self._skipped += 1
+        due = len(self._studied) < _REMEMBERED or self._skipped >= _STUDY_EVERY
+        if not due and (self._bandwidth or self._template):
+            return self._usual
+        rough = rough_band(samples)
+        strange = not 1 / _STRANGE < rough.bandwidth / self._usual_width < _STRANGE
+        if not (due or strange):
+            return self._usual
+        snippet = _Snippet(samples, rough)
+        if not snippet.holds_pulse:
+            return self._usual
+        own = self._study(snippet, rough)
+        self._skipped = 0
+        self._studied.append((own, rough.bandwidth))
+        # Of an even number, the later middle one: the wider band, and the gentler skirts.
+        middle = len(self._studied) // 2
+        self._usual = Shape(
+            sorted(shape.bandwidth for shape, _ in self._studied)[middle],
+            float(np.median([shape.centre for shape, _ in self._studied])),
+            sorted((shape.order for shape, _ in self._studied), reverse=True)[middle],
+            self._template,
+        )
+        self._usual_width = float(np.median([width for _, width in self._studied]))
+        # Interference or clipping must not spoil the bursts that follow it.
+        if strange and snippet.cost(own) + 10 * _PULSE_PRICE < snippet.cost(self._usual):
+            return own
+        return self._usual
+
+    def _study(self, snippet: "_Snippet", rough: Shape) -> Shape:
+        width = self._bandwidth or rough.bandwidth
+        if self._template is None:
+            plain = Shape(width, rough.centre if snippet.real else 0.0)
+            free = {"bandwidth"} - ({"bandwidth"} if self._bandwidth else set())
+            plain = _descend(snippet.cost, plain, free | ({"centre"} if snippet.real else set()))
+            start = plain
+        else:
+            plain = Shape(template=self._template)
+            free = {"bandwidth"}
+            start = Shape(rough.bandwidth, 0.0, _FRONT_END_ORDER, self._template)
+        shapes = [plain, _descend(snippet.cost, start, free | {"order"})]
+        if snippet.real or abs(rough.centre) > rough.bandwidth / 8:
+            moved = replace(start, centre=rough.centre)
+            shapes.append(_descend(snippet.cost, moved, free | {"order", "centre"}))
+        prices = (0, 1, 1 if snippet.real else 3)
+        costs = [snippet.cost(s) + _FEATURE_PRICE * n for s, n in zip(shapes, prices, strict=False)]
+        return shapes[int(np.argmin(costs))]
+
+
+def rough_band(samples: np.ndarray) -> Shape:
+    """The Gaussian band whose middle holds as much energy as the burst's does."""
+    power = np.abs(samples) ** 2
+    real = not np.iscomplexobj(samples)
+    noise = np.partition(power, len(power) // 2)[len(power) // 2] / (0.455 if real else math.log(2))
+    excess = np.concatenate([[0], np.cumsum(power - noise)])
+    # The stretch that stands highest above the noise, among lengths of 1, 2, 4 and so on.
+    best, start, length = -math.inf, 0, 1
+    for trial in 2 ** np.arange(int(math.log2(len(power))) + 1):
+        sums = excess[trial:] - excess[:-trial]
+        at = sums.argmax()
+        if sums[at] / math.sqrt(trial) > best:
+            best, start, length = sums[at] / math.sqrt(trial), at, trial
+    piece, window = _cut(samples, start + length // 2, max(3 * length, 8))
+    size = fast_size(4 * len(piece))
+    spectrum = np.abs(np.fft.fftshift(np.fft.fft(piece, size))) ** 2 - noise * (window @ window)
+    frequencies = (np.arange(size) + 0.5) / size - 0.5
+    if real:
+        spectrum, frequencies = spectrum[size // 2 :], frequencies[size // 2 :]
+    energy = np.cumsum(spectrum)
+    if energy[-1] <= 0:
+        return Shape(0.5, 0.25 if real else 0.0)
+    # Walking out from the median keeps noise far outside the band from counting.
+    middle = int(np.argmax(energy >= energy[-1] / 2))
+    high = middle + np.argmax(energy[middle:] >= 0.85 * energy[-1])
+    low = middle - np.argmax(np.append(energy[middle::-1], 0) <= 0.15 * energy[-1])
+    # 70% of a Gaussian band's energy lies in 0.483 of its width at -10 dB.
+    return Shape(max(high - low, 4) / size / 0.483, frequencies[middle])
+
+
+class _Snippet:
+    """The samples around a burst's strongest pulse, on which shapes are tried."""
+
+    def __init__(self, samples: np.ndarray, rough: Shape) -> None:
+        self.real = not np.iscomplexobj(samples)
+        size = fast_size(len(samples))
+        matched = MatchedFilter(rough, Band(size, self.real, rough.bandwidth))
+        power = np.abs(matched.apply(transform(samples, size))) ** 2
+        power = power[: math.ceil(len(samples) / matched.step)]
+        noise = measure_noise(power, matched.cell)
+        self.holds_pulse = power.max() > threshold(noise, len(power) / matched.cell, 1e-3)
+        self._misfit = matched.energy * (noise.power + _LEAST_MISFIT**2 * power.max())
+        half = math.ceil(_SNIPPET_CELLS * matched.cell * matched.step)
+        piece, _ = _cut(samples, round(power.argmax() * matched.step), half)
+        self._band = Band(fast_size(1.25 * len(piece)), self.real, rough.bandwidth)
+        self._spectrum = transform(piece, self._band.size)
+        self._costs: dict[Shape, float] = {}
+
+    def cost(self, shape: Shape) -> float:
+        """The price of the pulses of this shape, less the energy that they explain."""
+        if shape not in self._costs:
+            matched = MatchedFilter(shape, self._band)
+            output = matched.apply(self._spectrum)
+            unit = self._misfit / matched.energy
+            response = Response(output.copy(), matched.table, matched.cell, unit)
+            pulses = pursuit.no_pulses(_MOST_PULSES)
+            bar = np.full(len(output), _PULSE_PRICE * unit)
+            pursuit.grow(response, pulses, bar, np.ones(len(output)), 0.0)
+            explained = pursuit.explained(response, output, pulses) / unit
+            self._costs[shape] = _PULSE_PRICE * pulses.count[0] - explained
+        return self._costs[shape]
+
+
+def _cut(samples: np.ndarray, middle: int, half: int) -> tuple[np.ndarray, np.ndarray]:
+    """The samples within `half` of `middle`, faded over the outer halves; and the window."""
+    at = np.arange(max(0, middle - half), min(len(samples), middle + half + 1))
+    window = np.sin(math.pi / 2 * np.minimum(2 - 2 * np.abs(at - middle) / (half + 1), 1)) ** 2
+    return samples[at] * window, window
+
+
+def _descend(cost: Callable[[Shape], float], shape: Shape, free: set[str]) -> Shape:
+    """Compass search over the free fields. The cost has small jumps, so it takes no gradients."""
+    for step in (0.16, 0.05, 0.016):
+        for _ in range(6):
+            best = min([shape, *_neighbours(shape, free, step)], key=cost)
+            if best is shape:
+                break
+            shape = best
+    return shape
+
+
+def _neighbours(shape: Shape, free: set[str], step: float) -> list[Shape]:
+    found = []
+    for move in (step, -step):
+        if "bandwidth" in free:
+            found.append(replace(shape, bandwidth=min(shape.bandwidth * math.exp(move), 2.0)))
+        if "centre" in free:
+            found.append(replace(shape, centre=shape.centre + move / 2 * shape.bandwidth))
+        if "order" in free:
+            order = min(max(shape.order * math.exp(4 * move), GAUSSIAN), _STEEPEST)
+            found.append(replace(shape, order=order))
+    return found

@@ -1,0 +1,63 @@
+"""The noise at the matched filter's output, and where a burst rises out of it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+_ONSET = 25.0  # times the median level: surely a pulse
+_SKIRT_CELLS = 4  # before the onset, which the first pulse reaches into
+_SHORTEST_LEAD_CELLS = 24
+_TRIM = 7.0  # times the noise power. Leaving out what is above it lowers the mean by 0.6%.
+_DYNAMIC_RANGE = 1e-8  # the noise is taken to be no more than 80 dB under the peak
+
+
+class Noise(NamedTuple):
+    power: float
+    cells: float  # how many it was measured on
+    onset: int  # the first point that is surely part of the burst
+
+
+def measure_noise(power: np.ndarray, cell: float, stated: float | None = None) -> Noise:
+    """Measure before the burst where there is room, since its tail can fill all that follows.
+
+    `power` is the output's, with 0 where there were no samples. `stated` is what the source's
+    own figure would give if its noise were white.
+    """
+    peak = power.max()
+    stride = max(1, int(cell / 2))
+    everywhere = _level(power[::stride])
+    onset = int(np.argmax(power >= min(_ONSET * (stated or everywhere), peak / 4)))
+    lead = power[: max(0, onset - round(_SKIRT_CELLS * cell)) : stride]
+    cells = np.count_nonzero(lead) * stride / cell
+    if cells >= _SHORTEST_LEAD_CELLS:
+        level = _level(lead)
+        if stated is not None and level < stated * (1 + 3 / math.sqrt(cells)):
+            level, cells = stated, math.inf
+    elif stated is not None:
+        level, cells = stated, math.inf
+    else:
+        last = _level(power[-max(1, len(power) // 4) :: stride])
+        level = last if 0 < last < everywhere / 2 else everywhere
+        cells = max(len(power) / cell / 2, _SHORTEST_LEAD_CELLS)
+    return Noise(max(level, _DYNAMIC_RANGE * peak), cells, onset)
+
+
+def threshold(noise: Noise, cells: float, chance: float) -> float:
+    """The power that noise passes somewhere in so many cells, with that chance."""
+    # Rice's formula: a Gaussian pulse's output crosses t upwards 0.83 sqrt(t) exp(-t) times a cell.
+    t = math.log(max(cells, 1) / chance)
+    t += math.log(0.83 * math.sqrt(t))
+    # The noise power is itself an estimate, which makes the tail that of an F distribution.
+    return noise.power * (
+        t if noise.cells == math.inf else noise.cells * math.expm1(t / noise.cells)
+    )
+
+
+def _level(power: np.ndarray) -> float:
+    """The mean of exponentially distributed powers, among which some are pulses."""
+    power = power[power > 0]
+    if not len(power):
+        return 0.0
+    rough = np.partition(power, len(power) // 2)[len(power) // 2] / math.log(2)
+    return float(power[power <= _TRIM * rough].mean())

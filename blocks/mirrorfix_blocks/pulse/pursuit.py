@@ -1,0 +1,187 @@
+"""Detect, refine, subtract: Newtonised orthogonal matching pursuit.
+
+After Mamandipoor, Ramasamy and Madhow (IEEE Trans. Signal Processing 64(19), 2016), with each new
+pulse refined jointly with those that it overlaps, and a last pass that drops what is not needed.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mirrorfix_blocks.pulse.refine import (
+    SEPARATION,
+    Response,
+    Solution,
+    add_pulse,
+    climb,
+    divide,
+    kernel,
+    value_and_slope,
+)
+
+# Pulses are refined together with up to this many on each side, within this many cells.
+_NEIGHBOURS = 2
+_OVERLAP_CELLS = 3.0
+# What a wrong shape leaves beside a pulse is half its power this far off, and falls as a sinc does.
+_LEAK_CELLS = 3.0
+
+
+class Pulses(NamedTuple):
+    """Room for the most pulses that may be found. The first `count[0]` are in use, in order."""
+
+    delays: np.ndarray
+    amplitudes: np.ndarray
+    count: np.ndarray
+
+
+def no_pulses(most: int) -> Pulses:
+    return Pulses(np.zeros(most), np.zeros(most, complex), np.zeros(1, np.int64))
+
+
+@kernel
+def _group(response: Response, pulses: Pulses, index: int) -> tuple[int, int]:
+    """The range of the pulses that are refined with this one."""
+    delays, reach = pulses.delays, _OVERLAP_CELLS * response.cell
+    start, stop = index, index + 1
+    while start > max(0, index - _NEIGHBOURS) and delays[index] - delays[start - 1] < reach:
+        start -= 1
+    while (
+        stop < min(pulses.count[0], index + 1 + _NEIGHBOURS)
+        and delays[stop] - delays[index] < reach
+    ):
+        stop += 1
+    return start, stop
+
+
+@kernel
+def _lift(response: Response, pulses: Pulses, start: int, stop: int) -> tuple[float, float]:
+    """Put a range of pulses back into the residual. Gives the span in which they may move."""
+    for i in range(start, stop):
+        if pulses.amplitudes[i] != 0:
+            add_pulse(response, pulses.delays[i], pulses.amplitudes[i])
+    gap = SEPARATION * response.cell
+    low = pulses.delays[start - 1] + gap if start else 0.0
+    high = pulses.delays[stop] - gap if stop < pulses.count[0] else len(response.residual) - 1.0
+    return low, high
+
+
+@kernel
+def _settle(response: Response, pulses: Pulses, start: int, solution: Solution) -> None:
+    for i in range(len(solution.delays)):
+        pulses.delays[start + i] = solution.delays[i]
+        pulses.amplitudes[start + i] = solution.amplitudes[i]
+        add_pulse(response, solution.delays[i], -solution.amplitudes[i])
+
+
+@kernel
+def _refit(response: Response, pulses: Pulses, index: int, enough: float) -> Solution:
+    start, stop = _group(response, pulses, index)
+    low, high = _lift(response, pulses, start, stop)
+    solution = climb(response, pulses.delays[start:stop].copy(), low, high, enough)
+    _settle(response, pulses, start, solution)
+    return solution
+
+
+@kernel
+def _insert(pulses: Pulses, index: int, delay: float) -> None:
+    for i in range(pulses.count[0], index, -1):
+        pulses.delays[i], pulses.amplitudes[i] = pulses.delays[i - 1], pulses.amplitudes[i - 1]
+    pulses.delays[index], pulses.amplitudes[index] = delay, 0
+    pulses.count[0] += 1
+
+
+@kernel
+def _delete(pulses: Pulses, index: int) -> None:
+    pulses.count[0] -= 1
+    for i in range(index, pulses.count[0]):
+        pulses.delays[i], pulses.amplitudes[i] = pulses.delays[i + 1], pulses.amplitudes[i + 1]
+
+
+@kernel
+def _strongest(residual: np.ndarray, bar: np.ndarray, priority: np.ndarray) -> int:
+    best, where = 0.0, -1
+    for n in range(len(residual)):
+        power = residual[n].real ** 2 + residual[n].imag ** 2
+        if power * priority[n] > best and power > bar[n]:
+            best, where = power * priority[n], n
+    return where
+
+
+@kernel
+def grow(
+    response: Response, pulses: Pulses, bar: np.ndarray, priority: np.ndarray, leak: float
+) -> None:
+    """Add pulses while the residual's power passes `bar` anywhere, and there is room.
+
+    `leak` is how far the shape may be wrong, as a share of a pulse's amplitude. The bar rises by
+    that much around each pulse, so that its side lobes are not taken for echoes.
+    """
+    delays, gap = pulses.delays, SEPARATION * response.cell
+    ranks = priority.copy()
+    while pulses.count[0] < len(delays):
+        at = _strongest(response.residual, bar, ranks)
+        if at < 0:
+            return
+        ranks[at] = 0
+        count = pulses.count[0]
+        index = np.searchsorted(delays[:count], at)
+        if (index and at - delays[index - 1] < gap) or (index < count and delays[index] - at < gap):
+            continue
+        leaked = (leak * abs(response.residual[at])) ** 2
+        _insert(pulses, index, float(at))
+        # A rough fit will do while there are stronger things left in the residual than its error.
+        _refit(response, pulses, index, max(bar[at], leaked))
+        for n in range(len(bar)):
+            bar[n] = max(bar[n], leaked / (1 + ((n - at) / (_LEAK_CELLS * response.cell)) ** 2))
+
+
+@kernel
+def drop(response: Response, pulses: Pulses, index: int, worth: float) -> bool:
+    """Drop a pulse if its neighbours, refitted, explain all but `worth` of its energy."""
+    start, stop = _group(response, pulses, index)
+    low, high = _lift(response, pulses, start, stop)
+    delays = pulses.delays[start:stop].copy()
+    kept = climb(response, delays, low, high, response.noise)
+    others = climb(response, np.delete(delays, index - start), low, high, response.noise)
+    needless = kept.energy - others.energy < worth
+    if needless:
+        _delete(pulses, index)
+    _settle(response, pulses, start, others if needless else kept)
+    return needless
+
+
+@kernel
+def prune(response: Response, pulses: Pulses, bar: np.ndarray) -> None:
+    """Drop each pulse that those found after it have made needless."""
+    for index in range(pulses.count[0] - 1, -1, -1):
+        if pulses.count[0] > 1:
+            drop(response, pulses, index, bar[round(pulses.delays[index])])
+
+
+@kernel
+def polish(response: Response, pulses: Pulses, clutter: np.ndarray) -> np.ndarray:
+    """Refine every pulse once more. Gives the standard error of each delay.
+
+    It is the Cramér-Rao bound of the pulse among its neighbours, in noise of the power that
+    `clutter` has for it, and never much over a cell, which a pulse cannot stray beyond.
+    """
+    sigmas = np.empty(pulses.count[0])
+    for index in range(len(sigmas)):
+        own = index - _group(response, pulses, index)[0]
+        curvature = _refit(response, pulses, index, response.noise).curvature
+        unit = np.zeros(len(curvature))
+        unit[own] = half = clutter[index] / 2
+        sigmas[index] = math.sqrt(abs(divide(curvature, unit, 0.0, half / response.cell**2)[own]))
+    return sigmas
+
+
+@kernel
+def explained(response: Response, output: np.ndarray, pulses: Pulses) -> float:
+    """How much of the energy of the matched filter's `output` the pulses take away."""
+    energy = 0.0
+    for i in range(pulses.count[0]):
+        before = value_and_slope(output, pulses.delays[i])[0]
+        after = value_and_slope(response.residual, pulses.delays[i])[0]
+        energy += (np.conj(pulses.amplitudes[i]) * (before + after)).real
+    return energy
