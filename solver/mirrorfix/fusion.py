@@ -36,7 +36,8 @@ class Fusion:
     """Gathers vectors into groups, and releases the groups in the order of their first vectors.
 
     A vector joins its tag's open group that is nearest in time, the latest among equals, unless
-    that group has heard its station already or would then span more than the window.
+    that group has heard its station already or would then span more than the window. Vectors from
+    a solver's log say which fix they went into, and are grouped just so again.
     """
 
     def __init__(self, window: float, station_count: int | None, max_open: int) -> None:
@@ -90,7 +91,7 @@ class Fusion:
         self._recent.clear()
 
     def _is_duplicate(self, vector: DelayVector, now: float) -> bool:
-        if vector.seq is None:
+        if vector.seq is None or vector.fix is not None:
             return False
         key = (vector.station, vector.tag, vector.seq, vector.time)
         if now - self._recent.get(key, -math.inf) <= RECENT_SECONDS:
@@ -105,6 +106,8 @@ class Fusion:
         return vector.tag, vector.time // (self.window + _ROUNDING)
 
     def _nearest(self, vector: DelayVector) -> Group | None:
+        if vector.fix is not None:
+            return self._open[-1] if self._open and self._open[-1].tag == vector.tag else None
         tag, slot = self._slot(vector)
         near = [g for step in (0, -1, 1) for g in self._slots.get((tag, slot + step), ())]
         return min(reversed(near), key=lambda g: abs(g.vectors[0].time - vector.time), default=None)
@@ -114,7 +117,8 @@ class Fusion:
             return False
         return all(
             other.station != vector.station
-            and abs(other.time - vector.time) <= self.window + _ROUNDING
+            and other.fix == vector.fix
+            and (other.fix is not None or abs(other.time - vector.time) <= self.window + _ROUNDING)
             for other in group.vectors
         )
 

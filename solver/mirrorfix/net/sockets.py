@@ -59,7 +59,7 @@ class Connection:
         self._refusal: str | None = None
         self._context = zmq.Context()
         self.socket = new_socket(self._context, kind, self.endpoint)
-        self.socket.immediate = 1  # Nothing is queued for a solver that is away.
+        self.socket.immediate = kind == zmq.XPUB  # It queues nothing for a solver that is away.
         self._monitor = self.socket.get_monitor_socket(_HANDSHAKE_EVENTS)
         try:
             if curve:
