@@ -30,7 +30,11 @@ class Recording:
 
 @dataclass(frozen=True)
 class Burst:
-    """One transmission's channel response, complex or real: a pulse for each path, in noise."""
+    """One transmission's channel response, complex or real: a pulse for each path, in noise.
+
+    A source that gives `bandwidth_hz` or `template` has recognised a transmission, so its burst
+    gives a delay vector even if no pulse stands above the noise.
+    """
 
     samples: np.ndarray
     rate_hz: float

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -23,7 +23,12 @@ if TYPE_CHECKING:
 _FEWEST_SAMPLES = 8
 _LONGEST = 4  # quiet times on each side of a burst's strongest sample
 _SILENCE = 64  # zeros in a row that mean that samples are missing
-_WIDEST = 2.0  # the most bandwidth, in sample rates, that a pulse can be said to have
+_NARROWEST, _WIDEST = 1e-4, 2.0  # the bandwidths, in sample rates, that a pulse can have
+
+
+class Measurement(NamedTuple):
+    vector: DelayVector
+    first_sample: float  # where the first pulse peaks
 
 
 class DelayEstimator:
@@ -40,12 +45,15 @@ class DelayEstimator:
 
     def estimate(self, burst: Burst) -> DelayVector | None:
         """The burst's delay vector, or None if no pulse stands above its noise."""
+        measurement = self.measure(burst)
+        return measurement and measurement.vector
+
+    def measure(self, burst: Burst) -> Measurement | None:
+        """As `estimate`, and with the place of the first pulse among the burst's samples."""
         samples, start, scale = _prepare(burst)
         if not scale or len(samples) < _FEWEST_SAMPLES:
             return None
-        shape = self._shape(burst, samples)
-        if shape is None:
-            return None
+        shape, trust = self._shape(burst, samples)
         size = fast_size(len(samples) * 9 / 8 + 32)  # so that the two ends do not meet
         matched = self._filter(shape, size, not np.iscomplexobj(samples))
         output = matched.apply(transform(samples, size))[: math.ceil(len(samples) / matched.step)]
@@ -55,17 +63,18 @@ class DelayEstimator:
         _blank_gaps(power, samples, matched.step)
         stated = burst.noise_power and burst.noise_power / scale**2 * matched.noise_gain
         noise = measure_noise(power, matched.cell, stated or None)
-        trust = fitting.LEARNT_SHAPE if shape.template is None else fitting.KNOWN_SHAPE
         fit = fitting.fit_pulses(output, matched, noise, trust, early_samples(burst.rate_hz))
         if fit is None:
-            return None
+            if burst.bandwidth_hz is None and burst.template is None:
+                return None
+            fit = fitting.best_guess(output, matched, noise)
 
         self._seq += 1
         plain = shape.template is None and np.iscomplexobj(samples)
         sample_ns = 1e9 / burst.rate_hz
-        return DelayVector(
+        vector = DelayVector(
             station=self._signal.station,
-            tag=burst.tag or self._signal.tag or "tag",
+            tag=self._tag(burst),
             seq=self._seq - 1,
             time=float(burst.time + (start + fit.delays[0]) / burst.rate_hz),
             delays_ns=_rounded((fit.delays - fit.delays[0]) * sample_ns),
@@ -79,18 +88,23 @@ class DelayEstimator:
             frame=None if burst.frame is None else burst.frame.hex(),
             frame_ok=burst.frame_ok,
         )
+        return Measurement(vector, float(start + fit.delays[0]))
 
-    def _shape(self, burst: Burst, samples: np.ndarray) -> Shape | None:
+    def _tag(self, burst: Burst) -> str:
+        """A packet's own address comes first. One that has none is named for its preamble code."""
+        if burst.tag and not burst.tag.startswith("code"):
+            return burst.tag
+        return self._signal.tag or burst.tag or "tag"
+
+    def _shape(self, burst: Burst, samples: np.ndarray) -> tuple[Shape, fitting.Trust]:
         real = not np.iscomplexobj(samples)
         if self._file is not None:
-            return self._file.shape(burst.rate_hz, real)
+            return self._file.shape(burst.rate_hz, real), fitting.KNOWN_SHAPE
         if burst.template is not None:
             template = np.asarray(burst.template, complex).tobytes()
             return self._learner(burst.rate_hz, real, None, template).shape(samples)
         bandwidth_hz = self._signal.bandwidth_hz or burst.bandwidth_hz
-        if bandwidth_hz and not 1 / len(samples) < bandwidth_hz / burst.rate_hz <= _WIDEST:
-            if bandwidth_hz < burst.rate_hz and len(samples) < quiet_samples(burst.rate_hz):
-                return None  # a scrap of a burst, shorter than one pulse
+        if bandwidth_hz and not _NARROWEST <= bandwidth_hz / burst.rate_hz <= _WIDEST:
             raise RecordingError(
                 f"a pulse of {bandwidth_hz:g} Hz does not suit {burst.rate_hz:g} samples a second; "
                 "give --bandwidth and --rate in hertz, or leave --bandwidth out"

@@ -19,18 +19,25 @@ _DENSE = 12
 _DENSE_BAR = 6.0  # times the noise power
 _MARGIN_CELLS = 12  # fitted on each side of what passes the threshold
 _CLUTTER_CELLS = 12  # on each side of a pulse
-_PRECURSOR_CELLS = 2.5
+_PRECURSOR_CELLS = 2.0
 
 
 class Trust(NamedTuple):
-    """How wrong the shape may be, as shares of a pulse's amplitude."""
+    """How far a shape can be relied on."""
 
-    leak: float  # anything weaker beside a pulse is taken for its side lobe
-    precursor: float  # and this, just before the first pulse, where a mistake moves every delay
+    # The least that pulses may be apart, in cells. Half a cell can rebuild any response in the band.
+    gap: float
+    # As shares of a pulse's amplitude: anything weaker beside it is taken for its side lobe,
+    leak: float
+    # and so is this just before it, if that would be the first pulse and so move every delay.
+    precursor: float
 
 
-KNOWN_SHAPE = Trust(leak=0.012, precursor=0.08)
-LEARNT_SHAPE = Trust(leak=0.05, precursor=0.25)
+KNOWN_SHAPE = Trust(gap=0.5, leak=0.012, precursor=0.08)
+CUT_SHAPE = Trust(gap=0.5, leak=0.025, precursor=0.15)  # known, but for the receiver's filter
+LEARNT_SHAPE = Trust(gap=0.5, leak=0.05, precursor=0.25)
+# Antennas and loudspeakers smear a pulse. Closer pulses would only trace out that smear.
+ROUGH_SHAPE = Trust(gap=1.0, leak=0.1, precursor=0.6)
 
 
 class Fit(NamedTuple):
@@ -53,7 +60,8 @@ def fit_pulses(
         return None
     margin = round(_MARGIN_CELLS * matched.cell)
     start, stop = max(0, above[0] - margin), min(len(output), above[-1] + margin)
-    response = Response(output[start:stop].copy(), matched.table, matched.cell, noise.power)
+    gap = trust.gap * matched.cell
+    response = Response(output[start:stop].copy(), matched.table, matched.cell, gap, noise.power)
     lateness = np.maximum(np.arange(start, stop) - noise.onset, 0) * (matched.step / early)
     priority = 1 / (1 + (lateness * lateness) ** 2)
 
@@ -79,6 +87,13 @@ def fit_pulses(
     unexplained = np.mean(left.real**2 + left.imag**2) if dense else 0.0
     level = math.sqrt(max(noise.power, unexplained))
     return Fit((start + delays) * matched.step, sigmas * matched.step, amplitudes, level)
+
+
+def best_guess(output: np.ndarray, matched: MatchedFilter, noise: Noise) -> Fit:
+    """The strongest point, where a pulse is known to be lost in the noise. It could be anywhere."""
+    at = np.abs(output).argmax(keepdims=True)
+    anywhere = np.array([len(output) * matched.step / math.sqrt(12)])
+    return Fit(at * matched.step, anywhere, output[at], math.sqrt(noise.power))
 
 
 def _drop_precursors(response: Response, pulses: Pulses, share: float) -> None:

@@ -6,13 +6,16 @@ median of what recent bursts gave.
 """
 
 import math
+import statistics
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from mirrorfix_blocks.pulse import pursuit
+from mirrorfix_blocks.pulse.fitting import CUT_SHAPE, KNOWN_SHAPE, LEARNT_SHAPE, ROUGH_SHAPE, Trust
 from mirrorfix_blocks.pulse.matched import Band, MatchedFilter, fast_size, transform
 from mirrorfix_blocks.pulse.noise import measure_noise, threshold
 from mirrorfix_blocks.pulse.refine import Response
@@ -22,6 +25,7 @@ _REMEMBERED = 15  # bursts. Each of the first so many is studied,
 _STUDY_EVERY = 32  # and after them one in so many.
 _SNIPPET_CELLS = 16  # on each side of the strongest pulse
 _MOST_PULSES = 12
+_ALONE_CELLS = 1.5
 # Misfit counts against the noise, or against this share of the strongest amplitude if that is more.
 _LEAST_MISFIT = 0.02
 # In units of that misfit: the price of a pulse, and of each way in which a shape is not the plain one.
@@ -33,57 +37,69 @@ _FRONT_END_ORDER = 12.0  # a first guess at a receiver's filter
 _STRANGE = 1.6
 
 
+class Lesson(NamedTuple):
+    """What one burst showed."""
+
+    shape: Shape
+    rough_bandwidth: float
+    fits: bool  # whether single pulses of that shape matched the burst's
+
+
 class ShapeLearner:
     """One signal's shape. What is known of it, a bandwidth or a template, is kept."""
 
     def __init__(self, bandwidth: float | None, template: Template | None) -> None:
         self._bandwidth = bandwidth
         self._template = template
-        self._studied: deque[tuple[Shape, float]] = deque(maxlen=_REMEMBERED)
-        self._usual: Shape | None = None
-        self._usual_width = math.nan
+        self._lessons: deque[Lesson] = deque(maxlen=_REMEMBERED)
+        self._usual: Lesson | None = None
         self._skipped = 0
 
-    def shape(self, samples: np.ndarray) -> Shape | None:
-        """The shape to fit this burst with. None if it is the first, and is only noise."""
+    def shape(self, samples: np.ndarray) -> tuple[Shape, Trust]:
+        """The shape to fit this burst with, and how far to rely on it."""
+        lesson = self._learn(samples)
+        if self._template is not None:
+            uncut = lesson.shape.bandwidth == math.inf
+            return lesson.shape, KNOWN_SHAPE if uncut else CUT_SHAPE
+        stated = self._bandwidth is not None and np.iscomplexobj(samples)
+        return lesson.shape, LEARNT_SHAPE if lesson.fits or stated else ROUGH_SHAPE
+
+    def _learn(self, samples: np.ndarray) -> Lesson:
         self._skipped += 1
-        due = len(self._studied) < _REMEMBERED or self._skipped >= _STUDY_EVERY
-        if not due and (self._bandwidth or self._template):
-            return self._usual
+        usual = self._usual
+        due = len(self._lessons) < _REMEMBERED or self._skipped >= _STUDY_EVERY
+        if usual and not due and (self._bandwidth or self._template):
+            return usual
         rough = rough_band(samples)
-        strange = not 1 / _STRANGE < rough.bandwidth / self._usual_width < _STRANGE
-        if not (due or strange):
-            return self._usual
+        strange = not usual or not 1 / _STRANGE < rough.bandwidth / usual.rough_bandwidth < _STRANGE
+        if usual and not (due or strange):
+            return usual
         snippet = _Snippet(samples, rough)
         if not snippet.holds_pulse:
-            return self._usual
-        own = self._study(snippet, rough)
+            return usual or Lesson(self._plain(snippet, rough), rough.bandwidth, False)
+        shape = self._study(snippet, rough)
+        own = Lesson(shape, rough.bandwidth, snippet.fits(shape))
         self._skipped = 0
-        self._studied.append((own, rough.bandwidth))
-        # Of an even number, the later middle one: the wider band, and the gentler skirts.
-        middle = len(self._studied) // 2
-        self._usual = Shape(
-            sorted(shape.bandwidth for shape, _ in self._studied)[middle],
-            float(np.median([shape.centre for shape, _ in self._studied])),
-            sorted((shape.order for shape, _ in self._studied), reverse=True)[middle],
-            self._template,
-        )
-        self._usual_width = float(np.median([width for _, width in self._studied]))
+        self._lessons.append(own)
+        self._usual = usual = _consensus(self._lessons)
         # Interference or clipping must not spoil the bursts that follow it.
-        if strange and snippet.cost(own) + 10 * _PULSE_PRICE < snippet.cost(self._usual):
+        if strange and snippet.cost(shape) + 10 * _PULSE_PRICE < snippet.cost(usual.shape):
             return own
-        return self._usual
+        return usual
+
+    def _plain(self, snippet: "_Snippet", rough: Shape) -> Shape:
+        if self._template is not None:
+            return Shape(template=self._template)
+        return Shape(self._bandwidth or rough.bandwidth, rough.centre if snippet.real else 0.0)
 
     def _study(self, snippet: "_Snippet", rough: Shape) -> Shape:
-        width = self._bandwidth or rough.bandwidth
+        plain = self._plain(snippet, rough)
+        free = set() if self._bandwidth else {"bandwidth"}
         if self._template is None:
-            plain = Shape(width, rough.centre if snippet.real else 0.0)
-            free = {"bandwidth"} - ({"bandwidth"} if self._bandwidth else set())
-            plain = _descend(snippet.cost, plain, free | ({"centre"} if snippet.real else set()))
-            start = plain
+            start = plain = _descend(
+                snippet.cost, plain, free | {"centre"} if snippet.real else free
+            )
         else:
-            plain = Shape(template=self._template)
-            free = {"bandwidth"}
             start = Shape(rough.bandwidth, 0.0, _FRONT_END_ORDER, self._template)
         shapes = [plain, _descend(snippet.cost, start, free | {"order"})]
         if snippet.real or abs(rough.centre) > rough.bandwidth / 8:
@@ -92,6 +108,20 @@ class ShapeLearner:
         prices = (0, 1, 1 if snippet.real else 3)
         costs = [snippet.cost(s) + _FEATURE_PRICE * n for s, n in zip(shapes, prices, strict=False)]
         return shapes[int(np.argmin(costs))]
+
+
+def _consensus(lessons: Sequence[Lesson]) -> Lesson:
+    """Medians. Of two middle values it takes the wider band and the gentler skirts."""
+    shapes = [lesson.shape for lesson in lessons]
+    shape = Shape(
+        statistics.median_high(shape.bandwidth for shape in shapes),
+        statistics.median(shape.centre for shape in shapes),
+        statistics.median_low(shape.order for shape in shapes),
+        shapes[0].template,
+    )
+    width = statistics.median(lesson.rough_bandwidth for lesson in lessons)
+    # Overlapping echoes can hide a good fit, but nothing fakes one.
+    return Lesson(shape, width, statistics.fmean(lesson.fits for lesson in lessons) >= 0.2)
 
 
 def rough_band(samples: np.ndarray) -> Shape:
@@ -140,21 +170,34 @@ class _Snippet:
         piece, _ = _cut(samples, round(power.argmax() * matched.step), half)
         self._band = Band(fast_size(1.25 * len(piece)), self.real, rough.bandwidth)
         self._spectrum = transform(piece, self._band.size)
-        self._costs: dict[Shape, float] = {}
+        self._trials: dict[Shape, tuple[float, bool]] = {}
 
     def cost(self, shape: Shape) -> float:
         """The price of the pulses of this shape, less the energy that they explain."""
-        if shape not in self._costs:
+        return self._try(shape)[0]
+
+    def fits(self, shape: Shape) -> bool:
+        """Whether a few pulses explain all, or else one alone explains the strongest peak."""
+        return self._try(shape)[1]
+
+    def _try(self, shape: Shape) -> tuple[float, bool]:
+        if shape not in self._trials:
             matched = MatchedFilter(shape, self._band)
             output = matched.apply(self._spectrum)
             unit = self._misfit / matched.energy
-            response = Response(output.copy(), matched.table, matched.cell, unit)
+            gap = LEARNT_SHAPE.gap * matched.cell
+            response = Response(output.copy(), matched.table, matched.cell, gap, unit)
             pulses = pursuit.no_pulses(_MOST_PULSES)
             bar = np.full(len(output), _PULSE_PRICE * unit)
             pursuit.grow(response, pulses, bar, np.ones(len(output)), 0.0)
-            explained = pursuit.explained(response, output, pulses) / unit
-            self._costs[shape] = _PULSE_PRICE * pulses.count[0] - explained
-        return self._costs[shape]
+            count = pulses.count[0]
+            cost = _PULSE_PRICE * count - pursuit.explained(response, output, pulses) / unit
+            apart = np.abs(
+                pulses.delays[:count] - pulses.delays[np.abs(pulses.amplitudes).argmax()]
+            )
+            alone = np.count_nonzero(apart < _ALONE_CELLS * matched.cell) == 1
+            self._trials[shape] = cost, bool(alone or count <= _MOST_PULSES // 2)
+        return self._trials[shape]
 
 
 def _cut(samples: np.ndarray, middle: int, half: int) -> tuple[np.ndarray, np.ndarray]:

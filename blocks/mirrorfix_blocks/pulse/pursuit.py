@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 
 from mirrorfix_blocks.pulse.refine import (
-    SEPARATION,
     Response,
     Solution,
     add_pulse,
@@ -60,9 +59,12 @@ def _lift(response: Response, pulses: Pulses, start: int, stop: int) -> tuple[fl
     for i in range(start, stop):
         if pulses.amplitudes[i] != 0:
             add_pulse(response, pulses.delays[i], pulses.amplitudes[i])
-    gap = SEPARATION * response.cell
-    low = pulses.delays[start - 1] + gap if start else 0.0
-    high = pulses.delays[stop] - gap if stop < pulses.count[0] else len(response.residual) - 1.0
+    low = pulses.delays[start - 1] + response.gap if start else 0.0
+    high = (
+        pulses.delays[stop] - response.gap
+        if stop < pulses.count[0]
+        else len(response.residual) - 1.0
+    )
     return low, high
 
 
@@ -117,7 +119,7 @@ def grow(
     `leak` is how far the shape may be wrong, as a share of a pulse's amplitude. The bar rises by
     that much around each pulse, so that its side lobes are not taken for echoes.
     """
-    delays, gap = pulses.delays, SEPARATION * response.cell
+    delays, gap = pulses.delays, response.gap
     ranks = priority.copy()
     while pulses.count[0] < len(delays):
         at = _strongest(response.residual, bar, ranks)

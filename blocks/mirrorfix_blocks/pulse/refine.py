@@ -11,10 +11,8 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-# Pulses are kept this many cells apart. That is close enough to rebuild any response in the band,
-# and nearer pulses would fit noise with large amplitudes of opposite sign.
-SEPARATION = 0.5
-# Amplitudes are charged this share of their energy, against the same fault in longer chains.
+# Amplitudes are charged this share of their energy, or chains of close pulses would fit noise
+# with large amplitudes of opposite sign.
 _RIDGE = 2e-3
 _MOST_STEPS = 12
 _LONGEST_STEP = 0.3  # cells
@@ -32,6 +30,7 @@ class Response(NamedTuple):
     residual: np.ndarray  # the matched filter's output, less the pulses so far
     table: np.ndarray  # R, R' and R'', with lag 0 in the middle
     cell: float  # in points
+    gap: float  # the least that pulses may be apart, in points
     noise: float  # the output's noise power
 
 
@@ -193,7 +192,7 @@ def climb(
             promise += step[i] * best.gradient[i]
         if promise < _SETTLED * enough:
             break
-        _space_out(moved, SEPARATION * response.cell, low, high)
+        _space_out(moved, response.gap, low, high)
         trial = solve(response, moved)
         gain = trial.energy - best.energy
         if gain > 0:

@@ -7,10 +7,16 @@ from typing import Protocol
 import numpy as np
 
 from mirrorfix.errors import MirrorfixError
+from mirrorfix_blocks import hrp
 from mirrorfix_blocks.pulse.shapes import gaussian_spectrum
 
 _PULSE_WIDTH = 0.1  # wave speed over the default bandwidth, in metres: 3 GHz for radio
 _OVERSAMPLING = (1, 1000)  # the least and most samples for each hertz of a pulse's bandwidth
+_HRP_RATE_HZ = 998.4e6
+_HRP_RATES_HZ = (200e6, 10e9)
+_HRP_CODE = 9
+_CRYSTAL_PPM = 20.0  # the standard's limit
+_FIRST_ADDRESS = 0xDECA_0000_0000_0001
 
 
 class Transmitter(Protocol):
@@ -55,6 +61,32 @@ class PulseTransmitter:
         return np.fft.fftshift(np.fft.ifft(gaussian_spectrum(frequencies, width)))
 
 
+@dataclass(frozen=True)
+class HrpTransmitter:
+    """IEEE 802.15.4 blink frames, each tag with its own address and its own crystal."""
+
+    rate_hz: float
+    codes: tuple[int, ...]
+    seed: int = 0
+    sync_symbols: int = 64
+    snr_db: float = 60.0
+
+    def __post_init__(self) -> None:
+        if not _HRP_RATES_HZ[0] <= self.rate_hz <= _HRP_RATES_HZ[1]:
+            raise MirrorfixError("HRP packets need a --rate of {:g} to {:g}".format(*_HRP_RATES_HZ))
+        for code in self.codes:
+            hrp.Packet(code=code)  # refuses a code that does not exist
+
+    def name(self, tag: int) -> str:
+        return f"{_FIRST_ADDRESS + tag:016x}"
+
+    def waveform(self, tag: int, number: int) -> np.ndarray:
+        frame = hrp.blink_frame(_FIRST_ADDRESS + tag, number % 256)
+        packet = hrp.Packet(frame, self.codes[tag % len(self.codes)], self.sync_symbols)
+        ppm = np.random.default_rng([self.seed, tag, 5]).uniform(-_CRYSTAL_PPM, _CRYSTAL_PPM)
+        return hrp.waveform(packet.chips(), self.rate_hz, ppm=ppm)
+
+
 def make_transmitter(
     kind: str,
     rate_hz: float | None,
@@ -64,7 +96,9 @@ def make_transmitter(
     seed: int,
 ) -> Transmitter:
     if kind == "hrp":
-        raise MirrorfixError("the HRP modulator has not landed yet")
+        if bandwidth_hz is not None:
+            raise MirrorfixError("an HRP packet's bandwidth is fixed; leave --bandwidth out")
+        return HrpTransmitter(rate_hz or _HRP_RATE_HZ, codes or (_HRP_CODE,), seed)
     if bandwidth_hz is None:
         bandwidth_hz = float(f"{wave_speed / _PULSE_WIDTH:.1g}")
         bandwidth_hz = min(bandwidth_hz, 0.75 * (rate_hz or math.inf))
