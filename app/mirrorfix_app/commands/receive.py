@@ -1,0 +1,99 @@
+import logging
+import os
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mirrorfix.errors import MirrorfixError
+from mirrorfix_app.gnuradio_setup import require_gnuradio
+from mirrorfix_app.net_options import DEFAULT_DELAYS, Delays, Keys
+from mirrorfix_app.options import signal_options
+from mirrorfix_app.radio_options import RADIO_HELP, Args, Frequency, Gain, Lo
+from mirrorfix_app.stopping import on_stop, until_stopped
+from mirrorfix_blocks.receiver import Signal
+
+log = logging.getLogger(__name__)
+
+Recording = Annotated[
+    Path | None,
+    typer.Option(
+        "--file",
+        metavar="F",
+        help="A recording, or - for standard input. It waits for the solver, and loses nothing.",
+    ),
+]
+Radio = Annotated[str | None, typer.Option("--radio", metavar="NAME", help=RADIO_HELP)]
+Simulate = Annotated[
+    Path | None,
+    typer.Option("--simulate", metavar="SITE", help="Tags that walk about a site, in real time."),
+]
+Tags = Annotated[
+    int | None,
+    typer.Option(metavar="N", help="How many; several need HRP.", rich_help_panel="Simulation"),
+]
+Seed = Annotated[
+    int | None, typer.Option(metavar="N", help="Picks the walks.", rich_help_panel="Simulation")
+]
+
+
+@signal_options
+def receive(
+    file: Recording = None,
+    radio: Radio = None,
+    simulate: Simulate = None,
+    delays: Delays = DEFAULT_DELAYS,
+    keys: Keys = None,
+    frequency: Frequency = None,
+    gain: Gain = None,
+    lo: Lo = None,
+    args: Args = None,
+    tags: Tags = None,
+    seed: Seed = None,
+    *,
+    signal: Signal,
+) -> None:
+    """Run the receiver's flowgraph: samples in, delay vectors out to the solver."""
+    if [file, radio, simulate].count(None) != 2:
+        raise MirrorfixError("give one source: --file F, --radio NAME or --simulate SITE")
+    _only_with("--radio", radio, frequency=frequency, gain=gain, lo=lo, args=args)
+    _only_with("--simulate", simulate, tags=tags, seed=seed)
+    _only_with("--file or --radio", file or radio, channel=signal.channel)
+    # No exception can be relied on to stop numba's compiler or UHD, and nothing is running yet.
+    with on_stop(lambda: os._exit(0)):
+        require_gnuradio()
+        from mirrorfix_blocks.gr.headless import Receiver
+        from mirrorfix_radios import plan_tuning
+
+        with Receiver(signal, delays, keys, lossless=file is not None) as receiver:
+            if file is not None:
+                receiver.play(file)
+            elif simulate is not None:
+                receiver.simulate(simulate, tags=1 if tags is None else tags, seed=seed or 0)
+            elif radio is not None:
+                channel = _uwb_channel(signal.channel)
+                receiver.listen(
+                    plan_tuning(radio, channel, frequency, signal.rate_hz, gain, lo, args)
+                )
+            with until_stopped():
+                receiver.run()
+            counts = receiver.counts()
+    if file is not None and not counts["bursts"]:
+        log.warning("%s: no burst was found in it; are --signal and --rate right?", file)
+    shown = [name for name, count in counts.items() if count or name == "published"]
+    log.info("stopped: %s", ", ".join(f"{counts[n]} {n.replace('_', ' ')}" for n in shown))
+
+
+def _only_with(flag: str, source: object, **options: object) -> None:
+    for name, value in options.items():
+        if source is None and value is not None:
+            raise MirrorfixError(f"--{name} goes with {flag}; leave it out")
+
+
+def _uwb_channel(text: str | None) -> int | None:
+    try:
+        return None if text is None else int(text)
+    except ValueError:
+        raise MirrorfixError(
+            f"--channel is {text!r}; give a radio a UWB channel, 0 to 15"
+        ) from None

@@ -1,0 +1,75 @@
+import logging
+from contextlib import closing
+from itertools import islice
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mirrorfix_app.radio_options import RADIO_HELP, Args, Frequency, Gain, Lo
+from mirrorfix_app.stopping import until_stopped
+
+log = logging.getLogger(__name__)
+
+
+def record(
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE", help="The SigMF recording to write.")
+    ],
+    radio: Annotated[str, typer.Option("--radio", metavar="NAME", help=RADIO_HELP)],
+    length: Annotated[
+        float, typer.Option(metavar="SECONDS", help="Of each capture: at least the tag's interval.")
+    ] = 0.01,
+    every: Annotated[
+        float, typer.Option(metavar="SECONDS", help="From one capture to the next.")
+    ] = 1.0,
+    count: Annotated[int, typer.Option(metavar="N", min=1, help="How many captures.")] = 10,
+    replay: Annotated[
+        bool, typer.Option("--replay", help="Capture into the radio's memory, for a slow link.")
+    ] = False,
+    force: Annotated[bool, typer.Option("--force", help="Replace an existing recording.")] = False,
+    channel: Annotated[
+        int | None, typer.Option(metavar="N", help="The UWB channel.", rich_help_panel="Radio")
+    ] = None,
+    frequency: Frequency = None,
+    rate: Annotated[
+        float | None,
+        typer.Option(metavar="HZ", help="In place of the profile's.", rich_help_panel="Radio"),
+    ] = None,
+    gain: Gain = None,
+    lo: Lo = None,
+    args: Args = None,
+) -> None:
+    """Take timed captures from a radio into SigMF, where its link is too slow to stream."""
+    from rich.console import Console
+    from rich.progress import track
+
+    from mirrorfix_blocks.recordings import SigmfWriter
+    from mirrorfix_blocks.stream import Chunk
+    from mirrorfix_radios import plan_tuning
+    from mirrorfix_radios.capture import captures
+
+    tuning = plan_tuning(radio, channel, frequency, rate, gain, lo, args)
+    console = Console(stderr=True)
+    taken = samples = clipped = 0
+    with (
+        until_stopped(),
+        SigmfWriter(
+            output,
+            "sc16",
+            tuning.rate_hz,
+            frequency_hz=tuning.frequency_hz,
+            hardware=tuning.description,
+            overwrite=force,
+        ) as writer,
+        closing(captures(tuning, length, every, replay)) as source,
+    ):
+        hidden = not console.is_terminal
+        for capture in track(islice(source, count), "", count, console=console, disable=hidden):
+            writer.write(Chunk(capture.samples, capture.time))
+            taken, samples = taken + 1, samples + len(capture.samples)
+            clipped += capture.is_clipped()
+    if clipped:
+        log.warning("%d captures reach full scale; lower --gain", clipped)
+    if taken:
+        log.info("wrote %d captures, %d samples in all, to %s", taken, samples, writer.meta_path)

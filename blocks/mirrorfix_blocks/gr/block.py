@@ -1,0 +1,156 @@
+"""What all our blocks share: guarded calls, bounded message queues, and an orderly end."""
+
+import atexit
+import threading
+import time
+from collections import Counter
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from mirrorfix.errors import MirrorfixError
+from mirrorfix_blocks.gr.failure import guarded
+
+# A sender waits while this many messages are unread. GNU Radio's own queues have no bound.
+QUEUE_LENGTH = 32
+# A call to a Python block costs as much as 200,000 idle samples do, so buffers must be large.
+BUFFER_ITEMS = 1 << 22
+WORK_DONE = -1
+
+_ITEMS = {"fc32": np.dtype("c8"), "sc16": np.dtype(("i2", 2)), "f32": np.dtype("f4")}
+_SYSTEM = pmt.intern("system")
+_DONE = pmt.cons(pmt.intern("done"), pmt.from_long(1))
+
+# GNU Radio names a message's peers by alias only. Nor does it keep a Python block alive.
+_open_blocks: list["Block"] = []
+
+
+def item_type(sample_type: str) -> np.dtype:
+    if sample_type not in _ITEMS:
+        raise MirrorfixError(f"{sample_type!r} is not a sample type; give {', '.join(_ITEMS)}")
+    return _ITEMS[sample_type]
+
+
+def total_counts() -> Counter[str]:
+    """The counts of all the blocks of this process."""
+    total: Counter[str] = Counter()
+    for block in list(_open_blocks):
+        total.update(dict(block.counts))
+    return total
+
+
+@atexit.register
+def close_blocks() -> None:
+    """Give up the threads and sockets of all blocks. They outlive a stop, which may be a pause."""
+    while _open_blocks:
+        _open_blocks.pop().close()
+
+
+class Block(gr.basic_block):
+    """A subclass overrides `general_work`, `background`, `flush` and `end` as it needs.
+
+    The end of a stream passes down a chain of these blocks only when each has sent all it has.
+    No thread of the scheduler waits on the outside world, so a flowgraph can always be stopped.
+    """
+
+    def __init__(self, in_type: str | None = None, out_type: str | None = None) -> None:
+        signatures = ([item_type(kind)] if kind else None for kind in (in_type, out_type))
+        super().__init__(type(self).__name__, *signatures)
+        self.counts: Counter[str] = Counter()
+        self.running = threading.Event()
+        self.closing = threading.Event()
+        self._has_stream = bool(in_type or out_type)
+        self._ended = False
+        self._thread: threading.Thread | None = None
+        self._handlers: dict[str, Callable[[Any], None]] = {}
+        self._outputs: list[str] = []
+        self._receivers: dict[str, list[tuple[Block, Any]]] = {}
+        self.handle_general_work = guarded(super().handle_general_work, WORK_DONE)
+        self.set_msg_handler(_SYSTEM, self._on_system)
+        if out_type:
+            self.set_min_output_buffer(0, BUFFER_ITEMS)
+        _open_blocks.append(self)
+
+    def background(self) -> None:
+        """Runs in a thread of its own from the first start, and should return on `closing`."""
+
+    def flush(self) -> None:
+        """Send what is held back. The stream has ended."""
+
+    def end(self) -> None:
+        """End this block, which has no stream. Called when its senders have all ended."""
+        self._post(_SYSTEM, pmt.cons(pmt.intern("end"), pmt.PMT_T))
+
+    def close(self) -> None:
+        self.closing.set()
+
+    def add_input(self, port: str, handler: Callable[[Any], None]) -> None:
+        self._handlers[port] = guarded(handler)
+        setattr(self, handler.__name__, self._handlers[port])  # It is looked up by name.
+        self.message_port_register_in(pmt.intern(port))
+        self.set_msg_handler(pmt.intern(port), self._handlers[port])
+
+    def add_output(self, port: str) -> None:
+        self._outputs.append(port)
+        self.message_port_register_out(pmt.intern(port))
+
+    def send(self, port: str, message: Any) -> None:
+        """Publish a message, once each of our blocks that will get it has room."""
+        for receiver, its_port in self._receivers.get(port, ()):
+            while receiver.backlog(its_port) >= QUEUE_LENGTH and receiver.running.is_set():
+                time.sleep(0.001)
+        self.message_port_pub(pmt.intern(port), message)
+
+    def backlog(self, port: Any) -> int:
+        return int(self.nmsgs(port))
+
+    def is_wanted(self) -> bool:
+        """For `background`: wait while the flowgraph is stopped. False once the block closes."""
+        while not (self.closing.is_set() or self.running.wait(0.1)):
+            pass
+        return not self.closing.is_set()
+
+    def start(self) -> bool:
+        self._ended = False
+        self._receivers = {port: self._find_receivers(port) for port in self._outputs}
+        for links in self._receivers.values():
+            for receiver, _ in links:
+                receiver.running.set()  # It is about to, and its queue is bounded from now on.
+        self.running.set()
+        if self._thread is None:
+            target = guarded(self.background)
+            self._thread = threading.Thread(target=target, name=self.name(), daemon=True)
+            self._thread.start()
+        return True
+
+    def stop(self) -> bool:
+        if self.finished() or (self._has_stream and self.detail().done()):
+            guarded(self.flush)()
+            self._ended = True
+            # The scheduler has told them once already, but that was before the flush.
+            self.notify_msg_neighbors()
+        self.running.clear()
+        return True
+
+    def _find_receivers(self, port: str) -> list[tuple["Block", Any]]:
+        by_alias = {block.alias(): block for block in _open_blocks}
+        links = self.message_subscribers(pmt.intern(port))
+        pairs = [pmt.nth(index, links) for index in range(pmt.length(links))]
+        named = [(pmt.symbol_to_string(pmt.car(pair)), pmt.cdr(pair)) for pair in pairs]
+        return [(by_alias[alias], its_port) for alias, its_port in named if alias in by_alias]
+
+    def _sends_to(self, other: "Block") -> bool:
+        return any(block is other for links in self._receivers.values() for block, _ in links)
+
+    def _on_system(self, message: Any) -> None:
+        if pmt.symbol_to_string(pmt.car(message)) == "end":
+            self.system_handler(_DONE)
+        elif all(block._ended for block in _open_blocks if block._sends_to(self)):
+            # The scheduler may come to this port before it has emptied the others.
+            for port, handler in self._handlers.items():
+                while (unread := self.delete_head_nowait(pmt.intern(port))) is not None:
+                    handler(unread)
+            guarded(self.end)()

@@ -1,0 +1,111 @@
+"""A USRP through gr-uhd: set up from a profile, checked, watched, and opened again if it stalls."""
+
+import logging
+import time
+from typing import Any
+
+import numpy as np
+from gnuradio import gr
+
+from mirrorfix.errors import MirrorfixError
+from mirrorfix_blocks.gr.block import Block, item_type
+from mirrorfix_radios import RadioError, Tuning
+from mirrorfix_radios.device import GR_UHD, configure, uhd_errors
+
+log = logging.getLogger(__name__)
+
+STALL_S = 2.0
+RETRY_S = 1.0
+# The buffer rides out a pause of this long in the detector, up to a limit of 128 MB.
+_BUFFER_S = 0.1
+_MOST_BUFFER_ITEMS = 1 << 25
+_ITEMS_A_CALL = 1 << 20
+
+
+def open_usrp(tuning: Tuning) -> Any:
+    """gr-uhd's source of 16-bit samples, tuned, read back, and with its clock at Unix time."""
+    try:
+        from gnuradio import uhd
+    except ImportError as error:
+        raise RadioError(f"gr-uhd does not load ({error}); run mirrorfix doctor") from None
+    with uhd_errors(tuning):
+        stream = uhd.stream_args(cpu_format="sc16", otw_format="sc16", channels=[0])
+        usrp = uhd.usrp_source(tuning.args, stream)
+        configure(usrp, GR_UHD, tuning, uhd.tune_request(tuning.tune_hz))
+        usrp.set_time_now(uhd.time_spec(time.time()))
+    # By default it hands over a packet a call, and the detector could not keep up.
+    usrp.set_recv_timeout(0.1, False)
+    usrp.set_max_noutput_items(_ITEMS_A_CALL)
+    usrp.set_min_output_buffer(0, min(round(tuning.rate_hz * _BUFFER_S), _MOST_BUFFER_ITEMS))
+    return usrp
+
+
+class RadioSource(gr.hier_block2):
+    """16-bit samples from the radio that a profile describes, tagged as gr-uhd tags them.
+
+    It needs the `flowgraph` that it is in, which it pauses to change a stalled radio for a new one.
+    """
+
+    def __init__(self, flowgraph: gr.top_block, tuning: Tuning) -> None:
+        self.tuning = tuning
+        self._flowgraph = flowgraph
+        self._source = open_usrp(self.tuning)
+        output = gr.io_signature(1, 1, item_type("sc16").itemsize)
+        super().__init__("RadioSource", gr.io_signature(0, 0, 0), output)
+        self.connect(self._source, self)
+        self.connect(_Watchdog(self))
+
+    def samples_given(self) -> int:
+        return int(self._source.nitems_written(0))
+
+    def change_source(self, source: Any) -> None:
+        self._flowgraph.lock()
+        self.disconnect(self._source, self)
+        self.connect(source, self)
+        # The old one lives until the flowgraph has let go of it. It then frees its device.
+        old, self._source = self._source, source
+        self._flowgraph.unlock()
+        del old
+
+
+class _Silence(Block):
+    """Stands in for a radio that is away, so that the rest runs on and reports its status."""
+
+    def __init__(self) -> None:
+        super().__init__(out_type="sc16")
+
+    def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
+        time.sleep(0.05)
+        return 0
+
+
+class _Watchdog(Block):
+    """gr-uhd says nothing when samples stop coming, so this counts them."""
+
+    def __init__(self, radio: RadioSource) -> None:
+        super().__init__()
+        self.counts.update(stalls=0)
+        self._radio = radio
+        self._silence = _Silence()
+
+    def background(self) -> None:
+        seen = None
+        while not self.closing.wait(STALL_S) and self.is_wanted():
+            given = self._radio.samples_given()
+            if given == seen:
+                self.counts["stalls"] += 1
+                log.warning("the radio has sent nothing for %g s; opening it again", STALL_S)
+                self._radio.change_source(self._silence)
+                self._reopen()
+            seen = None if given == seen else given
+
+    def _reopen(self) -> None:
+        complaint = None
+        while not self.closing.wait(RETRY_S) and self.is_wanted():
+            try:
+                self._radio.change_source(open_usrp(self._radio.tuning))
+            except MirrorfixError as error:
+                if str(error) != complaint:
+                    log.warning("still trying: %s", complaint := str(error))
+            else:
+                return

@@ -1,0 +1,59 @@
+"""The blocks that turn one message into the next: burst to delay vector, and vector to fix."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pmt
+from msgspec.structs import replace
+
+from mirrorfix.messages import DelayVector
+from mirrorfix_blocks.gr.block import Block
+from mirrorfix_blocks.gr.pdu import message_to_pdu, pdu_to_burst, pdu_to_message
+from mirrorfix_blocks.receiver import Signal, make_estimator
+
+
+class DelayEstimator(Block):
+    """Times the pulses of each burst. `responses` pairs a burst with its vector, for a display."""
+
+    def __init__(
+        self,
+        bandwidth_hz: float | None = None,
+        template: str | PathLike[str] | None = None,
+        station: str | None = None,
+        tag: str | None = None,
+    ) -> None:
+        pulse = None if template is None else Path(template)
+        signal = Signal(bandwidth_hz=bandwidth_hz, template=pulse, station=station, tag=tag)
+        self._estimator = make_estimator(signal)
+        super().__init__()
+        self.add_input("bursts", self._on_burst)
+        self.add_output("vectors")
+        self.add_output("responses")
+        self.counts.update(vectors=0)
+
+    def _on_burst(self, burst: Any) -> None:
+        if (vector := self._estimator.estimate(pdu_to_burst(burst))) is not None:
+            self.counts["vectors"] += 1
+            pdu = message_to_pdu(vector)
+            self.send("vectors", pdu)
+            self.send("responses", pmt.make_tuple(burst, pdu))
+
+
+class Locator(Block):
+    """Solves each delay vector in the flowgraph itself, where one station needs no solver node."""
+
+    def __init__(self, site: str | PathLike[str], track: bool = True) -> None:
+        from mirrorfix import Site, Solver, Tracker
+
+        solver = Solver(Site.load(str(site)))
+        solver.warm_up()
+        self._locate = Tracker(solver).update if track else solver.locate
+        super().__init__()
+        self.add_input("vectors", self._on_vector)
+        self.add_output("fixes")
+
+    def _on_vector(self, vector: Any) -> None:
+        fix = self._locate([pdu_to_message(vector, DelayVector)])
+        self.send("fixes", message_to_pdu(replace(fix, seq=self.counts["fixes"])))
+        self.counts["fixes"] += 1

@@ -1,0 +1,76 @@
+"""What a radio can do, as data: one YAML file a radio."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import msgspec
+
+from mirrorfix import site_file
+from mirrorfix.errors import MirrorfixError, SiteError
+
+_FOLDER = Path(__file__).with_name("profiles")
+
+Hertz = Annotated[float, msgspec.Meta(gt=0, lt=1e12)]
+
+
+class RadioError(MirrorfixError):
+    """A radio that cannot be found, or cannot do what is asked of it."""
+
+
+class Profile(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
+    """The keys of a profile, which docs/hardware.md describes."""
+
+    version: Annotated[int, msgspec.Meta(ge=1, le=1)] = 1
+    description: str = "the radio"
+    args: str = ""
+    tuning_hz: tuple[Hertz, Hertz]
+    overrange_hz: Hertz | None = None
+    rates_hz: Annotated[tuple[Hertz, ...], msgspec.Meta(min_length=1)]
+    bandwidth_hz: Hertz
+    adc_rates_hz: tuple[Hertz, ...] = ()
+    antenna: str | None = None
+    gain_db: Annotated[float, msgspec.Meta(ge=-200, le=200)] | None = None
+    lo_hz: Hertz | None = None
+    uhd: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.tuning_hz[0] >= self.tuning_hz[1]:
+            raise ValueError("`tuning_hz` must be [lowest, highest]")
+        if self.adc_rates_hz and len(self.adc_rates_hz) != len(self.rates_hz):
+            raise ValueError("`adc_rates_hz` must have a value for each of `rates_hz`")
+
+
+def shipped_profiles() -> list[str]:
+    return sorted(path.stem for path in _FOLDER.glob("*.yaml"))
+
+
+def load_profile(radio: str) -> Profile:
+    """A shipped profile by name, or a user's by path, whose `base` may name a shipped one."""
+    if radio.lower() not in shipped_profiles() and not Path(radio).is_file():
+        raise RadioError(
+            f"{radio!r} is neither a radio nor a file; give one of "
+            f"{', '.join(shipped_profiles())}, or the path of your own profile"
+        )
+    keys = _read(radio)
+    if (base := keys.pop("base", None)) is not None:
+        if str(base).lower() not in shipped_profiles():
+            raise RadioError(f"{radio}: base must be one of {', '.join(shipped_profiles())}")
+        keys = _read(base) | keys
+    try:
+        return msgspec.convert(keys, Profile, strict=False)
+    except msgspec.ValidationError as error:
+        raise RadioError(
+            f"{radio}: {error}; a profile has the keys base, {', '.join(Profile.__struct_fields__)}"
+            ", with numbers such as 500e6 and no units"
+        ) from None
+
+
+def _read(radio: str) -> dict[str, Any]:
+    is_shipped = radio.lower() in shipped_profiles()
+    try:
+        document = site_file.read(_FOLDER / f"{radio.lower()}.yaml" if is_shipped else radio)
+    except SiteError as error:
+        raise RadioError(str(error).replace("site file", "radio profile")) from None
+    if not isinstance(document, dict):
+        raise RadioError(f"{radio}: a radio profile is a list of `key: value` lines")
+    return {key.strip().lower(): value for key, value in document.items()}
