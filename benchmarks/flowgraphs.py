@@ -1,0 +1,143 @@
+"""Times `mirrorfix receive --file` beside GNU Radio's stock blocks, on the same 16-bit file."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import zmq
+from gnuradio import blocks, gr
+
+from mirrorfix.messages import DelayVector, decode
+from mirrorfix_blocks.gr.block import BUFFER_ITEMS
+
+NOISE_RMS = 32.0  # of a complex sample, in steps of the converter
+SAMPLE_BYTES = 4
+
+
+@dataclass(frozen=True)
+class Run:
+    """One whole process, from its start to its exit."""
+
+    seconds: float
+    cpu_seconds: float
+    peak_mb: float
+    vectors: list[DelayVector]
+
+
+def write_stream(path: Path, bursts: Iterable[np.ndarray], period: int) -> None:
+    """Noise with one complex burst, scaled to noise of power 1, in every `period` samples."""
+    rng = np.random.default_rng(0)
+    noise = np.rint(rng.normal(0, NOISE_RMS / 2**0.5, (2 * period, 2))).astype(np.int16)
+    with path.open("wb") as file:
+        for burst in bursts:
+            samples = noise[rng.integers(period) :][:period].copy()
+            span = samples[rng.integers(period // 4, period // 2) :][: len(burst)]
+            parts = NOISE_RMS * np.stack([burst.real, burst.imag], axis=1)
+            span[:] = np.clip(np.rint(span + parts), -32768, 32767)
+            file.write(samples.data)
+        os.fsync(file.fileno())  # or the kernel would be writing it out during the runs
+
+
+def reading_rate(path: Path) -> float:
+    """Samples a second of GNU Radio's file source alone."""
+    return _stock_rate(path, [])
+
+
+def stock_chain_rate(path: Path) -> float:
+    """Samples a second of the stock magnitude², moving-average and threshold chain."""
+    level = 4 * NOISE_RMS**2
+    chain = [
+        blocks.interleaved_short_to_complex(vector_input=True),
+        blocks.complex_to_mag_squared(),
+        blocks.moving_average_ff(32, 1 / 32, BUFFER_ITEMS),
+        blocks.threshold_ff(level, level),
+    ]
+    return _stock_rate(path, chain)
+
+
+def _stock_rate(path: Path, stages: list[gr.basic_block]) -> float:
+    chain = [blocks.file_source(SAMPLE_BYTES, str(path)), *stages]
+    for block in chain:
+        block.set_min_output_buffer(0, BUFFER_ITEMS)
+    flowgraph = gr.top_block()
+    flowgraph.connect(*chain, blocks.null_sink(SAMPLE_BYTES))
+    started = time.perf_counter()
+    flowgraph.run()
+    return path.stat().st_size / SAMPLE_BYTES / (time.perf_counter() - started)
+
+
+def receive(path: Path, flags: Sequence[str]) -> Run:
+    """Run the command, and take what it publishes."""
+    with zmq.Context() as context, context.socket(zmq.SUB) as socket:
+        socket.subscribe(b"delays/")
+        endpoint = f"tcp://127.0.0.1:{socket.bind_to_random_port('tcp://127.0.0.1')}"
+        command = [sys.executable, "-m", "mirrorfix_app", "receive", "--file", str(path)]
+        payloads, peak_mb, cpu_before = [], 0.0, sum(os.times()[2:4])
+        started = time.perf_counter()
+        with subprocess.Popen([*command, "--delays", endpoint, *flags]) as process:
+            while process.poll() is None:
+                peak_mb = max(peak_mb, _peak_mb(process.pid))
+                time.sleep(0.01)
+                while socket.poll(0):
+                    payloads.append(socket.recv_multipart()[1])
+        seconds, cpu_seconds = time.perf_counter() - started, sum(os.times()[2:4]) - cpu_before
+        while socket.poll(200):
+            payloads.append(socket.recv_multipart()[1])
+    if process.returncode:
+        raise SystemExit(f"mirrorfix receive ended with status {process.returncode}")
+    return Run(seconds, cpu_seconds, peak_mb, [decode(p, DelayVector) for p in payloads])
+
+
+def _peak_mb(pid: int) -> float:
+    """From /proc, since a child's `ru_maxrss` starts at its parent's."""
+    lines = Path(f"/proc/{pid}/status").read_text().splitlines()
+    return sum(int(line.split()[1]) * 1024 / 1e6 for line in lines if line.startswith("VmHWM"))
+
+
+def compare(
+    bursts: Sequence[np.ndarray], period: int, flags: Sequence[str], repeats: int = 3
+) -> list[Run]:
+    """Print the rates on a file of these bursts, each the median of `repeats`. Gives our runs.
+
+    Our rate is given twice: over the whole process, and without its start-up, which is the time
+    that it takes on a file of the first burst alone. The stock rates never include a start-up.
+    """
+    with tempfile.TemporaryDirectory() as folder:
+        long, short = Path(folder, "long.sc16"), Path(folder, "short.sc16")
+        write_stream(long, bursts, period)
+        write_stream(short, bursts[:1], period)
+        receive(short, flags)  # compiles what numba has not cached
+        rounds = [
+            (
+                reading_rate(long),
+                stock_chain_rate(long),
+                receive(short, flags),
+                receive(long, flags),
+            )
+            for _ in range(repeats)
+        ]
+    readings, stocks, starts, runs = zip(*rounds, strict=True)
+    samples, stock = len(bursts) * period, np.median(stocks)
+    seconds, start = (np.median([run.seconds for run in each]) for each in (runs, starts))
+    rates = {
+        "reading the file": np.median(readings),
+        "stock chain": stock,
+        "receive, whole process": samples / seconds,
+        f"receive, less {start:.1f} s of start-up": (samples - period) / (seconds - start),
+    }
+    print(f"{samples / 1e6:,.0f} million samples, {len(bursts)} bursts, {os.cpu_count()} cores")
+    for name, rate in rates.items():
+        print(f"{name:<34}{rate / 1e6:7,.0f} MS/s {rate / stock:6.1f} x stock")
+    cpu, cpu_start = (np.median([run.cpu_seconds for run in each]) for each in (runs, starts))
+    print(
+        f"{'CPU, less start-up':<34}{(cpu - cpu_start) / (samples - period) * 1e9:7.2f} ns a sample"
+    )
+    print(f"{'peak memory':<34}{max(run.peak_mb for run in runs):7.0f} MB")
+    print(f"{'vectors, in the worst run':<34}{min(len(run.vectors) for run in runs):7d}")
+    return list(runs)
