@@ -12,12 +12,15 @@ from mirrorfix_blocks.pulse.pursuit import Pulses
 from mirrorfix_blocks.pulse.refine import Response
 
 MOST_PULSES = 128
-FALSE_PULSE_CHANCE = 1e-3  # in a burst
+# The chances that noise gives a pulse anywhere in a burst, and then one among or near real pulses.
+FALSE_PULSE_CHANCE = 1e-5
+NEAR_FALSE_PULSE_CHANCE = 1e-4
 
 # With this many pulses a response is dense: most of what passes a lower bar among them is real.
 _DENSE = 12
 _DENSE_BAR = 6.0  # times the noise power
-_MARGIN_CELLS = 12  # fitted on each side of what passes the threshold
+_SPARSE_RIDGE = 1e-5  # a few pulses form no chains, and more would bias close pairs
+_NEAR_CELLS = 48
 _CLUTTER_CELLS = 12  # on each side of a pulse
 _PRECURSOR_CELLS = 2.0
 
@@ -54,12 +57,13 @@ def fit_pulses(
 ) -> Fit | None:
     """Find the pulses. If there are too many, those within `early` samples of the first win."""
     power = output.real**2 + output.imag**2
-    limit = threshold(noise, len(output) / matched.cell, FALSE_PULSE_CHANCE)
-    above = np.flatnonzero(power > limit)
+    above = np.flatnonzero(power > threshold(noise, len(output) / matched.cell, FALSE_PULSE_CHANCE))
     if not len(above):
         return None
-    margin = round(_MARGIN_CELLS * matched.cell)
+    margin = round(_NEAR_CELLS * matched.cell)
     start, stop = max(0, above[0] - margin), min(len(output), above[-1] + margin)
+    limit = threshold(noise, (stop - start) / matched.cell, NEAR_FALSE_PULSE_CHANCE)
+    limit = min(limit, 0.99 * power.max())
     gap = trust.gap * matched.cell
     response = Response(output[start:stop].copy(), matched.table, matched.cell, gap, noise.power)
     lateness = np.maximum(np.arange(start, stop) - noise.onset, 0) * (matched.step / early)
@@ -73,7 +77,8 @@ def fit_pulses(
         among[among == limit] = _DENSE_BAR * noise.power
         pursuit.grow(response, pulses, bar, priority, trust.leak)
     else:
-        pursuit.prune(response, pulses, bar)
+        _prune(response, pulses, bar)
+        response = response._replace(ridge=_SPARSE_RIDGE)
     _drop_precursors(response, pulses, trust.precursor)
 
     count = pulses.count[0]
@@ -94,6 +99,13 @@ def best_guess(output: np.ndarray, matched: MatchedFilter, noise: Noise) -> Fit:
     at = np.abs(output).argmax(keepdims=True)
     anywhere = np.array([len(output) * matched.step / math.sqrt(12)])
     return Fit(at * matched.step, anywhere, output[at], math.sqrt(noise.power))
+
+
+def _prune(response: Response, pulses: Pulses, bar: np.ndarray) -> None:
+    """Drop each pulse that those found after it have made needless."""
+    for index in reversed(range(pulses.count[0])):
+        if pulses.count[0] > 1:
+            pursuit.drop(response, pulses, index, bar[round(pulses.delays[index])])
 
 
 def _drop_precursors(response: Response, pulses: Pulses, share: float) -> None:

@@ -10,8 +10,9 @@ Kernels take samples as a flat array with `width` numbers to a sample: 2 for I a
 import math
 from typing import NamedTuple
 
-import numba
 import numpy as np
+
+from mirrorfix.kernels import inner, kernel
 
 BLOCK = 64
 FRAME = 1024 * BLOCK  # samples that share one noise floor
@@ -21,15 +22,13 @@ _REACH = WINDOWS[-1]  # samples before a block that its windows cover
 # Blocks above this multiple of the floor are left out of it. Below 2, the floor of strongly
 # coloured noise would shrink without end.
 _TRIM = 3.0
+_OUTLIER = 5.0  # deviations above the floor
 # A block is read again if it is this many deviations above the floor: 1 in 200 of noise.
 _SUSPECT = 2.8
 # Next to dead blocks, a live stretch must be this long to pass for noise and not for a burst.
 _SHORTEST_NOISE = 32
 # With no noise at all, what lies 60 dB under the strongest block counts as silence.
 _DYNAMIC_RANGE = 1e-6
-
-# Sums may be reordered, which lets them vectorise, but NaN and infinity must keep their meaning.
-_kernel = numba.njit(cache=True, nogil=True, fastmath={"reassoc", "contract"}, error_model="numpy")
 
 
 class Floor(NamedTuple):
@@ -51,7 +50,7 @@ class Gate(NamedTuple):
     least_power: float  # the floor is never below this: quantisation noise
 
 
-@_kernel
+@kernel
 def block_moments(flat: np.ndarray, width: int) -> np.ndarray:
     """Rows of mean I, mean Q and variance. A dead block (constant, or not finite) has variance 0."""
     moments = np.empty((3, len(flat) // (width * BLOCK)), np.float32)
@@ -80,7 +79,7 @@ def block_moments(flat: np.ndarray, width: int) -> np.ndarray:
     return moments
 
 
-@_kernel
+@kernel
 def block_levels(moments: np.ndarray, dc: complex) -> np.ndarray:
     """Each block's mean power about `dc`, and 0 for a dead block."""
     levels = np.empty(moments.shape[1], np.float32)
@@ -91,7 +90,7 @@ def block_levels(moments: np.ndarray, dc: complex) -> np.ndarray:
     return levels
 
 
-@_kernel
+@inner
 def _mean_where(values: np.ndarray, levels: np.ndarray, limit: float) -> tuple[float, int]:
     """The mean and the number of the values whose level is above 0 and within the limit."""
     total, count, top = np.float32(0), np.float32(0), np.float32(limit)
@@ -102,7 +101,18 @@ def _mean_where(values: np.ndarray, levels: np.ndarray, limit: float) -> tuple[f
     return total / max(count, 1.0), int(count)
 
 
-@_kernel
+@inner
+def _relative_variance(levels: np.ndarray, mean: float, limit: float) -> float:
+    total, count, top, scale = np.float32(0), np.float32(0), np.float32(limit), np.float32(1 / mean)
+    for b in range(len(levels)):
+        inside = (levels[b] > 0) & (levels[b] <= top)
+        off = levels[b] * scale - np.float32(1) if inside else np.float32(0)
+        total += off * off
+        count += np.float32(inside)
+    return total / max(count, 1.0)
+
+
+@inner
 def _quiet_level(levels: np.ndarray) -> tuple[float, int]:
     """The mean of the levels that are within `_TRIM` times that same mean, and their number."""
     level, count = _mean_where(levels, levels, np.inf)
@@ -113,7 +123,7 @@ def _quiet_level(levels: np.ndarray) -> tuple[float, int]:
         count = kept
 
 
-@_kernel
+@kernel
 def _without_short_runs(moments: np.ndarray) -> np.ndarray:
     kept = moments.copy()
     start = 0
@@ -125,7 +135,19 @@ def _without_short_runs(moments: np.ndarray) -> np.ndarray:
     return kept
 
 
-@_kernel
+@inner
+def _silence(moments: np.ndarray, gate: Gate) -> Floor:
+    """The floor where there is no noise. The DC is that of a dead block, if there is one."""
+    dc, strongest = 0j, 0.0
+    for b in range(moments.shape[1]):
+        strongest = max(strongest, moments[2, b])
+        if moments[2, b] <= 0:
+            dc = complex(moments[0, b], moments[1, b])
+    power = max(_DYNAMIC_RANGE * strongest, gate.least_power)
+    return Floor(dc, power, BLOCK * gate.width / 2, moments.shape[1])
+
+
+@kernel
 def measure_floor(moments: np.ndarray, gate: Gate) -> Floor:
     """The noise under these blocks, whatever bursts and dead stretches are among them."""
     white = BLOCK * gate.width / 2
@@ -133,22 +155,23 @@ def measure_floor(moments: np.ndarray, gate: Gate) -> Floor:
     noise = moments if live > 0.9 * moments.shape[1] else _without_short_runs(moments)
     spread, count = _quiet_level(noise[2])
     if count == 0:
-        dc = complex(np.median(moments[0]), np.median(moments[1]))
-        power = max(_DYNAMIC_RANGE * block_levels(moments, dc).max(), gate.least_power)
-        return Floor(dc, power, white, moments.shape[1])
+        return _silence(moments, gate)
     limit = _TRIM * spread
     dc = complex(
         _mean_where(noise[0], noise[2], limit)[0], _mean_where(noise[1], noise[2], limit)[0]
     )
     levels = block_levels(noise, dc)
     power, count = _quiet_level(levels)
-    variance = _mean_where(
-        (levels * np.float32(1 / power) - np.float32(1)) ** 2, levels, _TRIM * power
-    )[0]
-    return Floor(dc, max(power, gate.least_power), min(white, 1 / max(variance, 1e-9)), count)
+    # A weak pulse must not count as a wider spread of the noise, nor coloured noise lose its tail.
+    limit = _TRIM * power
+    for _ in range(2):
+        limit = power * (1 + _OUTLIER * math.sqrt(_relative_variance(levels, power, limit)))
+        power, count = _mean_where(levels, levels, limit * 1.001)
+    freedom = 1 / max(_relative_variance(levels, power, limit), 1 / white)
+    return Floor(dc, max(power, gate.least_power), freedom, max(count, 1))
 
 
-@_kernel
+@inner
 def _gamma_quantile(shape: float, rarity: float) -> float:
     """The multiple of its mean that a gamma variable passes with a chance of exp(-rarity)."""
     t = 1 + math.sqrt(2 * rarity / shape) + rarity / shape
@@ -158,7 +181,7 @@ def _gamma_quantile(shape: float, rarity: float) -> float:
     return t
 
 
-@_kernel
+@kernel
 def _thresholds(floor: Floor, gate: Gate) -> np.ndarray:
     """The energy that trips each window. The floor is an estimate, so both its parts get a margin."""
     freedom = floor.freedom / (1 + 2 * math.sqrt(2 / floor.blocks))
@@ -170,7 +193,7 @@ def _thresholds(floor: Floor, gate: Gate) -> np.ndarray:
     return thresholds
 
 
-@_kernel
+@kernel
 def _first_trip(
     flat: np.ndarray, start: int, dc: complex, thresholds: np.ndarray, width: int
 ) -> int:
@@ -187,7 +210,7 @@ def _first_trip(
     return -1
 
 
-@_kernel
+@kernel
 def find_trips(flat: np.ndarray, moments: np.ndarray, floor: Floor, gate: Gate) -> np.ndarray:
     """The index of one tripping sample for each block that has any."""
     levels = block_levels(moments, floor.dc)
@@ -202,7 +225,7 @@ def find_trips(flat: np.ndarray, moments: np.ndarray, floor: Floor, gate: Gate) 
     return trips[:count]
 
 
-@_kernel
+@kernel
 def scan(flat: np.ndarray, gate: Gate) -> tuple[int, np.ndarray, Floor]:
     """Gate whole frames up to the first that trips. Gives the samples read, its trips and floor."""
     start = 0

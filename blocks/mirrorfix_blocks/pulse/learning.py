@@ -19,7 +19,7 @@ from mirrorfix_blocks.pulse.fitting import CUT_SHAPE, KNOWN_SHAPE, LEARNT_SHAPE,
 from mirrorfix_blocks.pulse.matched import Band, MatchedFilter, fast_size, transform
 from mirrorfix_blocks.pulse.noise import measure_noise, threshold
 from mirrorfix_blocks.pulse.refine import Response
-from mirrorfix_blocks.pulse.shapes import GAUSSIAN, Shape, Template
+from mirrorfix_blocks.pulse.shapes import GAUSSIAN, Shape, Template, spread
 
 _REMEMBERED = 15  # bursts. Each of the first so many is studied,
 _STUDY_EVERY = 32  # and after them one in so many.
@@ -31,8 +31,9 @@ _LEAST_MISFIT = 0.02
 # In units of that misfit: the price of a pulse, and of each way in which a shape is not the plain one.
 _PULSE_PRICE = 10.0
 _FEATURE_PRICE = 8.0
-_STEEPEST = 32.0
-_FRONT_END_ORDER = 12.0  # a first guess at a receiver's filter
+_STEEPEST = 48.0
+_STEEP = 6.0  # the order from which steeper skirts are sought
+_NOMINAL = 0.06  # a stated bandwidth stands if it is within this share of the best
 # A burst whose band is this many times wider or narrower than usual may not be the usual signal.
 _STRANGE = 1.6
 
@@ -76,8 +77,9 @@ class ShapeLearner:
             return usual
         snippet = _Snippet(samples, rough)
         if not snippet.holds_pulse:
-            return usual or Lesson(self._plain(snippet, rough), rough.bandwidth, False)
-        shape = self._study(snippet, rough)
+            plain = self._plain(snippet, self._bandwidth or rough.bandwidth, rough.centre)
+            return usual or Lesson(plain, rough.bandwidth, False)
+        shape = self._study(snippet, rough, self._bandwidth)
         own = Lesson(shape, rough.bandwidth, snippet.fits(shape))
         self._skipped = 0
         self._lessons.append(own)
@@ -87,27 +89,30 @@ class ShapeLearner:
             return own
         return usual
 
-    def _plain(self, snippet: "_Snippet", rough: Shape) -> Shape:
+    def _plain(self, snippet: "_Snippet", bandwidth: float, centre: float) -> Shape:
         if self._template is not None:
             return Shape(template=self._template)
-        return Shape(self._bandwidth or rough.bandwidth, rough.centre if snippet.real else 0.0)
+        return Shape(bandwidth, centre if snippet.real else 0.0)
 
-    def _study(self, snippet: "_Snippet", rough: Shape) -> Shape:
-        plain = self._plain(snippet, rough)
-        free = set() if self._bandwidth else {"bandwidth"}
+    def _study(self, snippet: "_Snippet", rough: Shape, stated: float | None) -> Shape:
+        """The shape of least cost, each departure from the plain one having its price."""
+        plain = self._plain(snippet, stated or rough.bandwidth, rough.centre)
+        free = ({"centre"} if snippet.real else set()) | (set() if stated else {"bandwidth"})
         if self._template is None:
-            start = plain = _descend(
-                snippet.cost, plain, free | {"centre"} if snippet.real else free
-            )
-        else:
-            start = Shape(rough.bandwidth, 0.0, _FRONT_END_ORDER, self._template)
-        shapes = [plain, _descend(snippet.cost, start, free | {"order"})]
-        if snippet.real or abs(rough.centre) > rough.bandwidth / 8:
-            moved = replace(start, centre=rough.centre)
-            shapes.append(_descend(snippet.cost, moved, free | {"order", "centre"}))
-        prices = (0, 1, 1 if snippet.real else 3)
-        costs = [snippet.cost(s) + _FEATURE_PRICE * n for s, n in zip(shapes, prices, strict=False)]
-        return shapes[int(np.argmin(costs))]
+            plain = _descend(snippet.cost, plain, free)
+        steep = _with_order(Shape(rough.bandwidth, plain.centre, GAUSSIAN, self._template), _STEEP)
+        steep = replace(steep, bandwidth=stated or steep.bandwidth)
+        prices = {plain: 0}
+        prices.setdefault(_descend(snippet.cost, steep, free | {"order"}), 1)
+        if abs(rough.centre - plain.centre) > rough.bandwidth / 8:
+            moved = replace(steep, centre=rough.centre)
+            prices.setdefault(_descend(snippet.cost, moved, free | {"order", "centre"}), 3)
+        if stated and snippet.pulses(plain) > 2:
+            # People state a nominal bandwidth, which is seldom the one at -10 dB.
+            mended = self._study(snippet, rough, None)
+            if snippet.fits(mended) and abs(math.log(mended.bandwidth / stated)) > _NOMINAL:
+                prices.setdefault(mended, 3)
+        return min(prices, key=lambda shape: snippet.cost(shape) + _FEATURE_PRICE * prices[shape])
 
 
 def _consensus(lessons: Sequence[Lesson]) -> Lesson:
@@ -170,17 +175,21 @@ class _Snippet:
         piece, _ = _cut(samples, round(power.argmax() * matched.step), half)
         self._band = Band(fast_size(1.25 * len(piece)), self.real, rough.bandwidth)
         self._spectrum = transform(piece, self._band.size)
-        self._trials: dict[Shape, tuple[float, bool]] = {}
+        self._trials: dict[Shape, tuple[float, int, bool]] = {}
 
     def cost(self, shape: Shape) -> float:
         """The price of the pulses of this shape, less the energy that they explain."""
         return self._try(shape)[0]
 
-    def fits(self, shape: Shape) -> bool:
-        """Whether a few pulses explain all, or else one alone explains the strongest peak."""
+    def pulses(self, shape: Shape) -> int:
         return self._try(shape)[1]
 
-    def _try(self, shape: Shape) -> tuple[float, bool]:
+    def fits(self, shape: Shape) -> bool:
+        """Whether a few pulses explain all, or else one alone explains the strongest peak."""
+        _, count, alone = self._try(shape)
+        return alone or count <= _MOST_PULSES // 2
+
+    def _try(self, shape: Shape) -> tuple[float, int, bool]:
         if shape not in self._trials:
             matched = MatchedFilter(shape, self._band)
             output = matched.apply(self._spectrum)
@@ -196,7 +205,7 @@ class _Snippet:
                 pulses.delays[:count] - pulses.delays[np.abs(pulses.amplitudes).argmax()]
             )
             alone = np.count_nonzero(apart < _ALONE_CELLS * matched.cell) == 1
-            self._trials[shape] = cost, bool(alone or count <= _MOST_PULSES // 2)
+            self._trials[shape] = cost, count, bool(alone)
         return self._trials[shape]
 
 
@@ -227,5 +236,13 @@ def _neighbours(shape: Shape, free: set[str], step: float) -> list[Shape]:
             found.append(replace(shape, centre=shape.centre + move / 2 * shape.bandwidth))
         if "order" in free:
             order = min(max(shape.order * math.exp(4 * move), GAUSSIAN), _STEEPEST)
-            found.append(replace(shape, order=order))
+            steeper = _with_order(shape, order)
+            found.append(steeper if "bandwidth" in free else replace(shape, order=order))
     return found
+
+
+def _with_order(shape: Shape, order: float) -> Shape:
+    """Change the skirts and keep the pulse's width, which is what the data pin down best."""
+    return replace(
+        shape, order=order, bandwidth=shape.bandwidth * spread(shape.order) / spread(order)
+    )

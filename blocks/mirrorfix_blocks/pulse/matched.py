@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from mirrorfix_blocks.pulse.shapes import GAUSSIAN_WIDTH, Shape
+from mirrorfix_blocks.pulse.shapes import GAUSSIAN, Shape, spread
 
 _POINTS_PER_CELL = 4  # six-point interpolation then errs by under -60 dB
 _SKIRT_CELLS = 20  # how far a pulse is taken to reach on each side
@@ -50,8 +50,8 @@ class MatchedFilter:
         power = np.abs(pulse) ** 2 * band.weights + 1e-30
         total = power.sum()
         centre = power @ band.frequencies / total
-        spread = math.sqrt(power @ (band.frequencies - centre) ** 2 / total)
-        width = max(GAUSSIAN_WIDTH * spread, 1 / band.size)
+        rms = math.sqrt(power @ (band.frequencies - centre) ** 2 / total)
+        width = max(rms / spread(GAUSSIAN), 1 / band.size)
         if not band.real and abs(centre - shape.centre) < width / 8:
             centre = shape.centre
         self._size = fast_size(band.size * width * _POINTS_PER_CELL)

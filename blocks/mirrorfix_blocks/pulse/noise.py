@@ -9,7 +9,7 @@ _ONSET = 25.0  # times the median level: surely a pulse
 _SKIRT_CELLS = 4  # before the onset, which the first pulse reaches into
 _SHORTEST_LEAD_CELLS = 24
 _TRIM = 7.0  # times the noise power. Leaving out what is above it lowers the mean by 0.6%.
-_DYNAMIC_RANGE = 1e-8  # the noise is taken to be no more than 80 dB under the peak
+_DYNAMIC_RANGE = 1e-6  # the noise is taken to be no more than 60 dB under the peak
 
 
 class Noise(NamedTuple):

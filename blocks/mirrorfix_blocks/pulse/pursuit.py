@@ -9,14 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mirrorfix.kernels import inner, kernel
 from mirrorfix_blocks.pulse.refine import (
     Response,
     Solution,
     add_pulse,
     climb,
     divide,
-    kernel,
-    value_and_slope,
+    interpolate,
 )
 
 # Pulses are refined together with up to this many on each side, within this many cells.
@@ -24,6 +24,7 @@ _NEIGHBOURS = 2
 _OVERLAP_CELLS = 3.0
 # What a wrong shape leaves beside a pulse is half its power this far off, and falls as a sinc does.
 _LEAK_CELLS = 3.0
+_SKIRT_MARGIN = 2.5
 
 
 class Pulses(NamedTuple):
@@ -38,7 +39,7 @@ def no_pulses(most: int) -> Pulses:
     return Pulses(np.zeros(most), np.zeros(most, complex), np.zeros(1, np.int64))
 
 
-@kernel
+@inner
 def _group(response: Response, pulses: Pulses, index: int) -> tuple[int, int]:
     """The range of the pulses that are refined with this one."""
     delays, reach = pulses.delays, _OVERLAP_CELLS * response.cell
@@ -53,7 +54,7 @@ def _group(response: Response, pulses: Pulses, index: int) -> tuple[int, int]:
     return start, stop
 
 
-@kernel
+@inner
 def _lift(response: Response, pulses: Pulses, start: int, stop: int) -> tuple[float, float]:
     """Put a range of pulses back into the residual. Gives the span in which they may move."""
     for i in range(start, stop):
@@ -68,7 +69,7 @@ def _lift(response: Response, pulses: Pulses, start: int, stop: int) -> tuple[fl
     return low, high
 
 
-@kernel
+@inner
 def _settle(response: Response, pulses: Pulses, start: int, solution: Solution) -> None:
     for i in range(len(solution.delays)):
         pulses.delays[start + i] = solution.delays[i]
@@ -85,7 +86,7 @@ def _refit(response: Response, pulses: Pulses, index: int, enough: float) -> Sol
     return solution
 
 
-@kernel
+@inner
 def _insert(pulses: Pulses, index: int, delay: float) -> None:
     for i in range(pulses.count[0], index, -1):
         pulses.delays[i], pulses.amplitudes[i] = pulses.delays[i - 1], pulses.amplitudes[i - 1]
@@ -93,14 +94,14 @@ def _insert(pulses: Pulses, index: int, delay: float) -> None:
     pulses.count[0] += 1
 
 
-@kernel
+@inner
 def _delete(pulses: Pulses, index: int) -> None:
     pulses.count[0] -= 1
     for i in range(index, pulses.count[0]):
         pulses.delays[i], pulses.amplitudes[i] = pulses.delays[i + 1], pulses.amplitudes[i + 1]
 
 
-@kernel
+@inner
 def _strongest(residual: np.ndarray, bar: np.ndarray, priority: np.ndarray) -> int:
     best, where = 0.0, -1
     for n in range(len(residual)):
@@ -127,15 +128,29 @@ def grow(
             return
         ranks[at] = 0
         count = pulses.count[0]
-        index = np.searchsorted(delays[:count], at)
+        index = 0
+        while index < count and delays[index] < at:
+            index += 1
         if (index and at - delays[index - 1] < gap) or (index < count and delays[index] - at < gap):
             continue
-        leaked = (leak * abs(response.residual[at])) ** 2
+        size = abs(response.residual[at])
         _insert(pulses, index, float(at))
         # A rough fit will do while there are stronger things left in the residual than its error.
-        _refit(response, pulses, index, max(bar[at], leaked))
-        for n in range(len(bar)):
-            bar[n] = max(bar[n], leaked / (1 + ((n - at) / (_LEAK_CELLS * response.cell)) ** 2))
+        _refit(response, pulses, index, max(bar[at], (leak * size) ** 2))
+        _raise_bar(response, bar, at, size, leak)
+
+
+@inner
+def _raise_bar(response: Response, bar: np.ndarray, at: int, size: float, leak: float) -> None:
+    """Allow for a wrong shape, and for the skirts beyond the table, which are not subtracted."""
+    skirt = 0.0
+    for n in range(int(2 * response.cell)):
+        skirt = max(skirt, abs(response.table[0, n]))
+    near, near_reach = (leak * size) ** 2, (_LEAK_CELLS * response.cell) ** -2
+    far, far_reach = (_SKIRT_MARGIN * skirt * size) ** 2, (response.table.shape[1] / 2) ** -2
+    for n in range(len(bar)):
+        square = float(n - at) * float(n - at)
+        bar[n] = max(bar[n], near / (1 + square * near_reach), far / (1 + square * far_reach))
 
 
 @kernel
@@ -145,20 +160,15 @@ def drop(response: Response, pulses: Pulses, index: int, worth: float) -> bool:
     low, high = _lift(response, pulses, start, stop)
     delays = pulses.delays[start:stop].copy()
     kept = climb(response, delays, low, high, response.noise)
-    others = climb(response, np.delete(delays, index - start), low, high, response.noise)
+    rest = np.empty(len(delays) - 1)
+    for i in range(len(rest)):
+        rest[i] = delays[i + (start + i >= index)]
+    others = climb(response, rest, low, high, response.noise)
     needless = kept.energy - others.energy < worth
     if needless:
         _delete(pulses, index)
     _settle(response, pulses, start, others if needless else kept)
     return needless
-
-
-@kernel
-def prune(response: Response, pulses: Pulses, bar: np.ndarray) -> None:
-    """Drop each pulse that those found after it have made needless."""
-    for index in range(pulses.count[0] - 1, -1, -1):
-        if pulses.count[0] > 1:
-            drop(response, pulses, index, bar[round(pulses.delays[index])])
 
 
 @kernel
@@ -183,7 +193,7 @@ def explained(response: Response, output: np.ndarray, pulses: Pulses) -> float:
     """How much of the energy of the matched filter's `output` the pulses take away."""
     energy = 0.0
     for i in range(pulses.count[0]):
-        before = value_and_slope(output, pulses.delays[i])[0]
-        after = value_and_slope(response.residual, pulses.delays[i])[0]
+        before = interpolate(output, pulses.delays[i])
+        after = interpolate(response.residual, pulses.delays[i])
         energy += (np.conj(pulses.amplitudes[i]) * (before + after)).real
     return energy

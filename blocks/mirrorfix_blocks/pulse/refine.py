@@ -8,20 +8,15 @@ steps with the amplitudes projected out (Kaufman, BIT 15, 1975). Delays are in p
 import math
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
-# Amplitudes are charged this share of their energy, or chains of close pulses would fit noise
-# with large amplitudes of opposite sign.
-_RIDGE = 2e-3
+from mirrorfix.kernels import inner, kernel
+
 _MOST_STEPS = 12
 _LONGEST_STEP = 0.3  # cells
 _SETTLED = 0.05  # a step that gains less than this share of the noise power is the last
 
-kernel = numba.njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
-
-# Row p holds the coefficient of x**p in the Lagrange weight of each of the points -2 to 3.
-_LAGRANGE = np.linalg.inv(np.vander(np.arange(-2.0, 4.0), increasing=True))
+_NUDGE = 1e-3  # points, over which the residual's slope is taken
 
 
 class Response(NamedTuple):
@@ -32,6 +27,9 @@ class Response(NamedTuple):
     cell: float  # in points
     gap: float  # the least that pulses may be apart, in points
     noise: float  # the output's noise power
+    # Amplitudes are charged this share of their energy, or a chain of close pulses would fit the
+    # noise with large amplitudes of opposite sign.
+    ridge: float = 2e-3
 
 
 class Solution(NamedTuple):
@@ -42,70 +40,59 @@ class Solution(NamedTuple):
     curvature: np.ndarray  # the delays' Fisher information, times half the noise power
 
 
-@kernel
-def _weight(n: int, x: float) -> float:
-    c = _LAGRANGE
-    return c[0, n] + x * (c[1, n] + x * (c[2, n] + x * (c[3, n] + x * (c[4, n] + x * c[5, n]))))
+@inner
+def _weights(x: float) -> tuple[float, float, float, float, float, float]:
+    """Lagrange's weights of the points -2 to 3, for the value at x."""
+    a, b, c, d, e, f = x + 2, x + 1, x, x - 1, x - 2, x - 3
+    ab, cd, ef = a * b, c * d, e * f
+    return (
+        b * cd * ef / -120,
+        a * cd * ef / 24,
+        ab * d * ef / -12,
+        ab * c * ef / 12,
+        ab * cd * f / -24,
+        ab * cd * e / 120,
+    )
 
 
-@kernel
-def value_and_slope(values: np.ndarray, at: float) -> tuple[complex, complex]:
-    first, x, c = int(at) - 2, at - int(at), _LAGRANGE
-    value = slope = 0j
+@inner
+def interpolate(values: np.ndarray, at: float) -> complex:
+    """The value between points. Beyond the ends there are zeros."""
+    first, w = math.floor(at) - 2, _weights(at - math.floor(at))
+    re = im = 0.0
     for n in range(max(0, -first), min(6, len(values) - first)):
-        value += values[first + n] * _weight(n, x)
-        slope += values[first + n] * (
-            c[1, n] + x * (2 * c[2, n] + x * (3 * c[3, n] + x * (4 * c[4, n] + x * 5 * c[5, n])))
-        )
-    return value, slope
+        re += w[n] * values[first + n].real
+        im += w[n] * values[first + n].imag
+    return complex(re, im)
 
 
-@kernel
+@inner
 def _correlations(table: np.ndarray, lag: float) -> tuple[complex, complex, complex]:
     at = lag + table.shape[1] // 2
-    value = slope = bend = 0j
-    if 2 <= at < table.shape[1] - 3:
-        for n in range(6):
-            weight, point = _weight(n, at - int(at)), int(at) - 2 + n
-            value += weight * table[0, point]
-            slope += weight * table[1, point]
-            bend += weight * table[2, point]
-    return value, slope, bend
+    if not 2 <= at < table.shape[1] - 3:
+        return 0j, 0j, 0j
+    return interpolate(table[0], at), interpolate(table[1], at), interpolate(table[2], at)
 
 
-@kernel
+@inner
 def add_pulse(response: Response, delay: float, amplitude: complex) -> None:
     """Add one pulse to the residual; a negative amplitude takes it away."""
     shape = response.table[0]
     start = math.ceil(delay) - len(shape) // 2 + 2  # the point that shape[2 + x] falls on
     x = math.ceil(delay) - delay
-    w0, w1, w2 = _weight(0, x), _weight(1, x), _weight(2, x)
-    w3, w4, w5 = _weight(3, x), _weight(4, x), _weight(5, x)
+    w = _weights(x)
     skip = max(0, -start)
     out = response.residual[start + skip : start + len(shape) - 5]
-    s = shape[skip:].view(np.float64)  # as real numbers, so that the loop vectorises
+    near = shape[skip:]
     for n in range(len(out)):
-        i = 2 * n
-        re = (
-            w0 * s[i]
-            + w1 * s[i + 2]
-            + w2 * s[i + 4]
-            + w3 * s[i + 6]
-            + w4 * s[i + 8]
-            + w5 * s[i + 10]
-        )
-        im = (
-            w0 * s[i + 1]
-            + w1 * s[i + 3]
-            + w2 * s[i + 5]
-            + w3 * s[i + 7]
-            + w4 * s[i + 9]
-            + w5 * s[i + 11]
-        )
+        re = im = 0.0
+        for m in range(6):
+            re += w[m] * near[n + m].real
+            im += w[m] * near[n + m].imag
         out[n] += amplitude * complex(re, im)
 
 
-@kernel
+@inner
 def _eliminate(matrix: np.ndarray, pivots: int) -> None:
     """Gauss-Jordan on a positive definite corner, in place.
 
@@ -128,25 +115,31 @@ def solve(response: Response, delays: np.ndarray) -> Solution:
     k = len(delays)
     # The normal equations of the pulses, then of their derivatives, beside the right-hand side.
     system = np.empty((2 * k, 2 * k + 1), np.complex128)
+    heard, amplitudes = np.empty(k, np.complex128), np.empty(k, np.complex128)
     for i in range(k):
-        system[i, 2 * k], system[k + i, 2 * k] = value_and_slope(response.residual, delays[i])
+        before = interpolate(response.residual, delays[i] - _NUDGE)
+        after = interpolate(response.residual, delays[i] + _NUDGE)
+        system[i, 2 * k], system[k + i, 2 * k] = (
+            (before + after) * 0.5,
+            (after - before) * (0.5 / _NUDGE),
+        )
+        heard[i] = system[i, 2 * k]
         for j in range(i + 1):
             value, slope, bend = _correlations(response.table, delays[i] - delays[j])
             system[i, j], system[j, i] = value, np.conj(value)
             system[k + i, j], system[j, k + i] = slope, np.conj(slope)
             system[i, k + j], system[k + j, i] = -slope, -np.conj(slope)
             system[k + i, k + j], system[k + j, k + i] = -bend, -np.conj(bend)
-        system[i, i] += _RIDGE
-    heard = system[:k, 2 * k].copy()
+        system[i, i] += response.ridge
     _eliminate(system, k)
-    amplitudes = system[:k, 2 * k].copy()
     energy, gradient, curvature = 0.0, np.empty(k), np.empty((k, k))
     for i in range(k):
+        amplitudes[i] = system[i, 2 * k]
         own = np.conj(amplitudes[i])
         energy += (own * heard[i]).real
         gradient[i] = (own * system[k + i, 2 * k]).real
         for j in range(k):
-            curvature[i, j] = (own * system[k + i, k + j] * amplitudes[j]).real
+            curvature[i, j] = (own * system[k + i, k + j] * system[j, 2 * k]).real
     return Solution(delays, amplitudes, energy, gradient, curvature)
 
 
@@ -164,7 +157,7 @@ def divide(curvature: np.ndarray, vector: np.ndarray, damping: float, prior: flo
     return system[:, k].copy()
 
 
-@kernel
+@inner
 def _space_out(delays: np.ndarray, gap: float, low: float, high: float) -> None:
     """Keep the delays in order, `gap` apart, and from `low` to `high`."""
     for i in range(1, len(delays)):

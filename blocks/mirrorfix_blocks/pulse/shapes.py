@@ -6,8 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 GAUSSIAN = 2.0  # the order of a Gaussian pulse
-# A Gaussian pulse's bandwidth at -10 dB, over its root-mean-square bandwidth.
-GAUSSIAN_WIDTH = 2 * math.sqrt(2 * math.log(10))
 
 _TEMPLATE_PADDING = 32  # so that straight lines between its spectrum's points err by under -55 dB
 
@@ -21,6 +19,13 @@ def gaussian_spectrum(
     """
     reach = np.minimum(np.abs(frequencies) * (2 / bandwidth), 100 ** (1 / order))
     return np.exp(-math.log(10) / 2 * reach**order)
+
+
+def spread(order: float) -> float:
+    """The root-mean-square bandwidth of a band of this order that is 1 wide at -10 dB."""
+    return (
+        math.sqrt(math.gamma(3 / order) / math.gamma(1 / order)) / 2 / math.log(10) ** (1 / order)
+    )
 
 
 class Template:
