@@ -6,7 +6,8 @@ import numpy as np
 
 from mirrorfix.errors import MirrorfixError
 from mirrorfix_blocks.pulse import gate
-from mirrorfix_blocks.pulse.gate import BLOCK, FRAME, Floor
+from mirrorfix_blocks.pulse.floor import BLOCK, Floor, Format, block_levels, sample_floor, survey
+from mirrorfix_blocks.pulse.gate import FRAME
 from mirrorfix_blocks.pulse.spans import quiet_samples
 from mirrorfix_blocks.pulse.tape import Tape
 from mirrorfix_blocks.stream import Burst, Chunk, SampleType
@@ -43,11 +44,11 @@ class PulseDetector:
             raise MirrorfixError("the quiet time that ends a burst must be above 0 seconds")
         self._rate_hz = rate_hz
         self._dtype = {"fc32": np.complex64, "sc16": np.int16, "f32": np.float32}[sample_type]
-        self._gate = gate.Gate(
+        self._form = Format(
             width=1 if sample_type == "f32" else 2,
-            rarity=math.log(len(gate.WINDOWS) / false_alarm_rate),
             least_power=1 / 6 if sample_type == "sc16" else 1e-36,
         )
+        self._gate = gate.Gate(self._form, math.log(len(gate.WINDOWS) / false_alarm_rate))
         self._quiet = quiet_samples(rate_hz, quiet_s)
         self._begin(0.0)
 
@@ -65,8 +66,8 @@ class PulseDetector:
             if self._scanned < tape.newest_start:
                 frames = 1  # this frame straddles two chunks, and is the only one to be copied
             samples = tape.read(self._scanned, self._scanned + frames * FRAME)
-            count, trips, self._floor = gate.scan(self._flat(samples), self._gate)
-            found += self._advance(count, trips)
+            start, trips, self._floor = gate.scan(self._flat(samples), self._gate)
+            found += self._advance(start + FRAME, start + trips)
         oldest = self._open[0] if self._open else self._scanned
         tape.keep_from(oldest - self._quiet)
         return found
@@ -134,20 +135,19 @@ class PulseDetector:
     def _measure(self, samples: np.ndarray) -> Floor:
         if len(samples) >= _FEWEST_BLOCKS * BLOCK:
             return self._block_floor(samples)
-        return gate.sample_floor(self._values(samples), self._gate)
+        return sample_floor(self._values(samples), self._form)
 
     def _block_floor(self, samples: np.ndarray) -> Floor:
-        moments = gate.block_moments(self._flat(samples), self._gate.width)
-        return gate.measure_floor(moments, self._gate)
+        return survey(self._flat(samples), self._form)[0]
 
     def _trips(self, samples: np.ndarray, floor: Floor) -> np.ndarray:
         """Gate any number of samples, filling their last block with silence."""
-        silence = np.resize([floor.dc.real, floor.dc.imag][: self._gate.width], BLOCK * 2)
+        silence = np.resize([floor.dc.real, floor.dc.imag][: self._form.width], BLOCK * 2)
         flat = self._flat(samples)
-        fill = silence[: -len(samples) % BLOCK * self._gate.width].astype(flat.dtype)
+        fill = silence[: -len(samples) % BLOCK * self._form.width].astype(flat.dtype)
         flat = self._flat(np.concatenate([flat, fill]))
-        moments = gate.block_moments(flat, self._gate.width)
-        return np.minimum(gate.find_trips(flat, moments, floor, self._gate), len(samples) - 1)
+        levels = block_levels(flat, floor.dc, self._form.width)
+        return np.minimum(gate.find_trips(flat, levels, floor, self._gate), len(samples) - 1)
 
     @staticmethod
     def _flat(samples: np.ndarray) -> np.ndarray:
@@ -158,7 +158,7 @@ class PulseDetector:
     def _values(self, samples: np.ndarray) -> np.ndarray:
         """A copy as complex64 or float32."""
         values = self._flat(samples).astype(np.float32)
-        return values.view(np.complex64) if self._gate.width == 2 else values
+        return values.view(np.complex64) if self._form.width == 2 else values
 
 
 def _groups(trips: np.ndarray, quiet: int) -> list[tuple[int, int]]:

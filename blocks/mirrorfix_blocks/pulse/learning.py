@@ -16,6 +16,7 @@ import numpy as np
 
 from mirrorfix_blocks.pulse import pursuit
 from mirrorfix_blocks.pulse.fitting import CUT_SHAPE, KNOWN_SHAPE, LEARNT_SHAPE, ROUGH_SHAPE, Trust
+from mirrorfix_blocks.pulse.floor import median_power
 from mirrorfix_blocks.pulse.matched import Band, MatchedFilter, fast_size, transform
 from mirrorfix_blocks.pulse.noise import measure_noise, threshold
 from mirrorfix_blocks.pulse.refine import Response
@@ -133,7 +134,7 @@ def rough_band(samples: np.ndarray) -> Shape:
     """The Gaussian band whose middle holds as much energy as the burst's does."""
     power = np.abs(samples) ** 2
     real = not np.iscomplexobj(samples)
-    noise = np.partition(power, len(power) // 2)[len(power) // 2] / (0.455 if real else math.log(2))
+    noise = median_power(power, real)
     excess = np.concatenate([[0], np.cumsum(power - noise)])
     # The stretch that stands highest above the noise, among lengths of 1, 2, 4 and so on.
     best, start, length = -math.inf, 0, 1

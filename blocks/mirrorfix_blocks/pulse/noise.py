@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mirrorfix_blocks.pulse.floor import median_power
+
 _ONSET = 25.0  # times the median level: surely a pulse
 _SKIRT_CELLS = 4  # before the onset, which the first pulse reaches into
 _SHORTEST_LEAD_CELLS = 24
@@ -59,5 +61,5 @@ def _level(power: np.ndarray) -> float:
     power = power[power > 0]
     if not len(power):
         return 0.0
-    rough = np.partition(power, len(power) // 2)[len(power) // 2] / math.log(2)
+    rough = median_power(power, real=False)
     return float(power[power <= _TRIM * rough].mean())
