@@ -35,7 +35,12 @@ Rate = Annotated[
     float | None, _flag("--rate", "HZ", "The sample rate, where the source does not state it.")
 ]
 Channel = Annotated[
-    str | None, _flag("--channel", "NAME", "Which trace of a file that has several.")
+    str | None,
+    _flag(
+        "--channel",
+        "NAME",
+        "Which trace of a file that has several; for a radio, the UWB channel (default 5).",
+    ),
 ]
 Station = Annotated[str | None, _flag("--station", "NAME", "The station that heard it.")]
 Tag = Annotated[str | None, _flag("--tag", "NAME", "The tag of bursts that do not name their own.")]

@@ -1,0 +1,102 @@
+"""`mirrorfix simulate`"""
+
+import logging
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from mirrorfix.errors import MirrorfixError
+from mirrorfix_app.options import Codes, Kind, SignalKind, Station
+from mirrorfix_app.stopping import until_stopped
+
+log = logging.getLogger(__name__)
+
+
+def _option(metavar: str | None, text: str, panel: str, *names: str) -> Any:
+    return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=panel)
+
+
+Output = Annotated[
+    Path,
+    typer.Option(
+        "--output", "-o", metavar="OUT", help="Writes OUT.sigmf-meta, -data and OUT.truth.csv."
+    ),
+]
+Force = Annotated[bool, typer.Option("--force", help="Replace those files if they exist.")]
+Bursts = Annotated[int, typer.Option(metavar="N", min=1, help="How many, of all tags together.")]
+Seed = Annotated[int, typer.Option(metavar="N", help="Picks the walks, the walls and the noise.")]
+Bandwidth = Annotated[
+    float | None, _option("HZ", "A pulse's width at -10 dB; 3e9 for radio when absent.", "Signal")
+]
+Rate = Annotated[float | None, _option("HZ", "Twice the bandwidth when absent.", "Signal")]
+FrontEnd = Annotated[float | None, _option("HZ", "The receiver's own bandwidth.", "Signal")]
+Snr = Annotated[
+    float | None,
+    _option("DB", "Energy from 1 m over the noise density; 48, or 60 for HRP.", "Signal"),
+]
+Tags = Annotated[int, _option("N", "How many; several need --signal hrp.", "Tags")]
+Interval = Annotated[float, _option("SECONDS", "Between one tag's bursts.", "Tags")]
+Speed = Annotated[float, _option("M/S", "How fast they walk.", "Tags")]
+Scatter = Annotated[bool, _option(None, "Unrelated places, and no walk.", "Tags", "--scatter")]
+Shadow = Annotated[float, _option("DEGREES", "The sector that a wearer's body shades.", "Tags")]
+
+
+def simulate(
+    site: Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")],
+    output: Output,
+    force: Force = False,
+    bursts: Bursts = 100,
+    seed: Seed = 0,
+    kind: Kind = SignalKind.pulse,
+    bandwidth: Bandwidth = None,
+    rate: Rate = None,
+    codes: Codes = None,
+    front_end: FrontEnd = None,
+    snr: Snr = None,
+    station: Station = None,
+    tags: Tags = 1,
+    interval: Interval = 0.1,
+    speed: Speed = 1.0,
+    scatter: Scatter = False,
+    shadow: Shadow = 0.0,
+) -> None:
+    """Write a simulated recording of a site, and the true place of each burst.
+
+    For a site with several stations, run it once for each, with the same seed.
+    """
+    from rich.console import Console
+    from rich.progress import track
+
+    from mirrorfix.site import Site
+    from mirrorfix_blocks.receiver import Signal
+    from mirrorfix_blocks.simulation import Propagation, Scene
+    from mirrorfix_blocks.simulation.saving import SceneWriter
+
+    signal = Signal(kind=kind.value, bandwidth_hz=bandwidth, rate_hz=rate, codes=tuple(codes or ()))
+    if not 0 <= shadow <= 360:
+        raise MirrorfixError(f"--shadow is {shadow:g}; give 0 to 360 degrees")
+    scene = Scene(
+        Site.load(site),
+        signal.kind,
+        station,
+        bandwidth_hz=signal.bandwidth_hz,
+        rate_hz=signal.rate_hz,
+        codes=signal.codes,
+        front_end_hz=front_end,
+        snr_db=snr,
+        tags=tags,
+        bursts=bursts,
+        interval_s=interval,
+        speed=None if scatter else speed,
+        seed=seed,
+        propagation=Propagation(shadow_deg=shadow),
+    )
+    console = Console(stderr=True)
+    quiet = not console.is_terminal
+    with SceneWriter(scene, output, overwrite=force) as writer, until_stopped():
+        for segment in track(
+            scene.segments(), "simulating", bursts, console=console, transient=True, disable=quiet
+        ):
+            writer.write(segment)
+    log.info("wrote %d bursts to %s, and %s", writer.bursts, writer.meta_path, writer.truth_path)
