@@ -29,7 +29,7 @@ SEGMENT = pmt.intern("segment")
 _PATIENCE_S = 0.25
 
 
-class _Player(Block):
+class Player(Block):
     """Reads in a thread of its own, since a pipe or a paced source may keep it waiting."""
 
     def __init__(self, source: Recording | Iterable[Burst], sample_type: SampleType) -> None:
@@ -105,7 +105,7 @@ class _Player(Block):
             self.add_item_tag(0, self.nitems_written(0), key, value, SEGMENT)
 
 
-class RecordingSource(_Player):
+class RecordingSource(Player):
     """Plays a recording as fast as it is taken, with an `rx_time` tag on each dated segment.
 
     A file of ready-made responses has no stream, and comes out of the `bursts` port. `fc32` suits
@@ -128,7 +128,7 @@ class RecordingSource(_Player):
         super().__init__(source, sample_type or own)
 
 
-class SimulatedRoom(_Player):
+class SimulatedRoom(Player):
     """What a station hears of tags that walk about a site, in real time and by this host's clock.
 
     The silence between transmissions is left out, and each has an `rx_time` tag.

@@ -1,0 +1,184 @@
+"""Qt plots for a flowgraph: a burst's response with its pulses, and the fixes on the plan."""
+
+import time
+from collections import deque
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pmt
+from PyQt5 import QtCore, QtWidgets
+
+import pyqtgraph as pg  # isort: skip  (after PyQt5, or it may choose another Qt)
+
+from mirrorfix.messages import DelayVector, Fix
+from mirrorfix.site import Site
+from mirrorfix_blocks.gr.block import Block
+from mirrorfix_blocks.gr.failure import guarded
+from mirrorfix_blocks.gr.pdu import pdu_to_burst, pdu_to_message
+from mirrorfix_blocks.stream import Burst
+
+_REFRESH_MS = 100
+_TRAIL_FIXES = 60
+_MOST_TAGS = 32
+_STALE_S = 10.0
+_RANGE_DB = 50.0
+_POINTS_A_SAMPLE = 8
+_INK, _BLUE, _ORANGE, _GREY = "#263238", "#1565c0", "#e65100", "#90a4ae"
+
+
+class _Plot(Block):
+    """Handlers only keep the newest messages; Qt's thread draws them. `widget` goes in a window."""
+
+    def __init__(self, title: str, across: str, up: str) -> None:
+        super().__init__()
+        self._plot = pg.PlotWidget(background="w")
+        self._plot.setAntialiasing(True)
+        for side, label in (("bottom", across), ("left", up)):
+            self._plot.getAxis(side).setTextPen(_INK)
+            self._plot.setLabel(side, label, color=_INK)
+        self._caption = QtWidgets.QLabel("Waiting")
+        self._caption.setTextFormat(QtCore.Qt.PlainText)
+        self._caption.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Fixed)
+        self.widget = QtWidgets.QGroupBox(title)
+        self.widget.setMinimumSize(480, 400)
+        layout = QtWidgets.QVBoxLayout(self.widget)
+        layout.addWidget(self._plot)
+        layout.addWidget(self._caption)
+        self._timer = QtCore.QTimer(self.widget)
+        self._timer.timeout.connect(guarded(self.draw))
+        self._timer.start(_REFRESH_MS)
+
+    def draw(self) -> None:
+        raise NotImplementedError
+
+
+class ResponsePlot(_Plot):
+    """The envelope of the newest burst, with a stem for each pulse that the estimator found."""
+
+    def __init__(self) -> None:
+        super().__init__("Response and detected pulses", "delay (ns)", "level (dB)")
+        self._plot.setYRange(-_RANGE_DB, 3, padding=0)
+        self._envelope = self._plot.plot(pen=pg.mkPen(_BLUE))
+        self._stems = self._plot.plot(pen=pg.mkPen(_ORANGE + "60"), connect="pairs")
+        self._heads = self._plot.plot(pen=None, symbolSize=6, symbolBrush=_ORANGE, symbolPen=None)
+        self._span_ns = 0.0
+        self._newest: deque[Any] = deque(maxlen=1)
+        self.add_input("responses", self._on_response)
+
+    def _on_response(self, pair: Any) -> None:
+        self._newest.append(pair)
+
+    def draw(self) -> None:
+        if not self._newest:
+            return
+        pair = self._newest.pop()
+        vector = pdu_to_message(pmt.tuple_ref(pair, 1), DelayVector)
+        delays = np.array(vector.delays_ns)
+        amplitudes = np.array(vector.amplitudes or np.ones_like(delays))
+        times, envelope = aligned_envelope(pdu_to_burst(pmt.tuple_ref(pair, 0)), delays, amplitudes)
+        levels = _decibels(amplitudes)
+        # The axis follows slowly, or it would jump with every burst.
+        self._span_ns += (1.05 * delays[-1] - self._span_ns) * (0.02 if self._span_ns else 1)
+        span = max(self._span_ns, 100 * (times[1] - times[0]))
+        shown = (times > -0.2 * span) & (times < 2 * span)
+        self._plot.setXRange(-0.06 * span, span, padding=0)
+        self._envelope.setData(times[shown], _decibels(envelope)[shown])
+        feet = np.full_like(levels, -_RANGE_DB)
+        self._stems.setData(np.repeat(delays, 2), np.stack([feet, levels], axis=1).ravel())
+        self._heads.setData(delays, levels)
+        width = f", {vector.bandwidth_hz / 1e6:.4g} MHz wide" if vector.bandwidth_hz else ""
+        self._caption.setText(f"{vector.tag}: {len(delays)} pulses{width}")
+
+
+def aligned_envelope(
+    burst: Burst, delays_ns: np.ndarray, amplitudes: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The interpolated envelope, and its times in ns from the vector's first pulse."""
+    spectrum = np.fft.fft(burst.samples)
+    count, half = len(spectrum), len(spectrum) // 2
+    padded = np.zeros(count * _POINTS_A_SAMPLE, complex)
+    padded[:half] = spectrum[:half]
+    if np.iscomplexobj(burst.samples):  # A real signal's envelope is of its upper half alone.
+        padded[half - count :] = spectrum[half:]
+    envelope = np.abs(np.fft.ifft(padded))
+    step_ns = 1e9 / burst.rate_hz / _POINTS_A_SAMPLE
+    # A vector does not say where in the burst it starts: slide it to where it fits best.
+    shifts = np.rint(delays_ns / step_ns).astype(int)
+    fit = sum(a**2 * np.roll(envelope, -s) for a, s in zip(amplitudes, shifts, strict=True))
+    return (np.arange(len(envelope)) - np.argmax(fit)) * step_ns, envelope
+
+
+def _decibels(amplitudes: np.ndarray) -> np.ndarray:
+    return 20 * np.log10(np.maximum(amplitudes / (amplitudes.max() or 1), 1e-6))
+
+
+class PlanPlot(_Plot):
+    """The plan, with each tag's place and trail. A fix that is not `ok` is hollow, with rivals."""
+
+    def __init__(self, site: str | PathLike[str]) -> None:
+        plan = Site.load(str(site))
+        super().__init__("Position on the plan", "x (m)", "y (m)")
+        self._plot.setAspectLocked()
+        ends = np.array([point for wall in plan.surfaces for point in (wall.start, wall.end)])
+        self._plot.plot(*ends.T, pen=pg.mkPen(_INK, width=2), connect="pairs")
+        for station in plan.stations:
+            x, y = station.position[:2]
+            self._plot.plot([x], [y], symbol="t1", symbolSize=14, symbolBrush=_INK, symbolPen=None)
+            self._label(station.name, _INK).setPos(x, y)
+        self._marks = pg.ScatterPlotItem()
+        self._plot.addItem(self._marks, ignoreBounds=True)
+        self._tags: dict[str, tuple[float, deque[Fix], pg.TextItem]] = {}
+        self._unread: deque[Any] = deque(maxlen=_MOST_TAGS * _TRAIL_FIXES)
+        self.add_input("fixes", self._on_fix)
+
+    def _on_fix(self, fix: Any) -> None:
+        self._unread.append(fix)
+
+    def draw(self) -> None:
+        now = time.monotonic()
+        while self._unread:
+            fix = pdu_to_message(self._unread.popleft(), Fix)
+            _, trail, label = self._tags.pop(fix.tag, None) or (
+                (now, deque(maxlen=_TRAIL_FIXES), self._label(fix.tag, _BLUE))
+            )
+            trail.append(fix)
+            self._tags[fix.tag] = now, trail, label
+            self._caption.setText(_describe(fix))
+        for tag, (heard, _, label) in list(self._tags.items()):
+            if len(self._tags) > _MOST_TAGS or now - heard > _STALE_S:
+                self._plot.removeItem(label)
+                del self._tags[tag]
+        spots = []
+        for _, trail, label in self._tags.values():
+            label.setVisible(trail[-1].position is not None)
+            label.setPos(*(trail[-1].position or (0, 0))[:2])
+            spots += _spots(trail)
+        self._marks.setData(spots)
+
+    def _label(self, text: str, colour: str) -> pg.TextItem:
+        label = pg.TextItem(text, color=colour, anchor=(-0.15, 1))
+        self._plot.addItem(label, ignoreBounds=True)
+        return label
+
+
+def _spots(trail: deque[Fix]) -> list[dict[str, Any]]:
+    def spot(place: Any, size: int, colour: str, filled: bool) -> dict[str, Any]:
+        pen = None if filled else pg.mkPen(colour, width=2)
+        return {"pos": place[:2], "size": size, "pen": pen, "brush": colour if filled else None}
+
+    newest = trail[-1]
+    spots = [spot(fix.position, 5, _BLUE + "70", True) for fix in trail if fix.status == "ok"]
+    if newest.status == "ok":
+        spots.append(spot(newest.position, 13, _BLUE, True))
+    elif newest.position is not None:
+        spots += [spot(rival.position, 9, _GREY, False) for rival in newest.alternatives]
+        spots.append(spot(newest.position, 13, _ORANGE, False))
+    return spots
+
+
+def _describe(fix: Fix) -> str:
+    if fix.position is None:
+        return f"{fix.tag}: no fix; {fix.reason}"
+    place = ", ".join(f"{metres:.2f}" for metres in fix.position)
+    return f"{fix.tag}: {fix.status} at ({place}) m, probability {fix.probability:.2f}"
