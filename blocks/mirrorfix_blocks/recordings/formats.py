@@ -1,33 +1,122 @@
 """Tells a recording's format, by its name or else its content, and hands it to its reader."""
 
+import io
 import os
-from collections.abc import Iterator
+import sys
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
+from typing import TypeVar
 
 from mirrorfix.errors import RecordingError
-from mirrorfix_blocks.recordings import raw, sigmf, wav
+from mirrorfix.table import Lines
+from mirrorfix.text import looks_like_text, read_lines
+from mirrorfix_blocks.recordings import decawave, raw, scope, sigmf, touchstone, wav
 from mirrorfix_blocks.stream import Burst, Recording
+
+STANDARD_INPUT = "-"
+_HEAD_BYTES = 4096
+_ARCHIVE_MAGIC = (b"PK\3\4", b"\x1f\x8b\x08", b"\xfd7zXZ", b"BZh9")
+Item = TypeVar("Item")
 
 
 def open_recording(
     path: str | os.PathLike[str], rate_hz: float | None = None, channel: str | None = None
 ) -> Recording | Iterator[Burst]:
-    """A stream in which bursts are yet to be found, or the bursts of a file of responses."""
-    path, name = Path(path), str(path)
-    channel = None if channel is None else str(channel)
-    suffix = path.suffix.lower()
-    if not path.exists() and Path(f"{path}{sigmf.META}").exists():
-        return sigmf.read_pair(Path(f"{path}{sigmf.META}"), rate_hz, channel)
-    stream = path.open("rb")
-    if suffix in (sigmf.META, sigmf.DATA):
-        return sigmf.read_pair(path, rate_hz, channel)
-    if suffix in raw.LAYOUTS:
-        return raw.read_raw(name, stream, raw.LAYOUTS[suffix], rate_hz)
-    head = stream.peek(512)
-    if head.startswith(wav.MAGIC):
-        return wav.read_wav(name, stream, rate_hz, channel)
-    if head.startswith(raw.NPY_MAGIC):
-        return raw.read_npy(name, stream, rate_hz, channel)
-    if ".sigmf" in path.suffixes:
-        return sigmf.read_archive(path, rate_hz, channel)
-    raise RecordingError(f"{name}: its format is not one that can be read")
+    """A stream in which bursts are yet to be found, or the bursts of a file of responses.
+
+    `path` may be `-`, for standard input. `rate_hz` overrides the file's own sample rate.
+    `channel` names one trace of several, as the file does: `0`, `CH2`, `S21`; or `iq`.
+    """
+    return InputFile(path).recording(rate_hz, channel)
+
+
+class InputFile:
+    """A file or pipe, opened once. `lines` lets a caller look at its text without using it up."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path, self.name = Path(path), str(path)
+        if self.name == STANDARD_INPUT:
+            self.name = "standard input"
+            file = io.FileIO(sys.stdin.fileno(), closefd=False)
+            file.name = self.name
+        else:
+            file = self._open()
+        self.stream = io.BufferedReader(file)
+        self._suffix = self.path.suffix.lower()
+        self._head = self.stream.peek(_HEAD_BYTES)[:_HEAD_BYTES]
+        self.is_empty = not self._head
+        is_samples = self._suffix in (*raw.LAYOUTS, sigmf.DATA, sigmf.META) or self._is_sigmf_meta()
+        is_text = looks_like_text(self._head) and not self._head.startswith(raw.NPY_MAGIC)
+        self.lines = None
+        if is_text and not is_samples:
+            self.lines = Lines(self.name, read_lines(self.stream, self.name))
+
+    def _open(self) -> io.FileIO:
+        try:
+            if not self.path.exists() and Path(f"{self.path}{sigmf.META}").exists():
+                self.path = Path(f"{self.path}{sigmf.META}")
+            return io.FileIO(str(self.path))
+        except (OSError, ValueError) as error:
+            cause = getattr(error, "strerror", error)
+            raise RecordingError(f"{self.name}: {cause}; check the path") from None
+
+    def _is_sigmf_meta(self) -> bool:
+        text = self._head.replace(b"\0", b"")
+        return b"{" in text[:16] and b'"core:' in text and b'"delays_ns"' not in text
+
+    def recording(self, rate_hz: float | None, channel: str | None) -> Recording | Iterator[Burst]:
+        """Read it as a recording. The file closes when that has been read to its end."""
+        try:
+            source = self._read(rate_hz, None if channel is None else str(channel).lower())
+        except BaseException:
+            self.stream.close()
+            raise
+        if isinstance(source, Recording):
+            return replace(source, chunks=self._closing(source.chunks))
+        return self._closing(source)
+
+    def _closing(self, items: Iterable[Item]) -> Iterator[Item]:
+        with self.stream:
+            yield from items
+
+    def _read(self, rate_hz: float | None, channel: str | None) -> Recording | Iterable[Burst]:
+        head, name = self._head, self.name
+        if self.is_empty:
+            raise RecordingError(f"{name}: it is empty; record or save it again")
+        if self.lines:
+            return self._read_text(self.lines, rate_hz, channel)
+        if head.startswith(wav.MAGIC) and head[8:12] == b"WAVE":
+            return wav.read_wav(name, self.stream, rate_hz, channel)
+        if head.startswith(raw.NPY_MAGIC):
+            return raw.read_npy(name, self.stream, rate_hz, channel)
+        if self._suffix in (sigmf.META, sigmf.DATA):
+            return sigmf.read_pair(self.path, rate_hz, channel)
+        if self._suffix in raw.LAYOUTS:
+            return raw.read_raw(name, self.stream, raw.LAYOUTS[self._suffix], rate_hz)
+        if not self.path.is_file():
+            raise RecordingError(f"{name}: SigMF and raw samples cannot be piped; name the file")
+        if head.startswith(_ARCHIVE_MAGIC) or head[257:262] == b"ustar":
+            return sigmf.read_archive(self.path, rate_hz, channel)
+        if self._is_sigmf_meta():
+            return sigmf.read_pair(self.path, rate_hz, channel)
+        raise RecordingError(
+            f"{name}: it is not SigMF, WAV, NumPy or text. If it holds raw samples, name it "
+            ".cfile (complex float) or .sc16 (complex 16-bit), and give --rate HZ"
+        )
+
+    def _read_text(
+        self, lines: Lines, rate_hz: float | None, channel: str | None
+    ) -> Recording | Iterable[Burst]:
+        if touchstone.SUFFIX.fullmatch(self._suffix) or touchstone.is_touchstone(lines):
+            return [touchstone.read_touchstone(lines, self._suffix, channel)]
+        if self._suffix == ".dxf" or self._head.split()[:2] == [b"0", b"SECTION"]:
+            raise RecordingError(
+                f"{self.name}: it is a drawing; give it to `mirrorfix import-plan`"
+            )
+        if self._head.lstrip().startswith(b"{") and b'"delays_ns"' in self._head:
+            raise RecordingError(
+                f"{self.name}: it holds delay vectors; give it to `mirrorfix locate`"
+            )
+        responses = decawave.read_responses(lines, rate_hz) if channel is None else None
+        return responses or scope.read_scope(lines, rate_hz, channel)

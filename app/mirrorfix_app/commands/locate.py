@@ -1,0 +1,117 @@
+"""`mirrorfix locate`"""
+
+import sys
+from collections.abc import Iterable, Iterator
+from enum import Enum
+from itertools import chain
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from mirrorfix.errors import MirrorfixError
+from mirrorfix_app.net_options import DEFAULT_WINDOW, Window
+from mirrorfix_app.options import signal_options
+from mirrorfix_blocks.receiver import Signal
+
+if TYPE_CHECKING:
+    from mirrorfix.messages import DelayVector, Fix
+    from mirrorfix.solver import Solver
+
+
+class Method(str, Enum):
+    search = "search"
+    paper = "paper"
+
+
+class Unit(str, Enum):
+    ps = "ps"
+    ns = "ns"
+    us = "us"
+    ms = "ms"
+    s = "s"
+
+
+@signal_options
+def locate(
+    site: Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")],
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(
+            metavar="FILE...",
+            help="Recordings, delay vectors (JSON lines or CSV), manifests, or a solver's log "
+            "folder; - for standard input.",
+        ),
+    ] = None,
+    ns: Annotated[
+        list[str] | None,
+        typer.Option(metavar="0,4.1,7.4", help="Delays in nanoseconds, in place of a file."),
+    ] = None,
+    unit: Annotated[
+        Unit | None, typer.Option(help="The unit of delays in a CSV file that names none.")
+    ] = None,
+    method: Annotated[
+        Method, typer.Option(help="Search over places, or the paper's assignments.")
+    ] = Method.search,
+    track: Annotated[
+        bool, typer.Option("--track", help="Follow each tag from fix to fix.")
+    ] = False,
+    window: Window = DEFAULT_WINDOW,
+    as_json: Annotated[bool, typer.Option("--json", help="One position message a line.")] = False,
+    as_csv: Annotated[bool, typer.Option("--csv", help="One row a fix.")] = False,
+    plot: Annotated[
+        Path | None,
+        typer.Option(metavar="OUT.png", help="Draw the fixes on the plan, the last in detail."),
+    ] = None,
+    *,
+    signal: Signal,
+) -> None:
+    """Turn recordings or delay vectors into positions."""
+    from mirrorfix.site import Site
+    from mirrorfix.solver import Solver
+    from mirrorfix_app.fix_output import fix_printer
+    from mirrorfix_app.inputs import Reader
+    from mirrorfix_app.inputs.vector_csv import typed_vector
+
+    if as_json and as_csv:
+        raise MirrorfixError("--json and --csv are two forms of the same output; give one")
+    if not files and not ns and sys.stdin.isatty():
+        raise MirrorfixError("there is nothing to locate; name a file, or give --ns 0,4.1,7.4")
+    reader = Reader(Site.load(site), signal, window, unit.value if unit else None)
+    takers = [
+        fix_printer("json" if as_json else "csv" if as_csv else "table", reader.site.dimensions)
+    ]
+    if plot:
+        from mirrorfix_app.plots.figures import check_picture_path
+        from mirrorfix_app.plots.fixes import FixPlot
+
+        check_picture_path(plot)
+        picture = FixPlot(reader.site)
+        takers.append(picture.add)
+
+    typed = [reader.named(typed_vector(text), "--ns") for text in ns or ()]
+    paths = files or ([] if ns else [Path("-")])
+    groups = reader.groups(chain(typed, reader.vectors(paths)))
+    fix = None
+    for fix in _fixes(Solver(reader.site, method=method.value), groups, track):
+        for take in takers:
+            take(fix)
+    if fix is None:
+        names = ", ".join(map(str, paths[:3])) + ", ..." * (len(paths) > 3)
+        raise MirrorfixError(f"{names}: no burst and no delay vector, so nothing to locate")
+    if plot:
+        picture.save(plot)
+
+
+def _fixes(solver: "Solver", groups: "Iterable[list[DelayVector]]", track: bool) -> "Iterator[Fix]":
+    """Numbered from 0, or as in the solver's log; its tracks began anew where it counts from 0."""
+    from mirrorfix.tracker import Tracker
+    from msgspec.structs import replace
+
+    tracker = None
+    for count, group in enumerate(groups):
+        logged = group[0].fix
+        if track and (tracker is None or logged == 0):
+            tracker = Tracker(solver)
+        fix = solver.locate(group) if tracker is None else tracker.update(group)
+        yield replace(fix, seq=count if logged is None else logged)

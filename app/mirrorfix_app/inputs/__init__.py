@@ -1,0 +1,7 @@
+"""From the files that a user names to delay vectors, for `delays`, `locate` and `calibrate`."""
+
+from mirrorfix_app.inputs.labelled import labelled_groups
+from mirrorfix_app.inputs.progress import open_with_progress
+from mirrorfix_app.inputs.sources import Reader, recording_vectors
+
+__all__ = ["Reader", "labelled_groups", "open_with_progress", "recording_vectors"]

@@ -1,0 +1,157 @@
+"""Tells what each input is, reads its delay vectors, and gathers those of each fix."""
+
+import logging
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import groupby
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from msgspec.structs import replace
+
+from mirrorfix import fusion
+from mirrorfix.errors import MessageError, MirrorfixError
+from mirrorfix.messages import DelayVector
+from mirrorfix.table import Lines
+from mirrorfix_app.inputs import truth, vector_csv, vector_json
+from mirrorfix_app.inputs.progress import open_with_progress
+from mirrorfix_blocks import receiver
+from mirrorfix_blocks.receiver import Signal
+from mirrorfix_blocks.recordings.formats import InputFile
+
+if TYPE_CHECKING:
+    from mirrorfix.site import Site
+
+log = logging.getLogger(__name__)
+
+UNNAMED_TAG = DelayVector(delays_ns=(0,)).tag
+
+
+def recording_vectors(
+    file: InputFile | str | os.PathLike[str], signal: Signal
+) -> Iterator[DelayVector]:
+    """The delay vectors of one recording, as they are found. If it has none, a warning says so."""
+    opened = file if isinstance(file, InputFile) else InputFile(file)
+    vector = None
+    for vector in receiver.vectors(open_with_progress(opened, signal), signal):
+        yield vector
+    if vector is None:
+        other = "--code" if signal.kind == "hrp" else "for 802.15.4 packets give --signal hrp"
+        log.warning("%s: no burst found in it; check --rate, --channel, and %s", opened.name, other)
+
+
+@dataclass(frozen=True)
+class Reader:
+    """Reads recordings, files of vectors, manifests and solver logs for one site."""
+
+    site: "Site"
+    signal: Signal
+    window: float = fusion.DEFAULT_WINDOW
+    unit: str | None = None  # of typed delays that name none
+
+    def vectors(self, paths: Sequence[Path]) -> Iterator[DelayVector]:
+        """The vectors of each input in turn."""
+        files = [file for path in paths for file in (_log_files(path) or [path])]
+        # `walk.sigmf-*` names one recording twice.
+        metas = {file.with_suffix("") for file in files if file.suffix == ".sigmf-meta"}
+        for file in files:
+            if file.suffix != ".sigmf-data" or file.with_suffix("") not in metas:
+                yield from self._read(InputFile(file), is_alone=len(files) == 1)
+
+    def listed(self, entry: truth.Entry, manifest: Path) -> Iterator[DelayVector]:
+        """The vectors of one row of a manifest, under the row's station and tag."""
+        names = {key: entry.cells[key] for key in ("station", "tag") if key in entry.cells}
+        return self._read(InputFile(entry.path(manifest)), True, names, entry.place)
+
+    def groups(self, vectors: Iterable[DelayVector]) -> Iterator[list[DelayVector]]:
+        """The vectors of each fix. Those of a solver's log stay as the solver gathered them."""
+        for is_logged, run in groupby(vectors, lambda vector: vector.fix is not None):
+            if is_logged:
+                yield from _logged_groups(run)
+            else:
+                yield from fusion.group(run, self.window, len(self.site.stations))
+
+    def named(self, vector: DelayVector, place: str, **names: str) -> DelayVector:
+        """With the names that the flags supply and that `names` imposes, and a known station."""
+        if vector.station is None and self.signal.station:
+            names.setdefault("station", self.signal.station)
+        if vector.tag == UNNAMED_TAG and self.signal.tag:
+            names.setdefault("tag", self.signal.tag)
+        try:
+            self.site.station(names.get("station", vector.station))
+            return replace(vector, **names) if names else vector
+        except MessageError as error:
+            raise MessageError(f"{place}: {error}") from None
+
+    def _read(
+        self,
+        file: InputFile,
+        is_alone: bool,
+        names: dict[str, str] | None = None,
+        listed_at: str | None = None,
+    ) -> Iterator[DelayVector]:
+        with file.stream:
+            lines, names = file.lines, names or {}
+            if file.is_empty and not is_alone:
+                log.warning("%s: it is empty", file.name)
+            elif lines and (typed := self._typed(lines, is_alone)) is not None:
+                for line, vector in typed:
+                    yield self.named(_fingerprinted(vector), f"{file.name}: line {line}", **names)
+            elif lines and (keys := truth.header_keys(lines)):
+                if "file" not in keys or listed_at:
+                    raise MirrorfixError(
+                        f"{file.name}: it lists positions, and no delays; "
+                        "give a recording, delay vectors, or a manifest of file,station,tag"
+                    )
+                for entry in truth.entries(lines):
+                    yield from self.listed(entry, file.path)
+            else:
+                place = listed_at or file.name
+                self.named(DelayVector(delays_ns=(0,)), place, **names)  # before the long read
+                for vector in recording_vectors(file, self.signal):
+                    yield self.named(replace(vector, seq=None), place, **names)
+
+    def _typed(self, lines: Lines, is_alone: bool) -> Iterator[tuple[int, DelayVector]] | None:
+        """The numbered vectors of a text that holds vectors."""
+        if vector_json.is_json(lines):
+            if not vector_json.holds_fixes(lines):
+                return vector_json.read_json(lines)
+            if is_alone:
+                raise MirrorfixError(f"{lines.name}: it holds fixes; give the log's folder instead")
+            return iter(())
+        if "file" in truth.header_keys(lines):
+            return None
+        if vector_csv.is_vector_table(lines) or (self.unit and not truth.header_keys(lines)):
+            return vector_csv.read_table(lines, self.unit)
+        return None
+
+
+def _log_files(path: Path) -> list[Path]:
+    if not path.is_dir():
+        return []
+    found = sorted(path.glob("vectors-*.jsonl"), key=lambda file: (len(file.name), file.name))
+    if not found:
+        raise MirrorfixError(f"{path}: it is a folder, and no solver's log; name the files in it")
+    return found
+
+
+def _fingerprinted(vector: DelayVector) -> DelayVector:
+    """Every run of `delays` counts from 0, so in files a duplicate must repeat the pulses too."""
+    if vector.seq is None:
+        return vector
+    return replace(vector, seq=hash((vector.seq, vector.delays_ns)))
+
+
+def _logged_groups(vectors: Iterable[DelayVector]) -> Iterator[list[DelayVector]]:
+    group: list[DelayVector] = []
+    for vector in vectors:
+        if any(
+            (other.fix, other.tag) != (vector.fix, vector.tag) or other.station == vector.station
+            for other in group
+        ):
+            yield group
+            group = []
+        group.append(vector)
+    if group:
+        yield group

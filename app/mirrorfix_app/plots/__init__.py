@@ -1,0 +1,1 @@
+"""Pictures for files. Importing a module here imports matplotlib, so do it late."""
