@@ -1,0 +1,68 @@
+"""The nodes' status messages, boiled down to what the page shows."""
+
+import math
+from typing import Any
+
+from mirrorfix.net import Status
+
+SILENT_S = 3.0  # A node speaks every second, so three silences mean that it has gone.
+QUIET_S = 3.0
+RECENT_S = 10.0  # How long a loss or a refusal keeps its figure lit.
+MAX_RECEIVERS = 256
+
+
+class Health:
+    """Written by one thread and read by others. Times are `time.monotonic()`."""
+
+    def __init__(self) -> None:
+        self._solver: tuple[Status, float] | None = None
+        self._receivers: dict[str, tuple[Status, float]] = {}
+        self._last_loss = self._last_refusal = -math.inf
+
+    def post(self, status: Status, now: float) -> None:
+        if status.role == "receiver":
+            others = [item for item in self._receivers.items() if item[0] != status.node]
+            self._receivers = dict([*others, (status.node, (status, now))][-MAX_RECEIVERS:])
+            return
+        if self._solver:
+            before = self._solver[0]
+            if _losses(status) > _losses(before):
+                self._last_loss = now
+            if status.refused > before.refused:
+                self._last_refusal = now
+        self._solver = status, now
+
+    def summary(self, now: float) -> dict[str, Any]:
+        if not self._solver or now - self._solver[1] > SILENT_S:
+            return {"solver": None, "stations": [], "problems": []}
+        status = self._solver[0]
+        receivers = [node for node, heard in self._receivers.values() if now - heard <= SILENT_S]
+        return {
+            "solver": {
+                "vector_rate": status.received_hz,
+                "fix_rate": status.published_hz,
+                "latency_ms": status.latency_ms.p99 if status.latency_ms else None,
+                "lost": _losses(status),
+                "losing": now - self._last_loss < RECENT_S,
+                "refused": status.refused,
+                "refusing": now - self._last_refusal < RECENT_S,
+            },
+            "stations": [
+                {
+                    "name": station.name,
+                    "rate": station.rate_hz,
+                    "silent_s": station.age_s,
+                    "quiet": station.age_s is None or station.age_s > QUIET_S,
+                }
+                for station in status.stations
+            ],
+            "problems": [
+                f"{node.node}: {problem}"
+                for node in (status, *receivers)
+                for problem in node.problems.values()
+            ],
+        }
+
+
+def _losses(status: Status) -> int:
+    return status.lost + status.dropped

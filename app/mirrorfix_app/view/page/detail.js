@@ -1,0 +1,44 @@
+// The selected tag's figures, and the table of its paths.
+
+import { byId, html, say } from "./dom.js";
+import {
+  coordinates, distance, duration, NOTHING, pathName, pathTint, percent, signed, STATUS,
+} from "./format.js";
+
+function note(tag, explanation, now) {
+  if (tag.isStale(now)) return `Last heard ${duration(now - tag.heard)} ago.`;
+  if (tag.fix.reason) return tag.fix.reason;
+  const paths = explanation?.stations.flatMap((station) => station.paths) ?? [];
+  if (!paths.length) return "";
+  const heard = paths.filter((path) => path.pulse !== null).length;
+  const inSight = paths.some((path) => !path.walls.length);
+  const sight = inSight ? "In plain sight of a station." : "Out of sight, and placed by echoes alone.";
+  return `${sight}\n${heard} of the plan's ${paths.length} paths were heard.`;
+}
+
+export function showDetail({ selected: tag, explanation }, now) {
+  byId("detail").hidden = byId("pulses").hidden = !tag;
+  if (!tag) return;
+  const { status, position, probability, velocity } = tag.fix;
+  byId("detail-status").className = `pill ${tag.isStale(now) ? "" : status}`;
+  say(byId("detail-name"), tag.name);
+  say(byId("detail-status"), tag.isStale(now) ? "stale" : STATUS[status]);
+  say(byId("detail-position"), position ? coordinates(position) : NOTHING);
+  say(byId("detail-error"), tag.ellipse ? distance(tag.ellipse.major) : NOTHING);
+  say(byId("detail-probability"), position ? percent(probability) : NOTHING);
+  say(byId("detail-speed"), velocity ? `${Math.hypot(...velocity).toFixed(1)} m/s` : NOTHING);
+  say(byId("detail-note"), note(tag, explanation, now));
+}
+
+export function showPaths({ explanation, pointedPath }) {
+  const stations = explanation?.stations ?? [];
+  const row = (station, path) => {
+    const name = (stations.length > 1 ? `${station.name}: ` : "") + pathName(path);
+    const tint = pathTint(path) + (path.id === pointedPath ? " pointed" : "");
+    const residual = path.pulse === null ? "not heard" : `${signed(path.residual)} ${explanation.unit}`;
+    const cells = [name, `${path.length.toFixed(2)} m`, residual].map((text) => html("td", {}, text));
+    return html("tr", { class: tint, title: name, "data-path": path.id }, ...cells);
+  };
+  const rows = stations.flatMap((station) => station.paths.map((path) => row(station, path)));
+  byId("paths").replaceChildren(...rows);
+}

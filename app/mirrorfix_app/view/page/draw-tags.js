@@ -1,0 +1,141 @@
+// The part of the map that moves: rays, trails, stations and tags.
+
+import { pathTint, percent } from "./format.js";
+import { TRAIL_S } from "./tags.js";
+
+const CROWD = 25; // With more tags in view, dots shrink and only the chosen ones are named.
+const TRAIL_BUDGET = 1600; // Segments in all, shared between the tags.
+const TRAIL_SHADES = 8; // A trail fades in steps, so that all trails take a few strokes.
+
+/** `scene` holds the site, tags, health, the selected and hovered tags, and the explanation. */
+export function drawTags(layer, scene, now) {
+  const { selected, hovered } = scene;
+  const tags = scene.tags.placed();
+  const crowded = tags.filter((tag) => isInView(layer.camera, tag.dot)).length > CROWD;
+  const others = tags.filter((tag) => tag !== selected);
+  const dimming = crowded && selected ? 0.45 : 1;
+
+  layer.clear();
+  for (const zone of scene.site.zones) lightZone(layer, zone, tags, now);
+  if (selected?.place) drawRays(layer, selected, scene, selected.opacity(now));
+  drawTrails(layer, others, now, { width: crowded ? 1 : 2, alpha: 0.5 * dimming });
+  for (const tag of others) {
+    const brief = crowded && tag !== hovered;
+    drawTag(layer, tag, { brief, alpha: tag.opacity(now) * (brief ? dimming : 1) });
+  }
+  if (selected?.place) {
+    const alpha = selected.opacity(now);
+    drawTrails(layer, [selected], now, { width: 3, alpha: 0.9 });
+    drawBrackets(layer, selected, alpha);
+    drawTag(layer, selected, { brief: false, alpha });
+  }
+  for (const station of scene.site.stations) drawStation(layer, station, scene.health);
+}
+
+const tintOf = (tag) => (tag.fix.status === "no_fix" ? "muted" : tag.fix.status);
+
+function isInView(camera, point) {
+  const [x, y] = camera.toScreen(point);
+  return x >= 0 && y >= 0 && x <= camera.width && y <= camera.height;
+}
+
+function lightZone(layer, zone, tags, now) {
+  const outline = layer.polygon(zone.corners);
+  const holds = (tag) => {
+    const [x, y] = layer.camera.toScreen(tag.place);
+    return layer.context.isPointInPath(outline, x * devicePixelRatio, y * devicePixelRatio);
+  };
+  if (tags.some((tag) => tag.fix.status === "ok" && !tag.isStale(now) && holds(tag))) {
+    layer.fill(outline, "zone", 0.09);
+  }
+}
+
+function drawTrails(layer, tags, now, { width, alpha }) {
+  const shades = Array.from({ length: TRAIL_SHADES }, () => new Path2D());
+  const allowance = Math.ceil(TRAIL_BUDGET / tags.length);
+  const runs = new Map(); // The last point of each shade, from which a segment need not move.
+  for (const { trail, dot, place } of tags) {
+    for (let i = Math.max(1, trail.length - allowance); i < trail.length; i++) {
+      const { point, time, joined } = trail[i];
+      const worn = Math.max((now - time) / TRAIL_S, (trail.length - 1 - i) / allowance);
+      const shade = shades[Math.floor(worn * TRAIL_SHADES)];
+      if (!joined || !shade) continue;
+      const from = trail[i - 1].point;
+      if (runs.get(shade) !== from) shade.moveTo(...layer.camera.toScreen(from));
+      shade.lineTo(...layer.camera.toScreen(point === place ? dot : point));
+      runs.set(shade, point);
+    }
+  }
+  for (const [i, shade] of shades.entries()) {
+    layer.stroke(shade, "ok", { width, alpha: alpha * (1 - i / TRAIL_SHADES), cap: "butt" });
+  }
+}
+
+function drawRays(layer, tag, { explanation, pointedPath }, opacity) {
+  if (explanation?.tag !== tag.name || !tag.fix.position) return;
+  for (const path of explanation.stations.flatMap((station) => station.paths).reverse()) {
+    const bounces = path.points.slice(1, -1);
+    const ray = layer.line([path.points[0], ...bounces, tag.dot]);
+    const tint = pathTint(path);
+    const heard = path.pulse !== null;
+    const pointed = path.id === pointedPath;
+    const strength = pointed ? 1 : Math.sqrt(path.amplitude);
+    const alpha = opacity * (0.2 + 0.8 * strength) * (pointedPath && !pointed ? 0.25 : 1);
+    if (heard) layer.stroke(ray, tint, { width: 7, alpha: 0.1 * alpha * strength });
+    layer.stroke(ray, tint, { width: 0.7 + 1.3 * strength, alpha, dash: heard ? [] : [2, 5] });
+    if (heard) for (const bounce of bounces) layer.fill(layer.circle(bounce, 3), tint, opacity);
+  }
+}
+
+function drawTag(layer, tag, { brief, alpha }) {
+  const { dot, fix } = tag;
+  const tint = tintOf(tag);
+  const radius = brief ? 4 : 6.5;
+  if (fix.status === "ambiguous") drawRivals(layer, tag, brief, alpha);
+  if (tag.ellipse?.major * layer.camera.scale > radius) {
+    const ellipse = layer.ellipse(dot, tag.ellipse);
+    layer.fill(ellipse, tint, 0.15 * alpha);
+    if (!brief) layer.stroke(ellipse, tint, { alpha: 0.6 * alpha });
+  }
+
+  // Only a sure fix is a solid dot, so that the difference does not rest on colour.
+  const disc = layer.circle(dot, radius);
+  const sure = fix.status === "ok";
+  layer.fill(disc, sure ? tint : "floor", alpha);
+  if (!sure || !brief) layer.stroke(disc, sure ? "floor" : tint, { width: 2, alpha });
+  if (brief) return;
+  const [x, y] = layer.camera.toScreen(dot);
+  const style = { align: "left", weight: 600, alpha, halo: true };
+  layer.label(sure ? tag.name : `${tag.name} ?`, [x + 18, y - 13], sure ? "ink" : tint, style);
+}
+
+// Square, so that the selection is not taken for an error ellipse.
+function drawBrackets(layer, tag, alpha) {
+  const [x, y] = layer.camera.toScreen(tag.dot);
+  const corner = (i, j) => `M${x + 13 * i} ${y + 8 * j}v${5 * j}h${-5 * i}`;
+  const brackets = new Path2D(corner(1, 1) + corner(1, -1) + corner(-1, 1) + corner(-1, -1));
+  layer.stroke(brackets, "ink", { width: 1.5, alpha: 0.8 * alpha });
+}
+
+function drawRivals(layer, tag, brief, alpha) {
+  for (const { position, probability } of tag.fix.alternatives) {
+    const pen = { width: 1.5, alpha: 0.7 * alpha, dash: brief ? [] : [2, 4] };
+    layer.stroke(layer.circle(position, brief ? 3 : 8), "ambiguous", pen);
+    if (brief) continue;
+    layer.stroke(layer.line([tag.dot, position]), "ambiguous", { alpha: 0.5 * alpha, dash: [5, 6] });
+    const [x, y] = layer.camera.toScreen(position);
+    layer.label(percent(probability), [x, y + 19], "ambiguous", { alpha, halo: true });
+  }
+}
+
+function drawStation(layer, station, health) {
+  const quiet = health?.stations.find(({ name }) => name === station.name)?.quiet;
+  const tint = quiet ? "bad" : "ink";
+  const [x, y] = layer.camera.toScreen(station.position);
+  const diamond = new Path2D(`M${x} ${y - 9}l9 9l-9 9l-9 -9z`);
+  layer.stroke(diamond, "floor", { width: 5 });
+  layer.fill(diamond, tint);
+  layer.fill(layer.circle(station.position, 2.5), "floor");
+  const name = quiet ? `${station.name}: quiet` : station.name;
+  layer.label(name, [x, y + 21], tint, { weight: 600, halo: true });
+}

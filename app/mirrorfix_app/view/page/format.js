@@ -1,0 +1,37 @@
+// Numbers as people read them.
+
+export const NOTHING = "–";
+
+export const STATUS = { ok: "ok", ambiguous: "ambiguous", no_fix: "no fix" };
+
+const decimal = (value, digits) => value.toFixed(digits).replace(/^-(?=[0.]*$)/, "").replace("-", "−");
+
+export const coordinates = (position) => position.map((value) => decimal(value, 2)).join(", ");
+
+export const signed = (value) => decimal(value, 2).replace(/^(?=\d)/, "+");
+
+export const amount = (value) =>
+  value < 9.95 && value % 1 ? value.toFixed(1) : Math.round(value).toLocaleString("en");
+
+export const distance = (metres) =>
+  metres < 0.995 ? `${amount(metres * 100)} cm` : `${amount(metres)} m`;
+
+// Rounded down, so that a doubt never reads as a certainty.
+export const percent = (probability) => `${Math.floor(probability * 100)}%`;
+
+export function duration(seconds) {
+  if (seconds < 120) return `${Math.floor(seconds)} s`;
+  return seconds < 7200 ? `${Math.floor(seconds / 60)} min` : `${Math.floor(seconds / 3600)} h`;
+}
+
+/** The least of 1, 2 or 5 times a power of ten that is no less than `least`. */
+export function roundStep(least) {
+  const power = 10 ** Math.floor(Math.log10(least));
+  return power * [1, 2, 5, 10].find((factor) => power * factor >= least);
+}
+
+export const pathName = (path) => (path.walls.length ? path.walls.join(" › ") : "direct");
+
+/** The name of a path's colour in theme.css. */
+export const pathTint = (path) =>
+  path.pulse === null ? "unmatched" : `order-${Math.min(path.walls.length, 2)}`;

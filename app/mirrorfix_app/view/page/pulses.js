@@ -1,0 +1,68 @@
+// A chart for each station: measured pulses stand on the axis, and predicted ones hang from it.
+
+import { byId, svg } from "./dom.js";
+import { pathName, pathTint, roundStep } from "./format.js";
+
+const HEIGHT = 168;
+const AXIS = 78;
+const TALLEST = 66;
+const SIDE = 14;
+const TICK_PX = 70;
+
+let span = 0; // Of the time axis. It is slow to shrink, so that the chart does not jitter.
+
+export function showPulses({ explanation, pointedPath }) {
+  const stations = explanation?.stations ?? [];
+  const delays = stations.flatMap((station) => station.paths.length ? station.paths : station.pulses);
+  const latest = Math.max(1, ...delays.map(({ delay }) => delay));
+  if (latest > span || latest < span / 2) span = 1.15 * latest;
+  const width = byId("charts").clientWidth;
+  const chart = (station) => drawChart(station, width, explanation.unit, pointedPath);
+  byId("charts").replaceChildren(...stations.map(chart));
+}
+
+function drawChart({ name, pulses, paths }, width, unit, pointedPath) {
+  const start = Math.min(0, ...paths.map(({ delay }) => delay));
+  const x = (delay) => SIDE + ((delay - start) / (span - start)) * (width - 2 * SIDE);
+
+  // Heights go as the root of the amplitude, so that weak echoes show beside the direct pulse.
+  function stem({ delay, amplitude }, direction, path) {
+    const tint = path ? pathTint(path) : "unmatched";
+    const pointed = path && path.id === pointedPath ? " pointed" : "";
+    const [at, tip] = [x(delay), AXIS + direction * TALLEST * Math.sqrt(amplitude)];
+    return svg(
+      "g",
+      path ? { class: tint, "data-path": path.id } : { class: tint },
+      svg("title", {}, `${path ? pathName(path) : "unmatched"}, ${delay.toFixed(2)} ${unit}`),
+      svg("line", { class: `stem ${tint}${pointed}`, x1: at, x2: at, y1: AXIS + 2 * direction, y2: tip }),
+      svg("circle", { cx: at, cy: tip, r: path ? 3 : 1 }),
+    );
+  }
+
+  const measured = pulses.flatMap((pulse, index) =>
+    pulse.delay > span ? [] : [stem(pulse, -1, paths.find((path) => path.pulse === index))]);
+  const caption = (text, y) => svg("text", { class: "caption", x: width - SIDE, y }, text);
+  return svg(
+    "svg",
+    { width, height: HEIGHT, role: "img", "aria-label": `Pulses at ${name}` },
+    ...drawAxis(x, width, unit),
+    svg("g", { class: "measured" }, ...measured),
+    svg("g", { class: "predicted" }, ...paths.map((path) => stem(path, 1, path))),
+    caption(pulses.length ? `measured at ${name}` : `no pulses from ${name} yet`, AXIS - TALLEST + 6),
+    caption("predicted", AXIS + TALLEST - 2),
+  );
+}
+
+function drawAxis(x, width, unit) {
+  const step = roundStep((span * TICK_PX) / Math.max(width, TICK_PX));
+  const parts = [svg("line", { class: "axis", x1: 0, x2: width, y1: AXIS, y2: AXIS })];
+  for (let i = 0; i * step <= span; i++) {
+    const at = x(i * step);
+    const text = i ? Number((i * step).toPrecision(6)) : `0 ${unit}`;
+    parts.push(
+      svg("line", { class: "axis", x1: at, x2: at, y1: AXIS - TALLEST, y2: AXIS + TALLEST + 4 }),
+      svg("text", { class: "tick", x: at, y: HEIGHT - 5 }, text),
+    );
+  }
+  return parts;
+}

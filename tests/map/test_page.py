@@ -1,0 +1,234 @@
+"""The page in real Chromium. What is drawn is read back from the canvas's pixels."""
+
+import math
+import re
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.map.support import until
+
+# The middle, the count and the greatest opacity of the pixels that have one of the theme's colours.
+PAINT = """([layer, name]) => {
+  const canvas = document.getElementById(layer);
+  const hex = getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
+  const wanted = [1, 3, 5].map((i) => parseInt(hex.slice(i, i + 2), 16));
+  const { data, width } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
+  const found = { count: 0, alpha: 0, left: Infinity, right: 0, top: Infinity, bottom: 0 };
+  for (let i = 0; i < data.length; i += 4) {
+    if (data[i + 3] < 25 || wanted.some((value, k) => Math.abs(data[i + k] - value) > 12)) continue;
+    const [x, y] = [(i / 4) % width, Math.floor(i / 4 / width)].map((v) => v / devicePixelRatio);
+    found.count++;
+    found.alpha = Math.max(found.alpha, data[i + 3] / 255);
+    [found.left, found.right] = [Math.min(found.left, x), Math.max(found.right, x)];
+    [found.top, found.bottom] = [Math.min(found.top, y), Math.max(found.bottom, y)];
+  }
+  return found.count ? found : null;
+}"""
+NS_PER_M = 1e9 / 299_792_458
+
+
+def paint(page, colour, layer="tag-layer"):
+    return page.evaluate(PAINT, [layer, colour])
+
+
+def walls(page):
+    return until(lambda: paint(page, "wall", "plan-layer"))
+
+
+def extent(page, colour):
+    """West, east, south and north of what has a colour, in metres of the 8 x 6 m room."""
+    room, found = walls(page), paint(page, colour)
+    if not found:
+        return None
+    scale = 8 / (room["right"] - room["left"])
+    west, east = ((found[side] - room["left"]) * scale for side in ("left", "right"))
+    south, north = ((room["bottom"] - found[side]) * scale for side in ("bottom", "top"))
+    return west, east, south, north
+
+
+def shows(page, colour, west, east, south, north):
+    expected = pytest.approx((west, east, south, north), abs=0.15)
+    return until(lambda: extent(page, colour) == expected)
+
+
+def pixel(page, x, y):
+    room, box = walls(page), page.locator("#map").bounding_box()
+    scale = (room["right"] - room["left"]) / 8
+    return box["x"] + room["left"] + x * scale, box["y"] + room["bottom"] - y * scale
+
+
+def unselected(visit, view, **options):
+    page = visit(view.url, **options)
+    page.keyboard.press("Escape")
+    return page
+
+
+def test_a_tag_is_drawn_where_it_is_and_leaves_a_trail(view, feed, visit):
+    page = unselected(visit, view)
+    for x in (3.0, 3.5, 4.0, 4.5):
+        feed.fix(position=(x, 5))
+        expect(page.locator("#tags")).to_contain_text(f"{x:.2f}, 5.00")
+    assert shows(page, "ok", 3, 4.5, 5, 5)
+
+
+def test_the_ellipse_holds_95_percent_and_lies_the_right_way(view, feed, visit):
+    page = unselected(visit, view)
+    feed.fix(position=(4, 3), covariance=[[0.64, 0], [0, 0.04]])
+    assert shows(page, "ok", 4 - 1.96, 4 + 1.96, 3 - 0.49, 3 + 0.49)
+
+    feed.fix(position=(4, 3), covariance=[[0.3, 0.28], [0.28, 0.3]])
+    assert shows(page, "ok", 4 - 1.34, 4 + 1.34, 3 - 1.34, 3 + 1.34)
+    opacity = """([x, y]) => {
+      const canvas = document.getElementById("tag-layer");
+      const top = canvas.getBoundingClientRect().top;
+      return canvas.getContext("2d").getImageData(x, y - top, 1, 1).data[3];
+    }"""
+    assert page.evaluate(opacity, pixel(page, 3, 2)) > 0
+    assert page.evaluate(opacity, pixel(page, 3, 4)) == 0
+
+
+def test_an_ambiguous_tag_shows_its_rivals_and_then_fades(view, feed, visit):
+    page = unselected(visit, view)
+    rivals = [{"position": [2, 1], "probability": 0.4}]
+    feed.fix(position=(6, 3), status="ambiguous", probability=0.5, alternatives=rivals)
+    west, _, south, _ = until(lambda: extent(page, "ambiguous"))
+    assert west == pytest.approx(2, abs=0.3)
+    assert south == pytest.approx(1, abs=0.5)
+    assert paint(page, "ok") is None
+    assert paint(page, "ambiguous")["alpha"] > 0.5
+    expect(page.locator("#tags .stale")).to_contain_text("s ago")
+    assert until(lambda: paint(page, "ambiguous")["alpha"] < 0.5)
+
+
+def test_selecting_a_tag_shows_its_rays_and_pulses(view, feed, visit):
+    page = unselected(visit, view)
+    echo_ns = (math.hypot(4, 4) - 4) * NS_PER_M  # off the south wall
+    matches = [
+        {"station": "bs", "pulse": 0, "walls": [], "residual_ns": 0},
+        {"station": "bs", "pulse": 2, "walls": ["S"], "residual_ns": 0},
+    ]
+    feed.fix("other", (7, 5))
+    feed.fix("robot", (5, 2), vectors=[{"delays_ns": [0, 2, echo_ns]}], paths=matches)
+    expect(page.locator("#tags li")).to_have_count(2)
+    page.mouse.click(*pixel(page, 5, 2))
+
+    expect(page.locator("#detail-name")).to_have_text("robot")
+    expect(page.locator("#paths tr td:first-child")).to_have_text(["direct", "S", "W", "N", "E"])
+    expect(page.locator("#paths tr.unmatched")).to_have_count(3)
+    assert shows(page, "order-0", 1.1, 4.9, 2, 2)
+    assert shows(page, "order-1", 1.1, 4.9, 0, 1.9)
+    expect(page.locator(".measured .stem")).to_have_count(3)
+    measured, predicted = (
+        float(page.locator(f".{row} .stem.order-1").get_attribute("x1"))
+        for row in ("measured", "predicted")
+    )
+    assert measured == pytest.approx(predicted)
+
+    page.reload()
+    expect(page.locator("#detail-name")).to_have_text("robot")
+    feed.fix("robot", None, status="no_fix", covariance=None, reason="too few pulses")
+    expect(page.locator("#detail-note")).to_have_text("too few pulses")
+    expect(page.locator("#paths tr")).to_have_count(0)
+
+
+def test_health_shows_rates_losses_and_a_quiet_station(view, feed, visit):
+    page = visit(view.url)
+
+    def says(text, **status):
+        until(lambda: feed.status(**status) or page.inner_text("#link") == text)
+
+    expect(page.locator("#link")).to_have_text("No solver")
+    says("Live", received_hz=42, published_hz=41, latency_ms={"p50": 1, "p99": 3.5, "max": 9})
+    assert page.locator("#health dd").all_inner_texts() == ["42", "41", "3.5 ms", "0", "0"]
+    says("Losing vectors", lost=5, dropped=2, problems={"log": "the disk is full"})
+    assert page.inner_text("#lost") == "7"
+    assert page.inner_text("#problems") == "solver: the disk is full"
+    says("Station quiet", stations=[{"name": "bs", "age_s": 12}])
+    assert "quiet for 12 s" in page.inner_text("#stations")
+    assert until(lambda: paint(page, "bad"))
+
+
+def test_the_map_pans_and_zooms(view, visit):
+    page = visit(view.url)
+    whole = walls(page)
+    page.mouse.move(300, 300)
+    page.mouse.wheel(0, 350)
+    half = pytest.approx((whole["right"] - whole["left"]) / 2, abs=4)
+    small = until(lambda: (now := walls(page))["right"] - now["left"] == half and now)
+    page.mouse.down()
+    page.mouse.move(380, 300)
+    page.mouse.up()
+    assert until(lambda: walls(page)["left"] == pytest.approx(small["left"] + 80, abs=1))
+    page.keyboard.press("0")
+    assert until(lambda: walls(page) == whole)
+
+
+def test_a_phone_can_pinch_and_tap_and_needs_no_sideways_scrolling(view, feed, visit):
+    phone = {"viewport": {"width": 360, "height": 740}, "is_mobile": True, "has_touch": True}
+    page = unselected(visit, view, device_scale_factor=2, **phone)
+    feed.fix("a-long-name-" * 20, (5, 2))
+    feed.status(received_hz=2000, published_hz=2000, lost=12345)
+    expect(page.locator("#tags li")).to_have_count(1)
+    page.touchscreen.tap(*pixel(page, 5, 2))
+    expect(page.locator("#detail")).to_be_visible()
+    assert page.evaluate("document.documentElement.scrollWidth") == 360
+
+    whole, touch = walls(page), page.context.new_cdp_session(page)
+    for kind, reach in (("touchStart", 100), ("touchMove", 50)):
+        fingers = [{"x": 180 + side * reach, "y": 300} for side in (-1, 1)]
+        touch.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": fingers})
+    half = pytest.approx((whole["right"] - whole["left"]) / 2, abs=4)
+    assert until(lambda: (now := walls(page))["right"] - now["left"] == half)
+
+
+def test_the_theme_follows_the_system_until_the_user_chooses(view, visit):
+    page = visit(view.url, color_scheme="dark")
+    expect(page.locator("body")).to_have_css("background-color", re.compile(r"rgb\(\d\d, "))
+    page.click("#theme")
+    assert walls(page)
+    page.reload()
+    expect(page.locator("body")).to_have_css("background-color", "rgb(255, 255, 255)")
+
+
+def test_the_page_reconnects_and_forgets_what_the_new_server_never_heard(view, feed, visit):
+    page = visit(view.url)
+    feed.fix("before")
+    expect(page.locator("#tags .name")).to_have_text(["before"])
+    view.close()
+    expect(page.locator("#link")).to_have_text("Reconnecting")
+    view.open()
+    feed.fix("after")
+    expect(page.locator("#tags .name")).to_have_text(["after"])
+
+
+def test_names_stay_text(view, feed, visit):
+    name = "<b>&amp;\"'</b> #?%/\u2028"
+    room = {"corners": [[0, 0], [8, 0], [8, 6], [0, 6]], "names": ["<i>S</i>", "E", "N", "W"]}
+    view.write_site(room=room, stations=[{"name": "<u>bs</u>", "position": [1, 2]}])
+    page = visit(view.url)
+    expect(page.locator("#stations")).to_contain_text("<u>bs</u>")
+    feed.fix(name, vectors=[{"delays_ns": [0]}], reason="<s>why</s>")
+    expect(page.locator("#paths")).to_contain_text("<i>S</i>")
+    assert page.text_content("#detail-name") == name
+    assert page.locator("b, i, u, s").count() == 0
+
+
+def test_two_hundred_tags_are_listed_in_order_and_can_be_filtered(view, feed, visit):
+    page = visit(view.url)
+    for number in reversed(range(200)):
+        feed.fix(f"tag{number}", (0.5 + number % 20 * 0.35, 0.5 + number // 20 * 0.5))
+    expect(page.locator("#tags .name")).to_have_text([f"tag{number}" for number in range(200)])
+    assert shows(page, "ok", 0.5, 7.15, 0.5, 5)
+    page.fill("#filter", "G199")
+    page.locator("#tags li:not([hidden]) button").click()
+    expect(page.locator("#detail-position")).to_have_text("7.15, 5.00")
+
+
+def test_a_token_in_the_address_lets_the_page_in_and_is_then_hidden(view, feed, visit):
+    view.close()
+    view.open(token="open sesame")
+    page = visit(f"{view.url}?token=open+sesame")
+    feed.fix()
+    expect(page.locator("#tags li")).to_have_count(1)
+    assert page.url == view.url
