@@ -1,0 +1,1 @@
+"""The bridge from the solver's topics to an MQTT broker."""

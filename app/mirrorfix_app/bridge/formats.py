@@ -1,0 +1,87 @@
+"""What the bridge sends, and on which MQTT topic."""
+
+import math
+import time
+from dataclasses import dataclass
+from datetime import datetime, timezone
+from typing import Any, NamedTuple
+from urllib.parse import quote
+
+import msgspec
+
+from mirrorfix.errors import MirrorfixError
+from mirrorfix.messages import Fix
+from mirrorfix.net import ZoneEvent
+from mirrorfix.net.topics import Published
+
+OMLOX_TOPIC = "/omlox/json/location_updates/pub"
+MAX_PREFIX_LENGTH = 1024
+_CHI2_95 = 5.991
+_CALENDAR = (946_684_800, 32_503_680_000)  # The years 2000 and 3000; other times are of no clock.
+
+
+class Letter(NamedTuple):
+    """An MQTT message. While it waits to go, a newer one with the same `key` replaces it."""
+
+    topic: str
+    payload: bytes
+    key: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Format:
+    """Fixes go as they are or, given the id of an omlox zone, as omlox locations from it."""
+
+    prefix: str
+    omlox_source: str | None = None
+
+    def __post_init__(self) -> None:
+        prefix = self.prefix
+        wildcard = "+" in prefix or "#" in prefix or prefix.startswith("$")
+        if wildcard or not prefix.isprintable() or len(prefix) > MAX_PREFIX_LENGTH:
+            raise MirrorfixError(
+                f"--prefix {prefix!r} cannot begin an MQTT topic; give printable text with no + or "
+                f"#, no leading $, and at most {MAX_PREFIX_LENGTH} characters"
+            )
+
+    def letter(self, message: Published, json: bytes) -> Letter | None:
+        if isinstance(message, ZoneEvent):
+            return Letter(self._topic("zone", message.tag), json, (message.tag, message.zone))
+        if not isinstance(message, Fix):
+            return None
+        if self.omlox_source is None:
+            return Letter(self._topic("position", message.tag), json, (message.tag,))
+        if message.status != "ok":  # omlox has no way to say that a place is one of several.
+            return None
+        location = msgspec.json.encode(omlox_location(message, self.omlox_source))
+        return Letter(f"{OMLOX_TOPIC}/{level(message.tag)}", location, (message.tag,))
+
+    def _topic(self, kind: str, tag: str) -> str:
+        return "/".join(filter(None, (self.prefix.rstrip("/"), kind, level(tag))))
+
+
+def level(name: str) -> str:
+    """A name as one level of a topic. Percent-decoding gives the name back."""
+    return "".join(c if c.isprintable() and c not in "%/+#" else quote(c, safe="") for c in name)
+
+
+def omlox_location(fix: Fix, source: str) -> dict[str, Any]:
+    """The Location object of the omlox hub specification, version 2, in the plan's coordinates."""
+    dated = _CALENDAR[0] < fix.time < _CALENDAR[1]
+    moment = datetime.fromtimestamp(fix.time if dated else time.time(), timezone.utc)
+    location: dict[str, Any] = {
+        "position": {"type": "Point", "coordinates": fix.position},
+        "source": source,
+        "provider_type": "uwb",
+        "provider_id": fix.tag,
+        "timestamp_generated": moment.isoformat(timespec="milliseconds").replace("+00:00", "Z"),
+        "crs": "local",
+        "properties": {"probability": fix.probability, "covariance": fix.covariance},
+    }
+    if fix.covariance:
+        (xx, xy, *_), (_, yy, *_), *_ = fix.covariance
+        widest = (xx + yy) / 2 + math.hypot((xx - yy) / 2, xy)
+        location["accuracy"] = math.sqrt(_CHI2_95 * max(widest, 0))
+    if fix.velocity:
+        location["speed"] = math.hypot(*fix.velocity[:2])
+    return location

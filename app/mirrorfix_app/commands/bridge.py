@@ -1,0 +1,73 @@
+from enum import Enum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from mirrorfix_app.net_options import DEFAULT_POSITIONS, Keys, Positions
+from mirrorfix_app.stopping import until_stopped
+
+_IDLE_S = 0.05  # between looks at the broker while no fix comes
+
+
+class Payload(str, Enum):
+    json = "json"
+    omlox = "omlox"
+
+
+def _pem(text: str) -> Any:
+    return typer.Option(metavar="PEM", help=text, rich_help_panel="TLS")
+
+
+def bridge(
+    mqtt: Annotated[
+        str, typer.Option(metavar="URL", help="The broker: mqtt://HOST:PORT, or mqtts:// for TLS.")
+    ],
+    positions: Positions = DEFAULT_POSITIONS,
+    keys: Keys = None,
+    prefix: Annotated[
+        str, typer.Option(metavar="TOPIC", help="Fixes go to TOPIC/position/TAG.")
+    ] = "mirrorfix",
+    payload: Annotated[
+        Payload,
+        typer.Option(
+            "--format",
+            help="Every fix as it is, or the ok ones as omlox locations, on an omlox hub's topic.",
+        ),
+    ] = Payload.json,
+    source: Annotated[
+        str, typer.Option(metavar="ID", help="The omlox hub's id for this site's zone.")
+    ] = "mirrorfix",
+    zones: Annotated[
+        bool, typer.Option("--zones", help="Send zone events too, to TOPIC/zone/TAG.")
+    ] = False,
+    qos: Annotated[int, typer.Option(min=0, max=2, help="MQTT's quality of service.")] = 0,
+    retain: Annotated[
+        bool, typer.Option("--retain", help="Have the broker keep each topic's last message.")
+    ] = False,
+    ca_file: Annotated[Path | None, _pem("The broker's authority, if not a system one.")] = None,
+    cert_file: Annotated[Path | None, _pem("A client certificate.")] = None,
+    key_file: Annotated[Path | None, _pem("The client certificate's key.")] = None,
+) -> None:
+    """Republish a solver's positions to an MQTT broker, one topic a tag.
+
+    Credentials come from MIRRORFIX_MQTT_USERNAME and MIRRORFIX_MQTT_PASSWORD.
+    """
+    with until_stopped():
+        from mirrorfix.net import Subscriber
+        from mirrorfix_app.bridge.address import Address
+        from mirrorfix_app.bridge.broker import Broker
+        from mirrorfix_app.bridge.formats import Format
+
+        address = Address.parse(mqtt, ca_file, cert_file, key_file)
+        form = Format(prefix, source if payload is Payload.omlox else None)
+        topics = ("position", "zone") if zones else ("position",)
+        with (
+            Subscriber(positions, topics=topics, keys=keys) as subscriber,
+            Broker(address, qos=qos, retain=retain) as broker,
+        ):
+            while True:
+                broker.pump()
+                received = subscriber.receive_with_json(_IDLE_S)
+                if received and (letter := form.letter(*received)):
+                    broker.send(letter)
