@@ -1,0 +1,49 @@
+from typing import Annotated
+
+import typer
+
+from mirrorfix.errors import MirrorfixError
+from mirrorfix_app.commands.view import DEFAULT_PORT, Port
+from mirrorfix_app.net_options import DEFAULT_DELAYS, DEFAULT_POSITIONS, Delays, Keys, Positions
+from mirrorfix_app.options import SignalKind
+from mirrorfix_app.stopping import until_stopped
+
+HRP_TAGS = 3
+
+
+def demo(
+    headless: Annotated[
+        bool, typer.Option("--headless", help="Open no browser. The map is still served.")
+    ] = False,
+    seconds: Annotated[
+        float | None, typer.Option(metavar="N", help="Stop this long after the first fix.")
+    ] = None,
+    signal: Annotated[
+        SignalKind, typer.Option(help="Bare pulses, or IEEE 802.15.4 HRP packets.")
+    ] = SignalKind.pulse,
+    tags: Annotated[
+        int | None,
+        typer.Option(metavar="N", min=1, help=f"How many tags send packets; {HRP_TAGS} if absent."),
+    ] = None,
+    delays: Delays = DEFAULT_DELAYS,
+    positions: Positions = DEFAULT_POSITIONS,
+    keys: Keys = None,
+    port: Port = DEFAULT_PORT,
+) -> None:
+    """Run receiver, solver and live map on a simulated room, and print a line a fix."""
+    if seconds is not None and not seconds >= 0:
+        raise MirrorfixError(f"--seconds is {seconds:g}; give 0 or more")
+    if signal is SignalKind.pulse and tags not in (None, 1):
+        raise MirrorfixError("bare pulses do not say which tag sent them; add --signal hrp")
+    flags = ("--signal", "hrp", "--tags", tags or HRP_TAGS) if signal is SignalKind.hrp else ()
+    with until_stopped():
+        from mirrorfix_app.demo.pipeline import Demo
+
+        Demo(
+            delays=delays,
+            positions=positions,
+            keys=keys,
+            port=port,
+            receiver_flags=flags,
+            open_browser=not headless,
+        ).run(seconds)

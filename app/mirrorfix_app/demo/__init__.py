@@ -1,0 +1,1 @@
+"""The whole pipeline on a simulated tag, as separate processes."""
