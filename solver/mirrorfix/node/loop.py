@@ -15,7 +15,7 @@ from mirrorfix.node.health import NODE_NAME, Health
 from mirrorfix.node.log_files import LogFiles
 from mirrorfix.node.site_watch import SiteWatch
 from mirrorfix.node.zones import Outlines, ZoneWatch
-from mirrorfix.tracker import Tracker
+from mirrorfix.tracking import Tracker
 
 STATUS_SECONDS = 1.0
 _CHORE_SECONDS = 0.1
