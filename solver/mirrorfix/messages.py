@@ -38,6 +38,7 @@ class DelayVector(msgspec.Struct, frozen=True, kw_only=True):
     noise: float | None = None
     frame: str | None = None
     frame_ok: bool | None = None
+    fix: int | None = None  # in a solver's log only: the seq of the fix that the vector went into
 
     def __post_init__(self) -> None:
         if self.v != 1:

@@ -1,0 +1,109 @@
+"""The paths between a place and the stations, with their walls and turning points."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mirrorfix.errors import MirrorfixError
+from mirrorfix.geometry.scene import build_scene, cast_many
+from mirrorfix.messages import Point
+from mirrorfix.site import Site
+
+
+class Path(NamedTuple):
+    """One way from a station to a tag."""
+
+    station: str
+    walls: tuple[str, ...]  # from the station to the tag; none when direct
+    image: Point  # where the station seems to be
+    length: float
+    gain: float  # the share of the amplitude that the reflections leave
+    points: tuple[Point, ...]  # the station, each bounce, the tag
+
+
+class PathFinder:
+    """The images of a site's stations, traced once and then looked up from any place."""
+
+    def __init__(self, site: Site, max_order: int | None = None) -> None:
+        self.site = site
+        order = site.max_order if max_order is None else max_order
+        self.scene, self.beams = build_scene(site, order)
+        self._names = [tuple(site.surfaces[i].name for i in beam.walls) for beam in self.beams]
+
+    def paths(self, place: Sequence[float], station: str | None = None) -> list[Path]:
+        """The paths from `place` to one station or to all, shortest first."""
+        site = self.site
+        tag = self.in_space(place)
+        stations = site.stations if station is None else (site.station(station),)
+        found = []
+        for each in stations:
+            number = site.stations.index(each)
+            _, rays = cast_many(self.scene, number, np.array([tag]))
+            columns = (rays[key].tolist() for key in ("length", "gain", "beam", "level"))
+            for length, gain, beam, level in zip(*columns, strict=True):
+                bounces = self._bounces(number, beam, level, tag)
+                walls = tuple(name for _, name in bounces)
+                turns = self._turns(number, beam, level, tag, [share for share, _ in bounces])
+                image = self._image(number, beam, level)[: site.dimensions]
+                points = (each.position, *(p[: site.dimensions] for p in (*turns, tag)))
+                found.append(Path(each.name, walls, image, length, gain, points))
+        return sorted(found, key=lambda path: path.length)
+
+    def in_space(self, place: Sequence[float]) -> Point:
+        """A place as [x, y, z]; z is 0 in a 2-D site, and may be left to `tag_height`."""
+        site = self.site
+        point = tuple(map(float, place))
+        if len(point) == 2 and (site.height is None or site.tag_height is not None):
+            return (*point, site.tag_height or 0.0)
+        if len(point) != site.dimensions:
+            form = "X,Y" if site.height is None else "X,Y,Z"
+            raise MirrorfixError(f"the site is {site.dimensions}-D; give the place as {form}")
+        return point
+
+    def walls(self, station: int, beam: int, level: int, tag: Point) -> tuple[str, ...]:
+        """The names of a ray's surfaces, from the station to the tag."""
+        if level == 0:
+            return self._names[beam]
+        return tuple(name for _, name in self._bounces(station, beam, level, tag))
+
+    def _image(self, station: int, beam: int, level: int) -> Point:
+        z = self.scene.levels[station, level].item()[0]
+        return (*self.beams[beam].apex, z)
+
+    def _unfold(self, beam: int, tag: Point) -> list[tuple[float, float, float]]:
+        """The path in the plan: (share of its length, x, y) at the station, bounces and tag."""
+        (ax, ay), x, y, share = self.beams[beam].apex, tag[0], tag[1], 1.0
+        points = [(share, x, y)]
+        for wall in reversed(self.beams[beam].walls):
+            _, (x0, y0), (x1, y1), _, _ = self.site.surfaces[wall]
+            nx, ny = y0 - y1, x1 - x0
+            behind, ahead = nx * (x0 - ax) + ny * (y0 - ay), nx * (x - ax) + ny * (y - ay)
+            part = behind / ahead if ahead else 1.0
+            x, y, share = ax + part * (x - ax), ay + part * (y - ay), share * part
+            points.append((share, x, y))
+            twice = 2 * behind / (nx * nx + ny * ny)
+            ax, ay = ax + twice * nx, ay + twice * ny
+        return [(0.0, ax, ay), *reversed(points)]
+
+    def _bounces(self, station: int, beam: int, level: int, tag: Point) -> list[tuple[float, str]]:
+        """Each reflection in turn: the share of the path that lies before it, and its surface."""
+        shares = [point[0] for point in self._unfold(beam, tag)[1:-1]]
+        bounces = list(zip(shares, self._names[beam], strict=True))
+        z, _, order = self.scene.levels[station, level].item()
+        # Unfolded, the room is stacked on itself, and floors lie at even multiples of its height.
+        for step in range(order):
+            storey = -step if z < 0 or (z == 0 and tag[2] > 0) else step + 1
+            share = (storey * (self.site.height or 0.0) - z) / ((tag[2] - z) or 1.0)
+            bounces.append((share, "ceiling" if storey % 2 else "floor"))
+        return sorted(bounces, key=lambda bounce: bounce[0])
+
+    def _turns(
+        self, station: int, beam: int, level: int, tag: Point, shares: list[float]
+    ) -> list[Point]:
+        along, xs, ys = zip(*self._unfold(beam, tag), strict=True)
+        z, period = self._image(station, beam, level)[2], 2 * (self.site.height or 1.0)
+        heights = [abs(math.remainder(z + share * (tag[2] - z), period)) for share in shares]
+        plan = np.interp(shares, along, xs).tolist(), np.interp(shares, along, ys).tolist()
+        return list(zip(*plan, heights, strict=True))

@@ -1,0 +1,1 @@
+"""The search over places. `explore` reads as the list of its stages."""

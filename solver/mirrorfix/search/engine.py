@@ -1,0 +1,60 @@
+"""The search for one site, as ordinary Python sees it."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from mirrorfix.geometry import PathFinder
+from mirrorfix.messages import DelayVector, Match
+from mirrorfix.search.explore import explore, pair_up
+from mirrorfix.search.grid import BINS_PER_STEP, build_grid, space_of, volume_of
+from mirrorfix.search.hear import hear
+from mirrorfix.search.records import PRIOR, Heard
+
+# How many cells are climbed from. From a cold prior: this share of them, within these bounds.
+# Doubling them changes under 1% of the fixes in benchmarks/vectors.py.
+COLD_SHARE, COLD_FEWEST, COLD_MOST = 1 / 24, 64, 2000
+WARM_SEEDS = 3
+RESPONSE_SEEDS = 3  # times as many, since the scan is rougher where paths overlap
+
+
+class Engine:
+    """Holds what is worked out once for a site, and runs the kernels on it."""
+
+    def __init__(self, finder: PathFinder) -> None:
+        self.finder, self.site = finder, finder.site
+        self.space = space_of(self.site)
+        self.grid = build_grid(self.site, finder.scene)
+        self.anywhere = np.zeros(1, PRIOR)
+        self.anywhere["flat"], self.anywhere["log_peak"] = True, -math.log(volume_of(self.site))
+        self._numbers = {station.name: i for i, station in enumerate(self.site.stations)}
+        self._longest = (self.grid.longest / BINS_PER_STEP + 2) * self.grid.step
+        self._cold = int(min(max(COLD_SHARE * len(self.grid.places), COLD_FEWEST), COLD_MOST))
+
+    def hear(self, vectors: Sequence[DelayVector]) -> Heard:
+        stations = [self._numbers[self.site.station(vector.station).name] for vector in vectors]
+        return hear(self.site, vectors, stations, self._longest)
+
+    def explore(self, heard: Heard, priors: np.ndarray) -> np.ndarray:
+        """The posterior's peaks under each prior, as MODE records."""
+        factor = RESPONSE_SEEDS if heard.response.size else 1
+        seeds = [factor * (self._cold if flat else WARM_SEEDS) for flat in priors["flat"].tolist()]
+        return explore(
+            self.finder.scene, self.grid, self.space, heard, priors, np.array(seeds, int)
+        )
+
+    def matches(self, heard: Heard, peaks: np.ndarray, best: int) -> tuple[Match, ...]:
+        """The pulses that one of the peaks explains, each with its path."""
+        pairs = pair_up(self.finder.scene, self.space, heard, peaks, best).tolist()
+        stations, place = heard.links["station"].tolist(), tuple(peaks["place"][best].tolist())
+        names, walls, to_ns = self.site.stations, self.finder.walls, 1e9 / self.site.speed
+        return tuple(
+            Match(
+                names[stations[link]].name,
+                pulse,
+                walls(stations[link], beam, level, place),
+                round(residual * to_ns, 4),
+            )
+            for link, pulse, beam, level, residual in pairs
+        )

@@ -1,0 +1,94 @@
+"""What the stages of the search hand to one another.
+
+Delays are metres of path throughout, whatever the wave. A station's `offset` is the length of a
+path that would arrive with its first pulse, so a path of length d is expected at d - offset.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mirrorfix.geometry.scene import MAX_PATHS, RAY
+from mirrorfix.kernels import kernel, record
+
+MAX_LINKS = 8  # stations in one fix
+MAX_SCORED = 128  # paths of one place that a likelihood weighs
+ANCHORS = 3
+
+# One station's part in a fix.
+LINK = record(
+    station="i8",
+    count="i8",  # of its pulses
+    coherent="?",  # whether it is scored on its response, or on its list of pulses
+    tolerance="f8",
+    resolution="f8",  # paths nearer than this overlap
+    anchors=("f8", ANCHORS),  # early pulses, one of which should be an early path
+    baseline="f8",  # the log likelihood of "no place fits", on the scale of the scores
+    energy="f8",  # of the paths together; this and the next two serve the response only
+    start="f8",  # the delay of the response's first sample
+    trust="f8",  # the power to which the likelihood is raised
+)
+# `clutter` is the probability density of a false pulse's delay, at this one.
+PULSE = record(delay="f8", variance="f8", clutter="f8")
+# The response over the root of its background, that background's inverse, and the mean power
+# nearby over the background.
+SAMPLE = record(re="f8", im="f8", whitening="f8", crowding="f8")
+
+# What a likelihood says of one path: the first and, negated, second derivative of the score by
+# the path's length; and the pulse that it takes for that path, or -1.
+TERM = record(pull="f8", weight="f8", pulse="i8")
+
+# A Gaussian belief about the place, before the burst. A flat one has no precision.
+PRIOR = record(mean=("f8", 3), precision=("f8", (3, 3)), reach=("f8", 3), log_peak="f8", flat="?")
+
+# A peak of the posterior, and a candidate on its way up one.
+MODE = record(
+    place=("f8", 3),
+    offsets=("f8", MAX_LINKS),
+    height="f8",  # the log likelihood over "no place fits", less half the prior's chi-square
+    precision=("f8", (3, 3)),
+    step=("f8", 3),  # Gauss-Newton's
+    shifts=("f8", MAX_LINKS),  # of the offsets to their best, at this place
+    drifts=("f8", (MAX_LINKS, 3)),  # how the best offsets change with the place
+    stride="f8",  # the share of the step to try next
+    mean=("f8", 3),
+    covariance=("f8", (3, 3)),
+    mass="f8",  # the log of the likelihood times the prior, integrated over the peak
+    prior="i8",
+)
+
+
+class Heard(NamedTuple):
+    """One tag's burst at each station that heard it."""
+
+    links: np.ndarray  # LINK
+    pulses: np.ndarray  # PULSE, a row for each link
+    response: np.ndarray  # SAMPLE, a row for each link
+
+
+class Space(NamedTuple):
+    """The heights that a tag can have; one height where that is known, and 0 in a 2-D site."""
+
+    lowest: float
+    highest: float
+
+
+class Work(NamedTuple):
+    """Room to score a place in, so that the inner loops make no arrays."""
+
+    rays: np.ndarray
+    terms: np.ndarray
+    matrix: np.ndarray
+    columns: np.ndarray
+    spare: np.ndarray  # MODE
+
+
+@kernel
+def make_work() -> Work:
+    return Work(
+        np.empty(MAX_PATHS, RAY),
+        np.empty(MAX_PATHS, TERM),
+        np.empty((MAX_SCORED, MAX_SCORED)),
+        np.empty((8, 512)),
+        np.empty(1, MODE),
+    )

@@ -1,0 +1,176 @@
+"""The likelihood of a channel response, given the paths from a place.
+
+Each path is a pulse whose complex amplitude is Gaussian, with the power that its length and walls
+predict, over a background of diffuse echoes and noise (Leitinger and others, "Evaluation of
+position-related information in multipath components for indoor positioning", IEEE JSAC 33(11),
+2015). With the response whitened, z its value at the paths, G their overlap and S their power,
+
+    score = z* (G + 1/S)^-1 z - log det(I + S G).
+
+A Cholesky factorisation splits that into one term for each path, given the earlier ones. That is
+where a path is allowed to be silent, and to lie a little off its predicted delay.
+"""
+
+import math
+
+import numpy as np
+
+from mirrorfix.kernels import inner
+from mirrorfix.search.pulse_list import plan_variance
+from mirrorfix.search.records import MAX_SCORED, Heard, Work
+
+OVERSAMPLING = 8  # samples of the rebuilt response in one `resolution`
+REACH = 4  # resolutions beyond which pulses do not overlap
+SILENT = 0.1  # the chance that a path is blocked; it caps the penalty for one that is not heard
+FAINT = 0.1  # a path with less power than this, over the background, is left out
+CLASSES = 12  # of a path's share in the energy, 3 dB apart, for the scan
+_FINE = 64  # entries of the pulse's table in one resolution
+
+# The pulse that the response is rebuilt with, which is also its own autocorrelation: flat across
+# the band, because diffuse echoes come through the same filter as the paths and whitening undoes it.
+_AXIS = np.arange((REACH + 1) * _FINE) / _FINE
+_PULSE = np.sinc(_AXIS) * np.exp(-0.5 * (_AXIS / 1.4) ** 2) * (_AXIS < REACH)
+_CURVATURE = math.pi**2 / 3 + 1 / 1.4**2  # of the pulse at its peak, negated
+
+
+@inner
+def pulse(lag: float) -> float:
+    """The pulse at a lag, in resolutions."""
+    at = min(abs(lag), REACH) * _FINE
+    i = int(at)
+    return _PULSE[i] + (at - i) * (_PULSE[i + 1] - _PULSE[i])
+
+
+@inner
+def _read(samples: np.ndarray, at: float) -> tuple[complex, float]:
+    """The whitened response and the whitening, `at` resolutions from the first sample."""
+    index = min(max(at * OVERSAMPLING, 0.0), len(samples) - 1.001)
+    one, two, share = samples[int(index)], samples[int(index) + 1], index - int(index)
+    value = complex(one.re + share * (two.re - one.re), one.im + share * (two.im - one.im))
+    return value, one.whitening + share * (two.whitening - one.whitening)
+
+
+@inner
+def score(heard: Heard, number: int, count: int, offset: float, blur: float, work: Work) -> float:
+    """The log likelihood of a link for the first `count` rays. Fills in their terms."""
+    link, samples, rays = heard.links[number], heard.response[number], work.rays
+    delays, ray_of = work.columns[0], work.columns[1]
+    predicted = 0.0
+    for k in range(count):
+        work.terms[k].pull, work.terms[k].weight, work.terms[k].pulse = 0.0, 0.0, -1
+        predicted += path_power(rays[k].gain, rays[k].length)
+
+    total, kept, first = 0.0, 0, 0
+    for k in range(count):
+        power = link.energy * path_power(rays[k].gain, rays[k].length) / predicted
+        due = (rays[k].length - offset - link.start) / link.resolution
+        if power * _read(samples, due)[1] < FAINT or kept == MAX_SCORED:
+            continue
+        sigma = math.sqrt(blur * blur + plan_variance(link.tolerance, rays[k].order))
+        sigma /= link.resolution
+        while first < kept and delays[first] < due - REACH:
+            first += 1
+        # Sum over the delays that the path may have, and keep it at the likeliest.
+        side = min(int(5 * sigma + 0.25), 12)
+        spacing = 2.2 * sigma / (side + 0.27)
+        best, at, mean, weights = -math.inf, due, 0.0, 0.0
+        for i in range(-side, side + 1):
+            penalty = 0.5 * (i * spacing / sigma) ** 2 if side else 0.0
+            term = _append(samples, due + i * spacing, power, first, kept, work) - penalty
+            weights += math.exp(-penalty) if side else 1.0
+            if term > best:
+                mean, best, at = mean * math.exp(best - term) + 1, term, due + i * spacing
+            else:
+                mean += math.exp(term - best)
+        if side:
+            _append(samples, at, power, first, kept, work)
+        heard_odds = (1 - SILENT) * mean / weights
+        total += best + math.log(heard_odds + SILENT * math.exp(-best))
+        ray_of[kept], work.columns[6, kept], work.columns[7, kept] = k, at - due, sigma
+        kept += 1
+    _differentiate(heard, number, kept, work)
+    return link.trust * (total - link.baseline)
+
+
+@inner
+def path_power(gain: float, length: float) -> float:
+    """Spherical spreading, which an antenna's size ends at short range."""
+    return gain * gain / (length * length + 0.1)
+
+
+@inner
+def _append(
+    samples: np.ndarray, at: float, power: float, first: int, row: int, work: Work
+) -> float:
+    """Make a path the next row of the factorisation, and give what it adds to the score."""
+    factor, delays, starts = work.matrix, work.columns[0], work.columns[2]
+    real, imag = work.columns[3], work.columns[4]
+    value, whitening = _read(samples, at)
+    strength = power * whitening
+    pivot = 1 + 1 / strength
+    for j in range(first, row):
+        overlap = pulse(at - delays[j])
+        for i in range(first, j):
+            overlap -= factor[row, i] * factor[j, i]
+        overlap *= factor[j, j]  # the diagonal is kept inverted
+        factor[row, j] = overlap
+        pivot -= overlap * overlap
+        value -= overlap * complex(real[j], imag[j])
+    pivot = max(pivot, 1 / strength)
+    inverse = factor[row, row] = 1 / math.sqrt(pivot)
+    delays[row], starts[row] = at, first
+    real[row], imag[row] = value.real * inverse, value.imag * inverse
+    return real[row] ** 2 + imag[row] ** 2 - math.log(strength * pivot)
+
+
+@inner
+def _differentiate(heard: Heard, number: int, kept: int, work: Work) -> None:
+    """Solve for the amplitudes, and see which way what is left over pulls each path."""
+    link, samples = heard.links[number], heard.response[number]
+    factor, delays, starts = work.matrix, work.columns[0], work.columns[2]
+    real, imag = work.columns[3], work.columns[4]
+    for k in range(kept - 1, -1, -1):
+        real[k] *= factor[k, k]
+        imag[k] *= factor[k, k]
+        for j in range(int(starts[k]), k):
+            real[j] -= factor[k, j] * real[k]
+            imag[j] -= factor[k, j] * imag[k]
+    half = 0.5 / OVERSAMPLING
+    for k in range(kept):
+        slope = _read(samples, delays[k] + half)[0] - _read(samples, delays[k] - half)[0]
+        for j in range(int(starts[k]), kept):
+            lag = delays[k] - delays[j]
+            if lag < -REACH:
+                break
+            slope -= (pulse(lag + half) - pulse(lag - half)) * complex(real[j], imag[j])
+        pull = (real[k] * slope.real + imag[k] * slope.imag) / half
+        weight = 2 * _CURVATURE * (real[k] ** 2 + imag[k] ** 2)
+        slid, sigma = work.columns[6, k], work.columns[7, k]
+        scale = link.trust / (link.resolution * (1 + weight * sigma * sigma))
+        term = work.terms[int(work.columns[1, k])]
+        term.pull, term.weight = scale * (pull + weight * slid), scale * weight / link.resolution
+
+
+@inner
+def sketch(
+    heard: Heard, number: int, start: float, step: float, blur: float, out: np.ndarray
+) -> None:
+    """For the scan: the likelihood ratio of one path of each class, against the power nearby."""
+    link, samples = heard.links[number], heard.response[number]
+    sigma = math.sqrt(blur * blur + plan_variance(link.tolerance, 1))
+    side = min(int(4 * sigma / link.resolution + 0.5), 12)
+    for i in range(out.shape[1]):
+        at = (start + i * step - link.start) / link.resolution
+        sample = samples[int(min(max(at * OVERSAMPLING, 0.0), len(samples) - 1.0))]
+        power = 0.0
+        for j in range(-side, side + 1):  # the strongest within the blur, less for being off centre
+            off = 1.7 * j / max(side, 1)
+            value = _read(samples, at + off * sigma / link.resolution)[0]
+            power = max(power, (value.real**2 + value.imag**2) * (1 - 0.2 * off * off))
+        chance = math.exp(-min(power / sample.crowding, 6.0)) / sample.crowding
+        expected = link.energy * sample.whitening
+        for row in range(CLASSES):
+            # Heavy in the tail, since neighbours may add to a path's power or take from it.
+            mean = 1 + expected * 0.5**row
+            own = 1 / (mean * (1 + power / (3 * mean)) ** 4)
+            out[row, i] = SILENT + (1 - SILENT) * own / chance

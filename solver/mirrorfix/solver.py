@@ -1,0 +1,99 @@
+"""One burst to one fix."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+
+from mirrorfix import paper, verdict
+from mirrorfix.errors import MessageError, MirrorfixError
+from mirrorfix.geometry import PathFinder
+from mirrorfix.messages import DelayVector, Fix
+from mirrorfix.search.engine import Engine
+from mirrorfix.search.gather import gather
+from mirrorfix.search.records import MAX_LINKS
+from mirrorfix.site import Site
+
+Burst = DelayVector | Sequence[DelayVector] | Sequence[float] | np.ndarray
+
+NO_PLACE = "no place in the plan explains these pulses"
+
+
+class Solver:
+    """Locates tags in one site, each burst on its own. It keeps no state between calls."""
+
+    def __init__(self, site: Site, method: Literal["search", "paper"] = "search") -> None:
+        if method not in ("search", "paper"):
+            raise MirrorfixError(f"there is no method {method!r}; use 'search' or 'paper'")
+        self.site, self.method = site, method
+        self._finder = PathFinder(site)
+
+    @cached_property
+    def _engine(self) -> Engine:
+        return Engine(self._finder)
+
+    def locate(self, burst: Burst) -> Fix:
+        """Locate a tag from delays in nanoseconds, a delay vector, or one vector for each station."""
+        vectors = as_vectors(self.site, burst)
+        if self.method == "paper":
+            return paper.locate(self._finder, vectors)
+        if all(len(vector.delays_ns) < 2 for vector in vectors):
+            return verdict.no_fix(vectors, "a single pulse has no delay to measure")
+
+        engine = self._engine
+        heard = engine.hear(vectors)
+        peaks = engine.explore(heard, engine.anywhere)
+        odds = np.append(peaks["mass"], math.log(verdict.NONE_FITS / (1 - verdict.NONE_FITS)))
+        weights = np.exp(odds - odds.max())
+        weights /= weights.sum()
+        if weights[-1] > verdict.HOPELESS:
+            return verdict.no_fix(vectors, NO_PLACE)
+        places = gather(
+            peaks["mean"].copy(), peaks["covariance"].copy(), weights[:-1], float(self.site.radius)
+        )
+        paths = engine.matches(heard, peaks, int(places["leader"][0]))
+        return verdict.judge(self.site, vectors, places, weights[-1], paths)
+
+    def warm_up(self) -> None:
+        """Build the tables and load the kernels now, so that the first fix is as quick as any."""
+        if self.method == "search":
+            from mirrorfix.tracking import Tracker
+
+            station = self.site.stations[0]
+            place = self._engine.grid.places[len(self._engine.grid.places) // 2]
+            paths = self._finder.paths(place[: self.site.dimensions], station.name)[:32]
+            delays = tuple(1e9 * path.length / self.site.speed for path in paths) or (0.0,)
+            ones = (1.0,) * len(delays)
+            plain = DelayVector(station=station.name, delays_ns=delays)
+            full = DelayVector(
+                station=station.name,
+                delays_ns=delays,
+                amplitudes=ones,
+                phases=ones,
+                bandwidth_hz=self.site.speed * 10,
+            )
+            tracker = Tracker(self)
+            for vector in (plain, full):
+                self.locate(vector)
+                tracker.update(vector)
+
+
+def as_vectors(site: Site, burst: Burst) -> list[DelayVector]:
+    """The vectors of one fix, checked against the site and one another."""
+    items = [burst] if isinstance(burst, DelayVector) else list(burst)
+    vectors = [item for item in items if isinstance(item, DelayVector)]
+    if not vectors or len(vectors) < len(items):
+        try:
+            vectors = [DelayVector(delays_ns=tuple(float(item) for item in items))]
+        except (TypeError, ValueError):
+            raise MessageError("give delays in nanoseconds, or delay vectors") from None
+    if len({site.station(vector.station).name for vector in vectors}) < len(vectors):
+        raise MessageError("two vectors are from one station; locate each burst on its own")
+    if len({vector.tag for vector in vectors}) > 1:
+        raise MessageError("the vectors are of different tags; locate each tag on its own")
+    if len(vectors) > MAX_LINKS:  # keep the first, which dates the fix, and the richest others
+        others = sorted(vectors[1:], key=lambda vector: -len(vector.delays_ns))
+        vectors = [vectors[0], *others[: MAX_LINKS - 1]]
+    return vectors
