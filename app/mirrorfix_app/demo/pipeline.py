@@ -58,7 +58,7 @@ class Demo:
             children.check()
         log.info("the live map is at %s", url)
         if self.open_browser and _has_screen():
-            # In a process of its own, so that the browser neither blocks nor writes among the fixes.
+            # Apart from us, so that the browser neither blocks nor writes among the fixes.
             nowhere = subprocess.DEVNULL
             opener = [sys.executable, "-m", "webbrowser", "-t", url]
             subprocess.Popen(

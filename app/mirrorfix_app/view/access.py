@@ -1,7 +1,7 @@
 """Who may see the map.
 
 Any web page that the user has open can send requests to a local port, under a name of its own
-that resolves to this machine (DNS rebinding) or across origins. Hence the checks on Host and Origin.
+that resolves to this machine (DNS rebinding) or across origins. So Host and Origin are checked.
 """
 
 import hashlib

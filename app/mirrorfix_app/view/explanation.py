@@ -4,10 +4,10 @@ import statistics
 from collections.abc import Sequence
 from typing import Any
 
-from mirrorfix.site import Site
 from mirrorfix.errors import MirrorfixError
 from mirrorfix.geometry import Path, PathFinder
 from mirrorfix.messages import DelayVector, Fix, Match
+from mirrorfix.site import Site
 
 MAX_PATHS = 60  # a station; more cannot be told apart on a screen
 NEAREST = 0.3  # metres; a path is drawn no stronger than one of this length

@@ -1,0 +1,1 @@
+"""What to expect of a site before anything is installed, and where its stations should go."""
