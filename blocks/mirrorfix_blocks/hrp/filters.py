@@ -1,0 +1,49 @@
+"""Filters that can be read at any instant between two samples."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+
+from mirrorfix_blocks.hrp.samples import FAST, dot
+
+
+class Bank(NamedTuple):
+    """A waveform, sampled at each of several evenly spaced fractions of a sample."""
+
+    taps: np.ndarray  # row q is the waveform when it is late by q / len(taps) of a sample
+    first: int  # the first tap's sample, from the waveform's own time 0
+
+
+@njit(cache=True, nogil=True, fastmath=FAST)
+def sample_cycle(cycle: np.ndarray, period: float, first: int, taps: np.ndarray) -> None:
+    """Fill a bank's taps from one finely sampled cycle, whose length is a power of 2."""
+    scale, mask = len(cycle) / period, len(cycle) - 1
+    for row in range(taps.shape[0]):
+        start = (first - row / taps.shape[0]) % period * scale
+        for tap in range(taps.shape[1]):
+            place = start + tap * scale
+            below = int(place)
+            low, high = cycle[below & mask], cycle[(below + 1) & mask]
+            taps[row, tap] = low + (high - low) * np.float32(place - below)
+
+
+@njit(cache=True, nogil=True, fastmath=FAST, inline="always")
+def match(samples: np.ndarray, bank: Bank, position: float) -> complex:
+    """The correlation with the waveform placed at `position`; 0 if that runs off the samples."""
+    rows, length = bank.taps.shape
+    whole = int(np.floor(position + 0.5 / rows))
+    row = min(int((position - whole) * rows + 0.5), rows - 1)
+    start = whole + bank.first
+    if start < 0 or start + length > len(samples):
+        return 0j
+    return dot(samples[start : start + length], bank.taps[row])
+
+
+@njit(cache=True, nogil=True, fastmath=FAST)
+def match_each(samples: np.ndarray, bank: Bank, positions: np.ndarray) -> np.ndarray:
+    """`match` at each position."""
+    out = np.empty(len(positions), np.complex64)
+    for i, position in enumerate(positions):
+        out[i] = match(samples, bank, position)
+    return out

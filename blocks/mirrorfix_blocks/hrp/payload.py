@@ -1,0 +1,169 @@
+"""Decoding the header and the frame that follow a preamble."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+from scipy import fft
+
+from mirrorfix_blocks.hrp import coding
+from mirrorfix_blocks.hrp.coding import HEADER_BITS, HEADER_SYMBOLS, Header, Layout
+from mirrorfix_blocks.hrp.filters import Bank, match
+from mirrorfix_blocks.hrp.folding import TAPS_PER_CHIP, Family
+from mirrorfix_blocks.hrp.preamble import Preamble
+from mirrorfix_blocks.hrp.response import LEAD_CHIPS, Response
+from mirrorfix_blocks.hrp.samples import FAST, Reader
+from mirrorfix_blocks.hrp.standard import STS_CHIPS, STS_GAP_CHIPS, Code, header_rate_kbps
+
+_HEADER_STARTS = (0, STS_CHIPS + 2 * STS_GAP_CHIPS)  # in chips after the delimiter
+_MIN_HEADER = 0.25  # of the amplitude that the preamble promises; clipping may take half
+_MIN_TAP = 4.0  # over the noise, for a tap to join the rake
+_PULSE_DENSITY = 0.25  # pulses a chip, about a group: what the equaliser weighs against the noise
+_MAX_BOOST = 20.0  # of a faded frequency; more would make the equaliser long
+_RAKE_SHARE = 0.99  # of the equaliser's energy that is kept
+_LOOP_CHIPS = 2048  # the time constant of the carrier's loop; the timing's is 8 times that
+_TIMING_STEP = 0.3  # chips early and late
+
+
+class Payload(NamedTuple):
+    """A frame, and when and at what phase each of its data symbols arrived."""
+
+    frame: bytes
+    header_bits: np.ndarray
+    layout: Layout
+    positions: np.ndarray  # the sample of `layout.starts`, by the strongest path
+    phases: np.ndarray
+
+
+class _Loop(NamedTuple):
+    """The tag's clock and carrier as they stand at `chip`."""
+
+    chip: float
+    position: float
+    samples_per_chip: float
+    phase: float
+    turn: float  # radians a chip
+
+
+def decode(
+    reader: Reader, family: Family, code: Code, preamble: Preamble, response: Response
+) -> Payload | None:
+    """The frame, sound or not. None if there is no header, or the stream ends within the frame."""
+    rake = _equaliser(family, response)
+    slow_kbps = header_rate_kbps(preamble.sfd)
+    clock, turn = preamble.clock, preamble.turn / family.chips
+    layout = coding.data_layout(code, slow_kbps, Header(slow_kbps, 0))
+    for chip in _HEADER_STARTS:
+        position = clock.at(preamble.symbols + chip / family.chips)
+        phase = preamble.phases[-1] + turn * chip
+        loop = _Loop(0.0, position, clock.period / family.chips, phase, turn)
+        head, loop = _receive(reader, rake, layout, 0, loop)
+        if np.abs(head[:, :2]).max(axis=1).mean() > _MIN_HEADER * layout.edges[1]:
+            break
+    else:
+        return None
+    header_bits = _viterbi(head, False)[:HEADER_BITS]
+    header = coding.read_header(header_bits)
+    if header is None or not header.frame_bytes or (header.rate_kbps == 110) != (slow_kbps == 110):
+        return None
+    layout = coding.data_layout(code, slow_kbps, header)
+    if reader.ended and position + layout.starts[-1] * loop.samples_per_chip > reader.end:
+        return None
+    symbols = np.concatenate([head, _receive(reader, rake, layout, HEADER_SYMBOLS, loop)[0]])
+    frame = coding.read_frame(_viterbi(symbols, True))
+    return Payload(frame, header_bits, layout, symbols[:, 2], symbols[:, 3])
+
+
+def _equaliser(family: Family, response: Response) -> Bank:
+    """A rake that also undoes the echoes' overlap (least mean square error), and gives 1 a pulse."""
+    taps = response.taps / np.abs(response.taps).max()
+    noise = response.noise_power / float(np.abs(response.taps).max()) ** 2
+    taps = np.where(np.abs(taps) ** 2 > _MIN_TAP * noise * np.mean(family.passband**2), taps, 0)
+    lines = fft.fft(taps, family.taps) * family.passband
+    power = np.tile((np.abs(lines) ** 2).reshape(TAPS_PER_CHIP, -1).mean(axis=0), TAPS_PER_CHIP)
+    damping = max(noise * response.pulses / _PULSE_DENSITY, power.mean() / _MAX_BOOST)
+    rake = lines / (power + damping)
+    rake /= np.vdot(rake, lines).real / family.taps * np.abs(response.taps).max()
+    energy = np.cumsum(np.abs(fft.ifft(rake)) ** 2)
+    spare = (1 - _RAKE_SHARE) / 2
+    start, stop = np.searchsorted(energy, energy[-1] * np.array([spare, 1 - spare])) / TAPS_PER_CHIP
+    return family.bank(
+        family.delay(rake, -LEAD_CHIPS), start - LEAD_CHIPS - 2, stop - LEAD_CHIPS + 3
+    )
+
+
+def _receive(
+    reader: Reader, rake: Bank, layout: Layout, first: int, loop: _Loop
+) -> tuple[np.ndarray, _Loop]:
+    """Demodulate the symbols from `first` on."""
+    slack = 8 * loop.samples_per_chip + 2  # for the timing loop to move in
+    start = math.floor(loop.position + rake.first - slack)
+    span = (layout.chips - loop.chip) * loop.samples_per_chip + rake.taps.shape[1] + 2 * slack
+    samples = reader.read(start, start + math.ceil(span))
+    symbols, loop = _demodulate(
+        samples, rake, layout, first, loop._replace(position=loop.position - start)
+    )
+    symbols[:, 2] += start
+    return symbols, loop._replace(position=loop.position + start)
+
+
+@njit(cache=True, nogil=True, fastmath=FAST)
+def _group(samples: np.ndarray, rake: Bank, signs: np.ndarray, at: float, step: float) -> complex:
+    total = 0j
+    for i in range(len(signs)):
+        total += signs[i] * match(samples, rake, at + i * step)
+    return total
+
+
+@njit(cache=True, nogil=True, fastmath=FAST)
+def _demodulate(
+    samples: np.ndarray, rake: Bank, layout: Layout, first: int, loop: _Loop
+) -> tuple[np.ndarray, _Loop]:
+    """For each symbol: the amplitudes in its early and its late half, its position and its phase."""
+    chip, position, step, phase, turn = loop
+    out = np.empty((len(layout.starts) - first, 4))
+    for symbol in range(first, len(layout.starts)):
+        position += (layout.starts[symbol] - chip) * step
+        phase += (layout.starts[symbol] - chip) * turn
+        chip, shift = float(layout.starts[symbol]), layout.shifts[symbol]
+        signs = layout.signs[layout.edges[symbol] : layout.edges[symbol + 1]]
+        early = _group(samples, rake, signs, position, step) * np.exp(-1j * phase)
+        late = _group(samples, rake, signs, position + shift * step, step)
+        late *= np.exp(-1j * (phase + shift * turn))
+        out[symbol - first] = early.real, late.real, position, phase
+
+        is_late = abs(late.real) > abs(early.real)
+        value, at = (late, position + shift * step) if is_late else (early, position)
+        size = max(abs(value), 0.5 * len(signs))
+        gain = min(2 * shift / _LOOP_CHIPS, 0.5)
+        slip = value.imag * np.sign(value.real) / size
+        phase += gain * slip
+        turn += gain**2 / (16 * shift) * slip
+        if symbol % 4 == 0:  # the timing moves slowly, and costs as much to measure as the symbol
+            tilt = abs(_group(samples, rake, signs, at + _TIMING_STEP * step, step))
+            tilt -= abs(_group(samples, rake, signs, at - _TIMING_STEP * step, step))
+            position += gain / 4 * min(max(tilt / size, -1.0), 1.0) * step
+    return out, _Loop(chip, position, step, phase, turn)
+
+
+@njit(cache=True, nogil=True)
+def _viterbi(symbols: np.ndarray, terminated: bool) -> np.ndarray:
+    """The likeliest bits. A state is twice the newest bit plus the one before it."""
+    scores = np.array([0.0, -np.inf, -np.inf, -np.inf])
+    came_from = np.empty((len(symbols), 4), np.uint8)
+    before = np.empty(4)
+    for i in range(len(symbols)):
+        before[:] = scores
+        for state in range(4):
+            bit, last = state >> 1, state & 1
+            amplitude = symbols[i, last] * (1 - 2 * bit)
+            after_0, after_1 = before[2 * last] + amplitude, before[2 * last + 1] - amplitude
+            scores[state] = max(after_0, after_1)
+            came_from[i, state] = 2 * last + (after_1 > after_0)
+    bits = np.empty(len(symbols), np.uint8)
+    state = 0 if terminated else int(scores.argmax())
+    for i in range(len(symbols) - 1, -1, -1):
+        bits[i] = state >> 1
+        state = came_from[i, state]
+    return bits
