@@ -119,9 +119,8 @@ class PulseDetector:
         start = max(first - self._quiet, 0)
         samples = self._tape.read(start, min(last + self._quiet, self._scanned))
         groups = [(first - start, last - start)]
-        around = [part for part in (samples, samples[: first - start]) if len(part) >= 4 * BLOCK]
-        local = max(map(self._block_floor, around), key=lambda f: f.power, default=floor)
-        if local.power > _LOUDER * floor.power and local.blocks * BLOCK > self._quiet / 2:
+        local = self._local_floor(samples, first - start, last - start)
+        if local and local.power > _LOUDER * floor.power:
             floor, groups = local, _groups(self._trips(samples, local), self._quiet)
         bursts = []
         for first, last in groups:
@@ -131,6 +130,18 @@ class PulseDetector:
                 time = self._time + (start + begin) / self._rate_hz
                 bursts.append(Burst(response, self._rate_hz, time))
         return bursts
+
+    def _local_floor(self, samples: np.ndarray, first: int, last: int) -> Floor | None:
+        """The loudest floor before the trips, after them, or among them if that does not decay."""
+        third = (last - first) // 3
+        parts = [samples[:first], samples[last + self._quiet // 4 :]]
+        floors = [self._block_floor(part) for part in parts if len(part) >= 2 * BLOCK]
+        if third >= max(2 * BLOCK, self._quiet // 4):
+            early = self._block_floor(samples[first : first + third])
+            late = self._block_floor(samples[last - third : last])
+            if early.power < _LOUDER * late.power:
+                floors.append(self._block_floor(samples[first:last]))
+        return max(floors, key=lambda floor: floor.power, default=None)
 
     def _measure(self, samples: np.ndarray) -> Floor:
         if len(samples) >= _FEWEST_BLOCKS * BLOCK:

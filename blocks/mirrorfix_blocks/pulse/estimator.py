@@ -11,7 +11,7 @@ from mirrorfix.messages import DelayVector
 from mirrorfix_blocks.pulse import fitting
 from mirrorfix_blocks.pulse.learning import ShapeLearner
 from mirrorfix_blocks.pulse.matched import Band, MatchedFilter, fast_size, transform
-from mirrorfix_blocks.pulse.noise import measure_noise
+from mirrorfix_blocks.pulse.noise import measure_noise, output_power
 from mirrorfix_blocks.pulse.shapes import Shape, Template
 from mirrorfix_blocks.pulse.spans import early_samples, quiet_samples
 from mirrorfix_blocks.pulse.template_file import TemplateFile
@@ -22,7 +22,6 @@ if TYPE_CHECKING:
 
 _FEWEST_SAMPLES = 8
 _LONGEST = 4  # quiet times on each side of a burst's strongest sample
-_SILENCE = 64  # zeros in a row that mean that samples are missing
 _NARROWEST, _WIDEST = 1e-4, 2.0  # the bandwidths, in sample rates, that a pulse can have
 
 
@@ -57,10 +56,9 @@ class DelayEstimator:
         size = fast_size(len(samples) * 9 / 8 + 32)  # so that the two ends do not meet
         matched = self._filter(shape, size, not np.iscomplexobj(samples))
         output = matched.apply(transform(samples, size))[: math.ceil(len(samples) / matched.step)]
-        power = output.real**2 + output.imag**2
-        if not power.max() > 0:
+        power = output_power(output, samples, matched.step)
+        if not power.any():
             return None
-        _blank_gaps(power, samples, matched.step)
         stated = burst.noise_power and burst.noise_power / scale**2 * matched.noise_gain
         noise = measure_noise(power, matched.cell, stated or None)
         fit = fitting.fit_pulses(output, matched, noise, trust, early_samples(burst.rate_hz))
@@ -142,18 +140,6 @@ def _prepare(burst: Burst) -> tuple[np.ndarray, int, float]:
     reach = _LONGEST * quiet_samples(burst.rate_hz)
     start = max(0, peak - reach)
     return samples[start : peak + reach] / (sizes[peak] or 1), start, float(sizes[peak])
-
-
-def _blank_gaps(power: np.ndarray, samples: np.ndarray, step: float) -> None:
-    """Zero the power where samples are missing, so that a dropout is not taken for low noise."""
-    live = np.flatnonzero(samples)
-    if len(samples) - len(live) < _SILENCE:
-        return
-    edges = np.concatenate([[-1], live, [len(samples)]])
-    gaps = np.flatnonzero(np.diff(edges) > _SILENCE)
-    if np.diff(gaps, prepend=-1, append=len(live) + 1).max() > 4 * _SILENCE:
-        for gap in gaps:
-            power[math.ceil((edges[gap] + 1) / step) : int(edges[gap + 1] / step)] = 0
 
 
 def _rounded(values: np.ndarray) -> tuple[float, ...]:

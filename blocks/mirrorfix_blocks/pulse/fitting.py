@@ -12,9 +12,8 @@ from mirrorfix_blocks.pulse.pursuit import Pulses
 from mirrorfix_blocks.pulse.refine import Response
 
 MOST_PULSES = 128
-# The chances that noise gives a pulse anywhere in a burst, and then one among or near real pulses.
+# That noise gives a pulse anywhere in a burst; and again that it gives one near the real pulses.
 FALSE_PULSE_CHANCE = 1e-5
-NEAR_FALSE_PULSE_CHANCE = 1e-4
 
 # With this many pulses a response is dense: most of what passes a lower bar among them is real.
 _DENSE = 12
@@ -62,7 +61,7 @@ def fit_pulses(
         return None
     margin = round(_NEAR_CELLS * matched.cell)
     start, stop = max(0, above[0] - margin), min(len(output), above[-1] + margin)
-    limit = threshold(noise, (stop - start) / matched.cell, NEAR_FALSE_PULSE_CHANCE)
+    limit = threshold(noise, (stop - start) / matched.cell, FALSE_PULSE_CHANCE)
     limit = min(limit, 0.99 * power.max())
     gap = trust.gap * matched.cell
     response = Response(output[start:stop].copy(), matched.table, matched.cell, gap, noise.power)

@@ -96,13 +96,20 @@ def _relative_variance(levels: np.ndarray, mean: float, limit: float) -> float:
 
 @inner
 def _quiet_level(levels: np.ndarray) -> float:
-    """The mean of the live levels that are within `_TRIM` times that same mean."""
+    """The lowest level that is the mean of the live levels within `_TRIM` times itself."""
     level, count = _live_mean(levels, np.inf)
-    while True:
+    # Starting from the quietest stretch finds the floor under a burst that fills most of them.
+    stretch = max(len(levels) // 16, 4)
+    for start in range(0, len(levels) - stretch + 1, stretch):
+        mean, live = _live_mean(levels[start : start + stretch], np.inf)
+        if live == stretch:
+            level = min(level, mean)
+    for _ in range(50):
         level, kept = _live_mean(levels, _TRIM * level)
-        if kept >= count:
-            return level
+        if kept == count:
+            break
         count = kept
+    return level
 
 
 @kernel

@@ -15,15 +15,22 @@ from typing import NamedTuple
 import numpy as np
 
 from mirrorfix_blocks.pulse import pursuit
-from mirrorfix_blocks.pulse.fitting import CUT_SHAPE, KNOWN_SHAPE, LEARNT_SHAPE, ROUGH_SHAPE, Trust
+from mirrorfix_blocks.pulse.fitting import (
+    CUT_SHAPE,
+    FALSE_PULSE_CHANCE,
+    KNOWN_SHAPE,
+    LEARNT_SHAPE,
+    ROUGH_SHAPE,
+    Trust,
+)
 from mirrorfix_blocks.pulse.floor import median_power
 from mirrorfix_blocks.pulse.matched import Band, MatchedFilter, fast_size, transform
-from mirrorfix_blocks.pulse.noise import measure_noise, threshold
+from mirrorfix_blocks.pulse.noise import measure_noise, output_power, threshold
 from mirrorfix_blocks.pulse.refine import Response
 from mirrorfix_blocks.pulse.shapes import GAUSSIAN, Shape, Template, spread
 
-_REMEMBERED = 15  # bursts. Each of the first so many is studied,
-_STUDY_EVERY = 32  # and after them one in so many.
+# Every burst is studied until a few agree or the memory is full, and after that one in so many.
+_FEWEST, _REMEMBERED, _STUDY_EVERY = 4, 15, 64
 _SNIPPET_CELLS = 16  # on each side of the strongest pulse
 _MOST_PULSES = 12
 _ALONE_CELLS = 1.5
@@ -34,9 +41,10 @@ _PULSE_PRICE = 10.0
 _FEATURE_PRICE = 8.0
 _STEEPEST = 48.0
 _STEEP = 6.0  # the order from which steeper skirts are sought
-_NOMINAL = 0.06  # a stated bandwidth stands if it is within this share of the best
+_NOMINAL = 0.06  # bandwidths within this share of each other agree
 # A burst whose band is this many times wider or narrower than usual may not be the usual signal.
 _STRANGE = 1.6
+_OTHER = 1.3  # and it is not, if its studied shape differs by this much and fits far better
 
 
 class Lesson(NamedTuple):
@@ -69,11 +77,11 @@ class ShapeLearner:
     def _learn(self, samples: np.ndarray) -> Lesson:
         self._skipped += 1
         usual = self._usual
-        due = len(self._lessons) < _REMEMBERED or self._skipped >= _STUDY_EVERY
-        if usual and not due and (self._bandwidth or self._template):
+        due = self._skipped >= _STUDY_EVERY or not _settled(self._lessons)
+        if usual and not due and (self._bandwidth or self._template or _looks_like(usual, samples)):
             return usual
         rough = rough_band(samples)
-        strange = not usual or not 1 / _STRANGE < rough.bandwidth / usual.rough_bandwidth < _STRANGE
+        strange = not usual or _differ(rough.bandwidth, usual.rough_bandwidth, _STRANGE)
         if usual and not (due or strange):
             return usual
         snippet = _Snippet(samples, rough)
@@ -86,9 +94,9 @@ class ShapeLearner:
         self._lessons.append(own)
         self._usual = usual = _consensus(self._lessons)
         # Interference or clipping must not spoil the bursts that follow it.
-        if strange and snippet.cost(shape) + 10 * _PULSE_PRICE < snippet.cost(usual.shape):
-            return own
-        return usual
+        other = self._template is None and _differ(shape.bandwidth, usual.shape.bandwidth, _OTHER)
+        better = other and snippet.cost(shape) + 3 * _PULSE_PRICE < snippet.cost(usual.shape)
+        return own if better else usual
 
     def _plain(self, snippet: "_Snippet", bandwidth: float, centre: float) -> Shape:
         if self._template is not None:
@@ -114,6 +122,23 @@ class ShapeLearner:
             if snippet.fits(mended) and abs(math.log(mended.bandwidth / stated)) > _NOMINAL:
                 prices.setdefault(mended, 3)
         return min(prices, key=lambda shape: snippet.cost(shape) + _FEATURE_PRICE * prices[shape])
+
+
+def _differ(a: float, b: float, factor: float) -> bool:
+    return a > factor * b or b > factor * a
+
+
+def _settled(lessons: Sequence[Lesson]) -> bool:
+    widths = [lesson.shape.bandwidth for lesson in lessons]
+    agreed = len(widths) >= _FEWEST and not _differ(min(widths), max(widths), 1 + _NOMINAL)
+    return agreed or len(widths) == _REMEMBERED
+
+
+def _looks_like(usual: Lesson, samples: np.ndarray) -> bool:
+    """A quick look at the band, near the strongest sample only."""
+    peak, half = int(np.abs(samples).argmax()), round(4 * _SNIPPET_CELLS / usual.rough_bandwidth)
+    rough = rough_band(samples[max(0, peak - half) : peak + half])
+    return not _differ(rough.bandwidth, usual.rough_bandwidth, _STRANGE)
 
 
 def _consensus(lessons: Sequence[Lesson]) -> Lesson:
@@ -167,10 +192,12 @@ class _Snippet:
         self.real = not np.iscomplexobj(samples)
         size = fast_size(len(samples))
         matched = MatchedFilter(rough, Band(size, self.real, rough.bandwidth))
-        power = np.abs(matched.apply(transform(samples, size))) ** 2
-        power = power[: math.ceil(len(samples) / matched.step)]
+        output = matched.apply(transform(samples, size))[: math.ceil(len(samples) / matched.step)]
+        power = output_power(output, samples, matched.step)
         noise = measure_noise(power, matched.cell)
-        self.holds_pulse = power.max() > threshold(noise, len(power) / matched.cell, 1e-3)
+        self.holds_pulse = power.max() > threshold(
+            noise, len(power) / matched.cell, FALSE_PULSE_CHANCE
+        )
         self._misfit = matched.energy * (noise.power + _LEAST_MISFIT**2 * power.max())
         half = math.ceil(_SNIPPET_CELLS * matched.cell * matched.step)
         piece, _ = _cut(samples, round(power.argmax() * matched.step), half)

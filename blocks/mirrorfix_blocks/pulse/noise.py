@@ -10,6 +10,7 @@ from mirrorfix_blocks.pulse.floor import median_power
 _ONSET = 25.0  # times the median level: surely a pulse
 _SKIRT_CELLS = 4  # before the onset, which the first pulse reaches into
 _SHORTEST_LEAD_CELLS = 24
+_GAP = 64  # zeros in a row that mean that samples are missing
 _TRIM = 7.0  # times the noise power. Leaving out what is above it lowers the mean by 0.6%.
 _DYNAMIC_RANGE = 1e-6  # the noise is taken to be no more than 60 dB under the peak
 
@@ -18,6 +19,20 @@ class Noise(NamedTuple):
     power: float
     cells: float  # how many it was measured on
     onset: int  # the first point that is surely part of the burst
+
+
+def output_power(output: np.ndarray, samples: np.ndarray, step: float) -> np.ndarray:
+    """The output's power, but 0 where samples are missing, so that a gap is not taken for quiet."""
+    power = output.real**2 + output.imag**2
+    if len(samples) - np.count_nonzero(samples) < _GAP:
+        return power
+    edges = np.concatenate([[-1], np.flatnonzero(samples), [len(samples)]])
+    gaps = np.flatnonzero(np.diff(edges) > _GAP)
+    # Zeros between short stretches are no gaps: they are the silence of a burst that has no noise.
+    if np.diff(gaps, prepend=-1, append=len(edges) - 1).max() > 4 * _GAP:
+        for gap in gaps:
+            power[math.ceil((edges[gap] + 1) / step) : int(edges[gap + 1] / step)] = 0
+    return power
 
 
 def measure_noise(power: np.ndarray, cell: float, stated: float | None = None) -> Noise:
