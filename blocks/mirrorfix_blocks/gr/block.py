@@ -1,6 +1,7 @@
 """What all our blocks share: guarded calls, bounded message queues, and an orderly end."""
 
 import atexit
+import logging
 import threading
 import time
 from collections import Counter
@@ -49,6 +50,14 @@ def close_blocks() -> None:
         _open_blocks.pop().close()
 
 
+def _log_to_console() -> None:
+    """A generated flowgraph sets up no logging, and would wait for its solver without a word."""
+    if not logging.root.handlers:
+        logging.basicConfig(format="%(message)s")
+        for package in ("mirrorfix", "mirrorfix_radios", "mirrorfix_blocks"):
+            logging.getLogger(package).setLevel(logging.INFO)
+
+
 class Block(gr.basic_block):
     """A subclass overrides `general_work`, `background`, `flush` and `end` as it needs.
 
@@ -73,6 +82,7 @@ class Block(gr.basic_block):
         if out_type:
             self.set_min_output_buffer(0, BUFFER_ITEMS)
         _open_blocks.append(self)
+        _log_to_console()
 
     def background(self) -> None:
         """Runs in a thread of its own from the first start, and should return on `closing`."""

@@ -4,6 +4,7 @@ Left to GNU Radio, an exception in `work` hangs the flowgraph, and one in a mess
 it with status 0.
 """
 
+import atexit
 import contextlib
 import functools
 import os
@@ -23,12 +24,17 @@ _DRAIN_S = 2.0
 _STOP_S = 3.0
 
 
+def _status(error: BaseException) -> int:
+    """As on the command line: 2 for what the user can mend, and 1 for a bug."""
+    return 2 if isinstance(error, MirrorfixError | OSError) else 1
+
+
 def _exit_with(error: BaseException) -> NoReturn:
-    if isinstance(error, MirrorfixError | OSError):
+    if _status(error) == 2:
         print(f"error: {error}", file=sys.stderr)
-        _exit(2)
-    traceback.print_exception(error)
-    _exit(1)
+    else:
+        traceback.print_exception(error)
+    _exit(_status(error))
 
 
 def _exit(status: int) -> NoReturn:
@@ -86,7 +92,7 @@ def run(flowgraph: gr.top_block) -> None:
             waiter.join(_STOP_S)
     finally:
         _listeners.remove(note)
-    if waiter.is_alive():  # The interpreter would wait for it for ever.
-        _exit_with(failures[0]) if failures else _exit(0)
+    if waiter.is_alive():  # The interpreter could not shut down around it.
+        atexit.register(_exit, _status(failures[0]) if failures else 0)
     if failures:
         raise failures[0]

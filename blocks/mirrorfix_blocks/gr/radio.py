@@ -5,6 +5,7 @@ import time
 from typing import Any
 
 import numpy as np
+import pmt
 from gnuradio import gr
 
 from mirrorfix.errors import MirrorfixError
@@ -53,7 +54,8 @@ class RadioSource(gr.hier_block2):
         output = gr.io_signature(1, 1, item_type("sc16").itemsize)
         super().__init__("RadioSource", gr.io_signature(0, 0, 0), output)
         self.connect(self._source, self)
-        self.connect(_Watchdog(self))
+        watchdog = _Watchdog(self)
+        self.msg_connect(watchdog, "out", watchdog, "in")  # Only a connected block is started.
 
     def samples_given(self) -> int:
         return int(self._source.nitems_written(0))
@@ -84,6 +86,8 @@ class _Watchdog(Block):
 
     def __init__(self, radio: RadioSource) -> None:
         super().__init__()
+        self.add_output("out")
+        self.message_port_register_in(pmt.intern("in"))
         self.counts.update(stalls=0)
         self._radio = radio
         self._silence = _Silence()
