@@ -14,7 +14,7 @@ from mirrorfix.errors import MirrorfixError
 from mirrorfix.messages import MAX_NAME_LENGTH, DelayVector
 
 if TYPE_CHECKING:
-    from mirrorfix_blocks.pulse.estimator import DelayEstimator
+    from mirrorfix_blocks.pulse.estimator import DelayEstimator, Measurement
     from mirrorfix_blocks.stream import Burst, Detector, Recording, SampleType
 
 
@@ -75,9 +75,11 @@ def bursts(source: "Recording | Iterable[Burst]", signal: Signal) -> "Iterator[B
     yield from detector.flush()
 
 
+def measurements(source: "Recording | Iterable[Burst]", signal: Signal) -> "Iterator[Measurement]":
+    """Each burst that holds a pulse, with its delay vector."""
+    return filter(None, map(make_estimator(signal).measure, bursts(source, signal)))
+
+
 def vectors(source: "Recording | Iterable[Burst]", signal: Signal) -> Iterator[DelayVector]:
     """A delay vector for each burst that holds a pulse, numbered from 0 in `seq`."""
-    estimator = make_estimator(signal)
-    for burst in bursts(source, signal):
-        if (vector := estimator.estimate(burst)) is not None:
-            yield vector
+    return (measurement.vector for measurement in measurements(source, signal))

@@ -103,7 +103,7 @@ def test_overlapping_echoes_rebuild_the_response_down_to_the_noise(shape):
     misfits = []
     for seed in range(0, 24, 2):
         values = dense_burst(seed, shape=shape)
-        vector, first = estimator.measure(Burst(values, 1e9, 0.0, 1.0, template=template))
+        _, vector, first = estimator.measure(Burst(values, 1e9, 0.0, 1.0, template=template))
         gains = np.array(vector.amplitudes) * np.exp(1j * np.array(vector.phases))
         rebuilt = shape((t[:, None] - first - np.array(vector.delays_ns)) * 0.5) / shape(0) @ gains
         misfits.append(np.mean(np.abs(values - rebuilt)[290:420] ** 2))

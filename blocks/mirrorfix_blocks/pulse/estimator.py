@@ -26,8 +26,9 @@ _NARROWEST, _WIDEST = 1e-4, 2.0  # the bandwidths, in sample rates, that a pulse
 
 
 class Measurement(NamedTuple):
+    burst: Burst
     vector: DelayVector
-    first_sample: float  # where the first pulse peaks
+    first_sample: float  # where in the burst the first pulse peaks
 
 
 class DelayEstimator:
@@ -86,7 +87,7 @@ class DelayEstimator:
             frame=None if burst.frame is None else burst.frame.hex(),
             frame_ok=burst.frame_ok,
         )
-        return Measurement(vector, float(start + fit.delays[0]))
+        return Measurement(burst, vector, float(start + fit.delays[0]))
 
     def _tag(self, burst: Burst) -> str:
         """A packet's own address comes first. One that has none is named for its preamble code."""
@@ -143,7 +144,7 @@ def _prepare(burst: Burst) -> tuple[np.ndarray, int, float]:
 
 
 def _rounded(values: np.ndarray) -> tuple[float, ...]:
-    """To seven digits of the largest, which halves a message and loses nothing that was measured."""
+    """To seven digits of the largest, which halves a message and loses nothing measured."""
     largest = np.abs(values).max()
     digits = 6 - math.floor(math.log10(largest)) if largest > 1e-290 else 0
     return tuple(np.round(values, digits).tolist())

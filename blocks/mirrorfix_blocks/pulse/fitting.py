@@ -27,7 +27,7 @@ _PRECURSOR_CELLS = 2.0
 class Trust(NamedTuple):
     """How far a shape can be relied on."""
 
-    # The least that pulses may be apart, in cells. Half a cell can rebuild any response in the band.
+    # The least that pulses may be apart, in cells. Half a cell rebuilds any response.
     gap: float
     # As shares of a pulse's amplitude: anything weaker beside it is taken for its side lobe,
     leak: float

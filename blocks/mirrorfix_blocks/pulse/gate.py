@@ -47,7 +47,7 @@ def _threshold(window: int, floor: Floor, gate: Gate) -> float:
 
 @inner
 def _accumulate(flat: np.ndarray, start: int, dc: complex, width: int, energy: np.ndarray) -> None:
-    """Fill `energy` with the running sum of the powers from sample `start`, which may be below 0."""
+    """Fill `energy` with the running sum of power from sample `start`, which may be below 0."""
     total = 0.0
     for n in range(len(energy)):
         if start + n >= 0:

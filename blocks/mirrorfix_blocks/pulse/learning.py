@@ -36,7 +36,7 @@ _MOST_PULSES = 12
 _ALONE_CELLS = 1.5
 # Misfit counts against the noise, or against this share of the strongest amplitude if that is more.
 _LEAST_MISFIT = 0.02
-# In units of that misfit: the price of a pulse, and of each way in which a shape is not the plain one.
+# In units of that misfit: the price of a pulse, and of a departure from the plain shape.
 _PULSE_PRICE = 10.0
 _FEATURE_PRICE = 8.0
 _STEEPEST = 48.0

@@ -43,7 +43,7 @@ class Band:
 
 
 class MatchedFilter:
-    """Correlates with one shape. An isolated pulse of peak `a` comes out as `a` times `table[0]`."""
+    """Correlates with one shape. A pulse of peak `a` comes out as `a` times `table[0]`."""
 
     def __init__(self, shape: Shape, band: Band) -> None:
         pulse = shape.spectrum(band.frequencies)

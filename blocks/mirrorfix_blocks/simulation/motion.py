@@ -61,7 +61,7 @@ def _height(site: Site, if_unknown: float) -> tuple[float, ...]:
 
 
 def _clearance(site: Site) -> float:
-    # Area over perimeter is at most the radius of the largest circle that fits, and half it in a square.
+    # Area over perimeter is a quarter of a square's side, and half of a corridor's width.
     return min(_CLEARANCE, 0.6 * site.floor_area.area / site.floor_area.length)
 
 

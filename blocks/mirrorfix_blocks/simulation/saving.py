@@ -27,7 +27,7 @@ class SceneWriter:
             path,
             "fc32",
             scene.transmitter().rate_hz,
-            description=f"Simulated {scene.kind} bursts at station {station.name}, seed {scene.seed}",
+            description=f"Simulated {scene.kind} at station {station.name}, seed {scene.seed}",
             overwrite=overwrite,
         )
         self.meta_path = self._recording.meta_path

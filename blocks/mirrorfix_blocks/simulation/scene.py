@@ -86,7 +86,7 @@ class Scene:
         )
 
     def recording(self, on_truth: Callable[[Truth], None] | None = None) -> Recording:
-        """A dated chunk for each segment. `on_truth` hears of each transmission before its chunk."""
+        """A dated chunk for each segment. `on_truth` hears of each transmission first."""
 
         def chunks() -> Iterator[Chunk]:
             for segment in self.segments():
