@@ -77,7 +77,7 @@ def lead(lines: Lines) -> list[Row]:
 
 def delimiter_of(text: str) -> str:
     """A comma is the delimiter only where nothing else is, since it may be a decimal mark."""
-    bare = _QUOTED.sub("", text).strip(" ")
+    bare = (_QUOTED.sub("", text) if '"' in text else text).strip(" ")
     if ";" in bare or ("\t" in bare and not re.search(r",\s*\t|\t\s*,", bare)):
         return ";" if ";" in bare else "\t"
     if "|" in bare:

@@ -105,8 +105,9 @@ def locate(
 
 def _fixes(solver: "Solver", groups: "Iterable[list[DelayVector]]", track: bool) -> "Iterator[Fix]":
     """Numbered from 0, or as in the solver's log; its tracks began anew where it counts from 0."""
-    from mirrorfix.tracker import Tracker
     from msgspec.structs import replace
+
+    from mirrorfix.tracking import Tracker
 
     tracker = None
     for count, group in enumerate(groups):

@@ -5,6 +5,7 @@ import math
 import re
 from collections.abc import Iterator
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,28 +23,45 @@ TAPS = (1016, 992, 512)  # at a PRF of 64 MHz, at 16 MHz, and of the DW3000's ST
 MIN_TAPS, MAX_TAPS = 32, 4096
 _CLOCK_PERIOD = 2**40 / (128 * 499.2e6)  # s: the chip's 40-bit counter wraps
 _USUAL_PEAK = range(700, 850)  # the chip puts the first path near tap 750
+_PROBED_TAPS = 20_000
 _TAP_NAMES = {"tap", "index", "idx", "sample", "n", "bin"}
 _LOG_SIGNS = re.compile(r"decaranging|accum len|rx ok wind", re.IGNORECASE)
 
 
-def read_responses(lines: Lines, rate_hz: float | None) -> Iterator[Burst] | None:
+class _Form(NamedTuple):
+    """The columns of a row that holds one tap."""
+
+    width: int
+    pair: list[int]  # of I and Q
+    index: int | None
+
+    def numbers(self, text: str) -> list[float] | None:
+        """Empty for a blank line, and None for a remark."""
+        cells = table.split(text, table.delimiter_of(text))
+        values = [v for v in map(table.number, cells) if v is not None and abs(v) < 1e30]
+        return values if len(values) == len(cells) in (0, self.width) else None
+
+
+def read_responses(lines: Lines, rate_hz: float | None, is_live: bool) -> Iterator[Burst] | None:
     """The responses, each as soon as it has arrived; or None if this text is something else."""
     lead = table.lead(lines)
     if any(_LOG_SIGNS.search(row.text) for row in lead):
-        return _TapReader(lines.name, rate_hz).read(lines)
+        return _TapReader(lines.name, _Form(2, [0, 1], None), rate_hz=rate_hz or RATE_HZ).read(
+            lines
+        )
     if not lead or (rate_hz and not math.isclose(rate_hz, RATE_HZ, rel_tol=1e-3)):
         return None
     if any(len(row.cells) >= 2 * MIN_TAPS or _is_complex(row) for row in lead[:8] + lead[-1:]):
         return _response_rows(lines)
-    return _tap_rows(lines, lead)
+    return _tap_rows(lines, lead, is_live)
 
 
-def _tap_rows(lines: Lines, lead: list[Row]) -> Iterator[Burst] | None:
-    """A tap on each row. No mark tells these from other samples but their number and their peak."""
+def _tap_rows(lines: Lines, lead: list[Row], is_live: bool) -> Iterator[Burst] | None:
+    """A tap on each row. Nothing tells these from other samples but their number and their peak."""
     first, names = lead[-1], lead[-2].cells if len(lead) > 1 else []
     width = len(first.cells)
     named = iq_columns(names) if len(names) == width else None
-    if not first.is_numeric or not (named or width in (2, 3)):
+    if not first.is_numeric or not (named or (width in (2, 3) and len(names) != width)):
         return None
     index = 0 if width == 3 else None
     if named:
@@ -51,59 +69,72 @@ def _tap_rows(lines: Lines, lead: list[Row]) -> Iterator[Burst] | None:
         index = next((i for i in reversed(range(width)) if words[i] & _TAP_NAMES), None)
         if index is None and any(table.time_unit(n) or "time" in n.lower() for n in names):
             return None
-    reader = _TapReader(lines.name, None, width, named or [width - 2, width - 1], index)
-    probe = table.rows(line for line in lines.peek() if line[0] >= first.line)
-    numbers = [reader.numbers(row) for row in islice(probe, min(TAPS))]
-    columns = np.array([values for values in numbers if values]).T
-    if not columns.size or not np.isfinite(columns).all():
+    form = _Form(width, named or [width - 2, width - 1], index)
+    columns = _first_run(lines, first.line, form, min(TAPS))
+    parts = columns[form.pair]
+    are_counts = (columns == np.round(columns)).all() and (parts < 0).any(axis=1).all()
+    if not (named or are_counts) or parts.shape[1] < MIN_TAPS:
         return None
-    are_counts = (columns == np.round(columns)).all() and (columns[reader.pair] < 0).any(1).all()
-    if index is not None and np.median(np.diff(columns[index], prepend=0)) != 1:
+    if index is not None:
+        is_chips, length = np.median(np.diff(columns[index])) == 1, None
+    else:
+        run = _first_run(lines, first.line, form, TAPS[1] if is_live else _PROBED_TAPS)
+        length = _response_length(np.hypot(*run[form.pair]), is_live)
+        is_chips = length is not None
+    if not is_chips:
         return None
-    if not (named or are_counts) or (len(names) == width and not named):
+    log.info("%s: read as DW1000 or DW3000 responses, at 998.4 MS/s", lines.name)
+    return _TapReader(lines.name, form, None if is_live else length).read(lines)
+
+
+def _first_run(lines: Lines, first_line: int, form: _Form, limit: int) -> np.ndarray:
+    """The columns of the first rows of taps, up to a remark or a blank line after a response."""
+    run: list[list[float]] = []
+    for _, text in islice(lines.peek(), first_line - 1, None):
+        values = form.numbers(text)
+        if values is None or (not values and len(run) in TAPS[:2]):
+            break
+        run += [values] if values else []
+        if len(run) == limit:
+            break
+    return np.reshape(run, (-1, form.width)).T
+
+
+def _response_length(sizes: np.ndarray, is_live: bool) -> int | None:
+    """How many taps a response has, if these are whole ones or peak where a chip's would."""
+    peaks_as_usual = len(sizes) >= TAPS[1] and sizes[: TAPS[1]].argmax() in _USUAL_PEAK
+    whole = [length for length in TAPS[:2] if len(sizes) % length == 0]
+    if whole and not is_live:
+        return whole[0]
+    if not peaks_as_usual:
         return None
-    return reader.read(lines, checked=False)
+    # Cut at the wrong length, the peak would drift from each response to the next.
+    count = len(sizes) // TAPS[0]
+    if count < 2:
+        return TAPS[0]
+    return min(TAPS[:2], key=lambda n: sizes[: count * n].reshape(count, n).argmax(axis=1).std())
 
 
 class _TapReader:
     """Gathers rows of taps into responses, and the log's remarks into their details."""
 
     def __init__(
-        self,
-        name: str,
-        rate_hz: float | None,
-        width: int = 2,
-        pair: list[int] | None = None,
-        index: int | None = None,
+        self, name: str, form: _Form, length: int | None = None, rate_hz: float = RATE_HZ
     ) -> None:
-        self._name, self._width, self._index = name, width, index
-        self.pair = pair or [0, 1]
-        self._rate_hz, self._bandwidth_hz = rate_hz or RATE_HZ, BANDWIDTH_HZ
-        self._length: int | None = None
+        self._name, self._form, self._length = name, form, length
+        self._rate_hz, self._bandwidth_hz = rate_hz, BANDWIDTH_HZ
         self._taps: list[complex] = []
         self._time = 0.0
         self._clock: float | None = None
         self._frame: bytes | None = None
         self._frame_ok: bool | None = None
 
-    def numbers(self, row: Row) -> list[float] | None:
-        values = [value for value in map(table.number, row.cells) if value is not None]
-        return values if len(values) == len(row.cells) == self._width else None
-
-    def read(self, lines: Lines, checked: bool = True) -> Iterator[Burst]:
+    def read(self, lines: Lines) -> Iterator[Burst]:
         for line in self._ends(lines):
             taps, self._taps = np.array(self._taps), []
             is_whole = len(taps) in ([self._length] if self._length else TAPS)
-            is_whole |= self._index is not None and len(taps) >= MIN_TAPS
-            if not checked and not is_whole:
-                raise RecordingError(
-                    f"{self._name}: it does not state its sample rate, and {len(taps)} rows are "
-                    "not a DW1000 or DW3000 response; give --rate HZ"
-                )
-            if not checked:
-                log.info("%s: read as DW1000 or DW3000 responses, at 998.4 MS/s", self._name)
-            checked = True
-            if is_whole and (np.abs(taps) < 1e30).all():
+            is_whole |= self._form.index is not None and len(taps) >= MIN_TAPS
+            if is_whole:
                 yield Burst(
                     taps.astype(np.complex64),
                     self._rate_hz,
@@ -118,20 +149,20 @@ class _TapReader:
 
     def _ends(self, lines: Lines) -> Iterator[int]:
         """Take in lines, and give the number of each one at which a response ends."""
-        line, last_index = 0, -math.inf
+        line, last_index, (_, pair, index) = 0, -math.inf, self._form
         for line, text in lines:
-            row = next(table.rows([(line, text)]), None)
-            values = self.numbers(row) if row else None
-            if values is None:
-                if self._taps and (row or len(self._taps) == TAPS[1]):
+            values = self._form.numbers(text)
+            if not values:
+                is_blank = values is not None
+                if self._taps and (not is_blank or (len(self._taps), self._length) == (992, None)):
                     yield line
                 self._note(text)
                 continue
-            if self._index is not None:
-                if self._taps and values[self._index] != last_index + 1:
+            if index is not None:
+                if self._taps and values[index] != last_index + 1:
                     yield line
-                last_index = values[self._index]
-            self._taps.append(complex(values[self.pair[0]], values[self.pair[1]]))
+                last_index = values[index]
+            self._taps.append(complex(values[pair[0]], values[pair[1]]))
             if len(self._taps) == (self._length or max(TAPS)):
                 yield line
         if self._taps:

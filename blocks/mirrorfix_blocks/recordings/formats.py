@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import sys
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -17,6 +18,12 @@ from mirrorfix_blocks.stream import Burst, Recording
 STANDARD_INPUT = "-"
 _HEAD_BYTES = 4096
 _ARCHIVE_MAGIC = (b"PK\3\4", b"\x1f\x8b\x08", b"\xfd7zXZ", b"BZh9")
+_OTHER_FILES = {
+    rb"(?m)^ *0\r?\nSECTION|\AAutoCAD Binary": "a drawing; give it to `mirrorfix import-plan`",
+    rb"(?m)^image:|\AP[25]\s+[#\d]": "a map; give it to `mirrorfix import-plan`",
+    rb"(?m)^stations:": "a site file; give a recording",
+    rb'\A\s*\{.*"delays_ns"': "a file of delay vectors; give it to `mirrorfix locate`",
+}
 Item = TypeVar("Item")
 
 
@@ -47,9 +54,9 @@ class InputFile:
         self._head = self.stream.peek(_HEAD_BYTES)[:_HEAD_BYTES]
         self.is_empty = not self._head
         is_samples = self._suffix in (*raw.LAYOUTS, sigmf.DATA, sigmf.META) or self._is_sigmf_meta()
-        is_text = looks_like_text(self._head) and not self._head.startswith(raw.NPY_MAGIC)
+        is_samples |= self._head.startswith(raw.NPY_MAGIC) or self._head[8:12] == b"WAVE"
         self.lines = None
-        if is_text and not is_samples:
+        if looks_like_text(self._head) and not is_samples:
             self.lines = Lines(self.name, read_lines(self.stream, self.name))
 
     def _open(self) -> io.FileIO:
@@ -84,6 +91,9 @@ class InputFile:
         head, name = self._head, self.name
         if self.is_empty:
             raise RecordingError(f"{name}: it is empty; record or save it again")
+        for sign, remedy in _OTHER_FILES.items():
+            if self._suffix not in (*raw.LAYOUTS, sigmf.DATA) and re.search(sign, head):
+                raise RecordingError(f"{name}: it is {remedy}")
         if self.lines:
             return self._read_text(self.lines, rate_hz, channel)
         if head.startswith(wav.MAGIC) and head[8:12] == b"WAVE":
@@ -110,13 +120,6 @@ class InputFile:
     ) -> Recording | Iterable[Burst]:
         if touchstone.SUFFIX.fullmatch(self._suffix) or touchstone.is_touchstone(lines):
             return [touchstone.read_touchstone(lines, self._suffix, channel)]
-        if self._suffix == ".dxf" or self._head.split()[:2] == [b"0", b"SECTION"]:
-            raise RecordingError(
-                f"{self.name}: it is a drawing; give it to `mirrorfix import-plan`"
-            )
-        if self._head.lstrip().startswith(b"{") and b'"delays_ns"' in self._head:
-            raise RecordingError(
-                f"{self.name}: it holds delay vectors; give it to `mirrorfix locate`"
-            )
-        responses = decawave.read_responses(lines, rate_hz) if channel is None else None
+        is_live = not self.stream.seekable()
+        responses = decawave.read_responses(lines, rate_hz, is_live) if channel is None else None
         return responses or scope.read_scope(lines, rate_hz, channel)

@@ -71,7 +71,7 @@ def read_header(lines: Lines) -> Header:
         margin,
         (names + padding)[: width - margin],
         (units + padding)[: width - margin],
-        _stated_rate(settings, delimiter),
+        _stated_rate(settings),
         [
             table.number(row.cells[-1]) or 0.0
             for row in above
@@ -119,10 +119,10 @@ def _is_setting(cells: list[str], width: int) -> bool:
     )
 
 
-def _stated_rate(settings: list[Row], delimiter: str) -> float | None:
+def _stated_rate(settings: list[Row]) -> float | None:
     intervals, rates = [], []
     for row, below in zip(settings, [*settings[1:], None], strict=False):
-        text = row.text if delimiter == "," else row.text.replace(",", ".")
+        text = row.text if table.delimiter_of(row.text) == "," else row.text.replace(",", ".")
         found = _SETTING.findall(text[:1000])
         if below:  # Rigol puts the value under its name
             found += [

@@ -1,0 +1,134 @@
+"""`mirrorfix import-plan`"""
+
+import logging
+import sys
+from enum import Enum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from mirrorfix.errors import SiteError
+
+if TYPE_CHECKING:
+    from mirrorfix_app.plans.floor import Plan
+
+log = logging.getLogger(__name__)
+
+
+class Units(str, Enum):
+    mm = "mm"
+    cm = "cm"
+    m = "m"
+    inches = "in"
+    ft = "ft"
+
+
+def import_plan(
+    file: Annotated[
+        Path, typer.Argument(metavar="FILE", help="A DXF drawing, or a ROS map's .yaml.")
+    ],
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="SITE", help="Default: standard output."),
+    ] = None,
+    station: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="X,Y",
+            help="Where a station is, in metres: X,Y or X,Y,Z, with NAME= before it if you "
+            "like. Repeat it for several.",
+        ),
+    ] = None,
+    room: Annotated[
+        str | None,
+        typer.Option(metavar="X,Y", help="A point in the room. Default: the first station."),
+    ] = None,
+    height: Annotated[
+        float | None, typer.Option(metavar="METRES", help="The ceiling's, for a 3-D site.")
+    ] = None,
+    layer: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME",
+            help="A DXF layer of walls; * matches anything. Repeat it for several. Default: "
+            "those named as walls or columns, or else all.",
+        ),
+    ] = None,
+    units: Annotated[
+        Units | None, typer.Option(help="Of a DXF drawing. Default: as its header says.")
+    ] = None,
+    close: Annotated[
+        float | None,
+        typer.Option(
+            metavar="METRES",
+            help="End the room at DXF doorways up to this wide. Default: go on through them.",
+        ),
+    ] = None,
+    preview: Annotated[
+        Path | None, typer.Option(metavar="OUT.png", help="Default: SITE.preview.png.")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Overwrite the site file.")] = False,
+) -> None:
+    """Make a site file from a DXF drawing or a ROS occupancy map."""
+    import shapely
+
+    from mirrorfix_app.fix_text import printable
+    from mirrorfix_app.plans import open_plan
+    from mirrorfix_app.plans.drafting import draft_site, typed_point, typed_stations
+    from mirrorfix_app.plots.preview import save_preview
+
+    stations = typed_stations(station or [])
+    inside = typed_point("--room", room, (2,)) if room else None
+    if any(len(each.position) != (2 if height is None else 3) for each in stations):
+        raise SiteError("give --station X,Y for a 2-D site, or --station X,Y,Z with --height")
+    if close is not None and not 0 <= close <= 20:
+        raise SiteError(f"--close is {close:g}; give the width of a doorway, 0 to 20 metres")
+    plan = open_plan(file, layer or [], units.value if units else None, close)
+    preview = preview or (output.with_name(f"{output.stem}.preview.png") if output else None)
+    _check_targets(plan, output, preview, force)
+    try:
+        if not stations:
+            raise SiteError(f"{file}: give --station X,Y, in metres. {_describe_rooms(plan)}")
+        floor = plan.floor(shapely.Point(inside or stations[0].position[:2]))
+        site = draft_site(floor, stations, height)
+    except SiteError as error:
+        if not preview:
+            raise
+        title = f"{file.name}: its rooms, and a point in each"
+        save_preview(preview, title, plan.linework(), plan.rooms())
+        raise SiteError(f"{error}. {preview} shows the plan") from None
+
+    text = f"# Imported from {printable(file.name)}. Lengths are metres.\n{site.to_yaml()}"
+    if output:
+        output.write_text(text, encoding="utf-8")
+    else:
+        sys.stdout.write(text)
+    summary = f"{site.floor_area.area:.1f} m² of floor, {len(site.surfaces)} walls"
+    if preview:
+        title = f"{file.name} (orange) as a site (black; openings dashed): {summary}"
+        save_preview(preview, title, plan.linework(), site)
+    log.info("%s: %s%s", output or file, summary, f"; check them in {preview}" if preview else "")
+
+
+def _check_targets(plan: "Plan", output: Path | None, preview: Path | None, force: bool) -> None:
+    from mirrorfix_app.plots.figures import check_picture_path
+
+    for target in filter(None, (output, preview)):
+        if target.exists() and any(map(target.samefile, plan.sources)):
+            raise SiteError(f"{target}: it is the plan itself; choose another name")
+    if output and output.exists() and not force:
+        raise SiteError(f"{output}: it exists; choose another name, or give --force")
+    if preview:
+        check_picture_path(preview)
+
+
+def _describe_rooms(plan: "Plan") -> str:
+    rooms = sorted(plan.rooms(), key=lambda room: -room.area)
+    if not rooms:
+        return "No closed room was found; for a drawing, check --units and --layer"
+    places = [
+        "{:.1f} m² around {:.2f},{:.2f}".format(room.area, *room.representative_point().coords[0])
+        for room in rooms[:8]
+    ]
+    return f"Its rooms: {'; '.join(places)}" + "; ..." * (len(rooms) > 8)
