@@ -72,7 +72,8 @@ def fit_pulses(
     bar = np.full(stop - start, limit)
     pursuit.grow(response, pulses, bar, priority, trust.leak)
     if dense := pulses.count[0] >= _DENSE:
-        among = bar[math.ceil(pulses.delays[0]) :]
+        sizes = np.abs(pulses.amplitudes)
+        among = bar[math.ceil(pulses.delays[np.argmax(sizes > 0.1 * sizes.max())]) :]
         among[among == limit] = _DENSE_BAR * noise.power
         pursuit.grow(response, pulses, bar, priority, trust.leak)
     else:

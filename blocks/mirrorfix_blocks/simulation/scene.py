@@ -20,7 +20,9 @@ MAX_TAGS = 1000
 
 _NOISE_RMS = 2.0**-10  # of full scale: 32 steps of a 16-bit converter
 _DC_OFFSET = 0.9 + 0.5j  # over the noise
-_MARGIN = (2048, 4096)  # the least and most samples of noise on each side of a transmission
+# The least and most samples of noise before a transmission, and after it. The HRP detector needs
+# 5 µs to be sure that a packet is over.
+_LEAD, _TAIL = (2048, 4096), (5120, 6144)
 _FRONT_END_TAPS = 63
 
 
@@ -133,7 +135,7 @@ class Scene:
     def _receive(
         self, arrivals: list[np.ndarray], rate_hz: float, rng: np.random.Generator
     ) -> np.ndarray:
-        lead, tail = rng.integers(*_MARGIN, 2)
+        lead, tail = rng.integers(*_LEAD), rng.integers(*_TAIL)
         starts = [lead, *(lead + rng.integers(0, len(arrivals[0]), len(arrivals) - 1))]
         samples = white_noise(
             max(s + len(a) for s, a in zip(starts, arrivals, strict=True)) + tail, rng

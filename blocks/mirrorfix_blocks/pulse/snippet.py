@@ -1,0 +1,116 @@
+"""Trying shapes on the samples around a burst's strongest pulse."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mirrorfix_blocks.pulse import pursuit
+from mirrorfix_blocks.pulse.fitting import FALSE_PULSE_CHANCE, LEARNT_SHAPE
+from mirrorfix_blocks.pulse.floor import median_power
+from mirrorfix_blocks.pulse.matched import Band, MatchedFilter, fast_size, transform
+from mirrorfix_blocks.pulse.noise import measure_noise, output_power, threshold
+from mirrorfix_blocks.pulse.refine import Response
+from mirrorfix_blocks.pulse.shapes import Shape
+
+SNIPPET_CELLS = 16  # on each side of the strongest pulse
+# Misfit counts against the noise, or against this share of the strongest amplitude if that is more.
+_LEAST_MISFIT = 0.02
+PULSE_PRICE = 10.0  # in units of that misfit
+
+_MOST_PULSES = 12
+_CLOSE_CELLS = 1.5
+
+
+class Trial(NamedTuple):
+    cost: float  # the price of the pulses, less the energy that they explain
+    pulses: int
+    # Whether the shape matches the burst's pulses. A template need only match the rise of the
+    # strongest, which no echo can disturb. Any other shape must explain that peak alone, or else
+    # explain everything with few pulses.
+    fits: bool
+
+
+def rough_band(samples: np.ndarray) -> Shape:
+    """The Gaussian band whose middle holds as much energy as the burst's does."""
+    power = np.abs(samples) ** 2
+    real = not np.iscomplexobj(samples)
+    noise = median_power(power, real)
+    excess = np.concatenate([[0], np.cumsum(power - noise)])
+    # The stretch that stands highest above the noise, among lengths of 1, 2, 4 and so on.
+    best, start, length = -math.inf, 0, 1
+    for trial in 2 ** np.arange(int(math.log2(len(power))) + 1):
+        sums = excess[trial:] - excess[:-trial]
+        at = sums.argmax()
+        if sums[at] / math.sqrt(trial) > best:
+            best, start, length = sums[at] / math.sqrt(trial), at, trial
+    piece, window = _cut(samples, start + length // 2, max(3 * length, 8))
+    size = fast_size(4 * len(piece))
+    spectrum = np.abs(np.fft.fftshift(np.fft.fft(piece, size))) ** 2 - noise * (window @ window)
+    frequencies = (np.arange(size) + 0.5) / size - 0.5
+    if real:
+        spectrum, frequencies = spectrum[size // 2 :], frequencies[size // 2 :]
+    energy = np.cumsum(spectrum)
+    if energy[-1] <= 0:
+        return Shape(0.5, 0.25 if real else 0.0)
+    # Walking out from the median keeps noise far outside the band from counting.
+    middle = int(np.argmax(energy >= energy[-1] / 2))
+    high = middle + np.argmax(energy[middle:] >= 0.85 * energy[-1])
+    low = middle - np.argmax(np.append(energy[middle::-1], 0) <= 0.15 * energy[-1])
+    # 70% of a Gaussian band's energy lies in 0.483 of its width at -10 dB.
+    return Shape(max(high - low, 4) / size / 0.483, frequencies[middle])
+
+
+class Snippet:
+    """The samples around a burst's strongest pulse, on which shapes are tried."""
+
+    def __init__(self, samples: np.ndarray, rough: Shape) -> None:
+        self.real = not np.iscomplexobj(samples)
+        size = fast_size(len(samples))
+        matched = MatchedFilter(rough, Band(size, self.real, rough.bandwidth))
+        output = matched.apply(transform(samples, size))[: math.ceil(len(samples) / matched.step)]
+        power = output_power(output, samples, matched.step)
+        noise = measure_noise(power, matched.cell)
+        self.holds_pulse = power.max() > threshold(
+            noise, len(power) / matched.cell, FALSE_PULSE_CHANCE
+        )
+        self._misfit = matched.energy * (noise.power + _LEAST_MISFIT**2 * power.max())
+        half = math.ceil(SNIPPET_CELLS * matched.cell * matched.step)
+        piece, _ = _cut(samples, round(power.argmax() * matched.step), half)
+        self._band = Band(fast_size(1.25 * len(piece)), self.real, rough.bandwidth)
+        self._spectrum = transform(piece, self._band.size)
+        self._trials: dict[Shape, Trial] = {}
+
+    def cost(self, shape: Shape) -> float:
+        return self.trial(shape).cost
+
+    def trial(self, shape: Shape) -> Trial:
+        if shape not in self._trials:
+            self._trials[shape] = self._fit(shape)
+        return self._trials[shape]
+
+    def _fit(self, shape: Shape) -> Trial:
+        matched = MatchedFilter(shape, self._band)
+        output = matched.apply(self._spectrum)
+        unit = self._misfit / matched.energy
+        gap = LEARNT_SHAPE.gap * matched.cell
+        response = Response(output.copy(), matched.table, matched.cell, gap, unit)
+        pulses = pursuit.no_pulses(_MOST_PULSES)
+        bar = np.full(len(output), PULSE_PRICE * unit)
+        pursuit.grow(response, pulses, bar, np.ones(len(output)), 0.0)
+        count = int(pulses.count[0])
+        cost = PULSE_PRICE * count - pursuit.explained(response, output, pulses) / unit
+        cells = (
+            pulses.delays[:count] - pulses.delays[np.abs(pulses.amplitudes).argmax()]
+        ) / matched.cell
+        close = cells[np.abs(cells) < _CLOSE_CELLS]
+        if shape.template is not None:
+            return Trial(cost, count, not (close < 0).any())
+        return Trial(cost, count, len(close) == 1 or count <= _MOST_PULSES // 2)
+
+
+def _cut(samples: np.ndarray, middle: int, half: int) -> tuple[np.ndarray, np.ndarray]:
+    """The samples within `half` of `middle`, faded over the outer halves; and the window."""
+    at = np.arange(max(0, middle - half), min(len(samples), middle + half + 1))
+    window = np.sin(math.pi / 2 * np.minimum(2 - 2 * np.abs(at - middle) / (half + 1), 1)) ** 2
+    return samples[at] * window, window
