@@ -1,4 +1,4 @@
-# The demo's room: a workshop with a bay, and a cabinet that hides the tag for part of its walk.
+# The demo's room: a workshop with a bay, and a steel rack that hides the tag for part of its walk.
 version: 1
 room:
   corners: [[0, 0], [9, 0], [9, 4.2], [6.4, 6.5], [0, 6]]
@@ -6,7 +6,7 @@ room:
   materials: [concrete, concrete, glass, brick, concrete]
 obstacles:
   - corners: [[4, 2.4], [5.2, 2.4], [5.2, 3.3], [4, 3.3]]
-    names: [cabinet south, cabinet east, cabinet north, cabinet west]
+    names: [rack S, rack E, rack N, rack W]
     material: metal
 stations:
   - {name: bs, position: [1.2, 0.8]}

@@ -144,6 +144,8 @@ def test_health_shows_rates_losses_and_a_quiet_station(view, feed, visit):
     says("Losing vectors", lost=5, dropped=2, problems={"log": "the disk is full"})
     assert page.inner_text("#lost") == "7"
     assert page.inner_text("#problems") == "solver: the disk is full"
+    feed.status(node="receiver-bs", role="receiver", counts={"overflows": 3})
+    expect(page.locator("#problems")).to_contain_text("overflows: 3")
     says("Station quiet", stations=[{"name": "bs", "age_s": 12}])
     assert "quiet for 12 s" in page.inner_text("#stations")
     assert until(lambda: paint(page, "bad"))

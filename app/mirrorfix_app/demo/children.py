@@ -1,5 +1,6 @@
 """The demo's processes, none of which outlives it."""
 
+import os
 import select
 import signal
 import subprocess
@@ -37,6 +38,7 @@ class Children:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE if read else subprocess.DEVNULL,
             text=True,
+            env=os.environ | {"PYTHONSAFEPATH": "1"},  # Import nothing from the user's folder.
             start_new_session=True,  # Ctrl-C is for the demo, which then stops them in order.
         )
 

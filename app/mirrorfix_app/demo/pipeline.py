@@ -60,7 +60,7 @@ class Demo:
         if self.open_browser and _has_screen():
             # Apart from us, so that the browser neither blocks nor writes among the fixes.
             nowhere = subprocess.DEVNULL
-            opener = [sys.executable, "-m", "webbrowser", "-t", url]
+            opener = [sys.executable, "-I", "-m", "webbrowser", "-t", url]
             subprocess.Popen(
                 opener, stdin=nowhere, stdout=nowhere, stderr=nowhere, start_new_session=True
             )

@@ -59,9 +59,16 @@ class Health:
             "problems": [
                 f"{node.node}: {problem}"
                 for node in (status, *receivers)
-                for problem in node.problems.values()
+                for problem in _problems(node)
             ],
         }
+
+
+def _problems(status: Status) -> list[str]:
+    problems = list(status.problems.values())
+    if overflows := status.counts.get("overflows"):
+        problems.append(f"samples were lost in overflows: {overflows} so far")
+    return problems
 
 
 def _losses(status: Status) -> int:

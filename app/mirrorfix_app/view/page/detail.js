@@ -13,7 +13,7 @@ function note(tag, explanation, now) {
   const heard = paths.filter((path) => path.pulse !== null).length;
   const inSight = paths.some((path) => !path.walls.length);
   const sight = inSight ? "In plain sight of a station." : "Out of sight, and placed by echoes alone.";
-  return `${sight}\n${heard} of the plan's ${paths.length} paths were heard.`;
+  return `${sight}\n${heard} of the plan's ${paths.length} paths match a pulse.`;
 }
 
 export function showDetail({ selected: tag, explanation }, now) {
@@ -35,7 +35,7 @@ export function showPaths({ explanation, pointedPath }) {
   const row = (station, path) => {
     const name = (stations.length > 1 ? `${station.name}: ` : "") + pathName(path);
     const tint = pathTint(path) + (path.id === pointedPath ? " pointed" : "");
-    const residual = path.pulse === null ? "not heard" : `${signed(path.residual)} ${explanation.unit}`;
+    const residual = path.pulse === null ? "unmatched" : `${signed(path.residual)} ${explanation.unit}`;
     const cells = [name, `${path.length.toFixed(2)} m`, residual].map((text) => html("td", {}, text));
     return html("tr", { class: tint, title: name, "data-path": path.id }, ...cells);
   };

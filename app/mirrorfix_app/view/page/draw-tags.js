@@ -4,15 +4,16 @@ import { pathTint, percent } from "./format.js";
 import { TRAIL_S } from "./tags.js";
 
 const CROWD = 25; // With more tags in view, dots shrink and only the chosen ones are named.
-const TRAIL_BUDGET = 1600; // Segments in all, shared between the tags.
+const OVERSCAN_PX = 100; // A tag this far out of view may still reach into it.
+const TRAIL_BUDGET = 1200; // Segments in all, shared between the tags.
 const TRAIL_SHADES = 8; // A trail fades in steps, so that all trails take a few strokes.
 
 /** `scene` holds the site, tags, health, the selected and hovered tags, and the explanation. */
 export function drawTags(layer, scene, now) {
   const { selected, hovered } = scene;
   const tags = scene.tags.placed();
-  const crowded = tags.filter((tag) => isInView(layer.camera, tag.dot)).length > CROWD;
-  const others = tags.filter((tag) => tag !== selected);
+  const others = tags.filter((tag) => tag !== selected && isInView(layer.camera, tag.dot));
+  const crowded = others.length > CROWD;
   const dimming = crowded && selected ? 0.45 : 1;
 
   layer.clear();
@@ -20,23 +21,24 @@ export function drawTags(layer, scene, now) {
   if (selected?.place) drawRays(layer, selected, scene, selected.opacity(now));
   drawTrails(layer, others, now, { width: crowded ? 1 : 2, alpha: 0.5 * dimming });
   for (const tag of others) {
-    const brief = crowded && tag !== hovered;
-    drawTag(layer, tag, { brief, alpha: tag.opacity(now) * (brief ? dimming : 1) });
+    if (crowded && tag !== hovered) drawTagInCrowd(layer, tag, tag.opacity(now) * dimming);
+    else drawTag(layer, tag, tag.opacity(now));
   }
   if (selected?.place) {
     const alpha = selected.opacity(now);
     drawTrails(layer, [selected], now, { width: 3, alpha: 0.9 });
     drawBrackets(layer, selected, alpha);
-    drawTag(layer, selected, { brief: false, alpha });
+    drawTag(layer, selected, alpha);
   }
   for (const station of scene.site.stations) drawStation(layer, station, scene.health);
 }
 
 const tintOf = (tag) => (tag.fix.status === "no_fix" ? "muted" : tag.fix.status);
+const rivalsOf = (tag) => (tag.fix.status === "ambiguous" ? tag.fix.alternatives : []);
 
 function isInView(camera, point) {
   const [x, y] = camera.toScreen(point);
-  return x >= 0 && y >= 0 && x <= camera.width && y <= camera.height;
+  return Math.min(x, y, camera.width - x, camera.height - y) > -OVERSCAN_PX;
 }
 
 function lightZone(layer, zone, tags, now) {
@@ -87,26 +89,35 @@ function drawRays(layer, tag, { explanation, pointedPath }, opacity) {
   }
 }
 
-function drawTag(layer, tag, { brief, alpha }) {
+// Only a sure fix is a solid dot, so that the difference does not rest on colour.
+function drawTag(layer, tag, alpha) {
   const { dot, fix } = tag;
   const tint = tintOf(tag);
-  const radius = brief ? 4 : 6.5;
-  if (fix.status === "ambiguous") drawRivals(layer, tag, brief, alpha);
-  if (tag.ellipse?.major * layer.camera.scale > radius) {
+  const sure = fix.status === "ok";
+  drawRivals(layer, tag, alpha);
+  if (tag.ellipse) {
     const ellipse = layer.ellipse(dot, tag.ellipse);
     layer.fill(ellipse, tint, 0.15 * alpha);
-    if (!brief) layer.stroke(ellipse, tint, { alpha: 0.6 * alpha });
+    layer.stroke(ellipse, tint, { alpha: 0.6 * alpha });
   }
-
-  // Only a sure fix is a solid dot, so that the difference does not rest on colour.
-  const disc = layer.circle(dot, radius);
-  const sure = fix.status === "ok";
+  const disc = layer.circle(dot, 6.5);
   layer.fill(disc, sure ? tint : "floor", alpha);
-  if (!sure || !brief) layer.stroke(disc, sure ? "floor" : tint, { width: 2, alpha });
-  if (brief) return;
+  layer.stroke(disc, sure ? "floor" : tint, { width: 2, alpha });
   const [x, y] = layer.camera.toScreen(dot);
   const style = { align: "left", weight: 600, alpha, halo: true };
   layer.label(sure ? tag.name : `${tag.name} ?`, [x + 18, y - 13], sure ? "ink" : tint, style);
+}
+
+function drawTagInCrowd(layer, tag, alpha) {
+  const { dot, ellipse } = tag;
+  const tint = tintOf(tag);
+  const radius = 4;
+  for (const { position } of rivalsOf(tag)) layer.fill(layer.circle(position, 2), tint, 0.5 * alpha);
+  if (ellipse?.major * layer.camera.scale > radius) {
+    layer.fill(layer.ellipse(dot, ellipse), tint, 0.15 * alpha);
+  }
+  layer.fill(layer.circle(dot, radius), tint, alpha);
+  if (tag.fix.status !== "ok") layer.fill(layer.circle(dot, radius / 2), "floor", alpha);
 }
 
 // Square, so that the selection is not taken for an error ellipse.
@@ -117,13 +128,11 @@ function drawBrackets(layer, tag, alpha) {
   layer.stroke(brackets, "ink", { width: 1.5, alpha: 0.8 * alpha });
 }
 
-function drawRivals(layer, tag, brief, alpha) {
-  for (const { position, probability } of tag.fix.alternatives) {
-    const pen = { width: 1.5, alpha: 0.7 * alpha, dash: brief ? [] : [2, 4] };
-    layer.stroke(layer.circle(position, brief ? 3 : 8), "ambiguous", pen);
-    if (brief) continue;
-    layer.stroke(layer.line([tag.dot, position]), "ambiguous", { alpha: 0.5 * alpha, dash: [5, 6] });
+function drawRivals(layer, tag, alpha) {
+  for (const { position, probability } of rivalsOf(tag)) {
     const [x, y] = layer.camera.toScreen(position);
+    layer.stroke(layer.line([tag.dot, position]), "ambiguous", { alpha: 0.5 * alpha, dash: [5, 6] });
+    layer.stroke(layer.circle(position, 8), "ambiguous", { width: 1.5, alpha, dash: [2, 4] });
     layer.label(percent(probability), [x, y + 19], "ambiguous", { alpha, halo: true });
   }
 }

@@ -1,0 +1,111 @@
+"""The whole pipeline, as real processes."""
+
+import json
+import os
+import re
+import signal
+import socket
+
+import psutil
+import pytest
+from playwright.sync_api import expect
+
+from mirrorfix.site import Site
+from mirrorfix_app.demo.pipeline import SITE
+from tests.map.support import START_SECONDS, free_port, until
+
+
+@pytest.fixture
+def demo(start):
+    def run(*flags, **options):
+        positions = f"tcp://127.0.0.1:{free_port()}"
+        ends = ("--delays", f"tcp://127.0.0.1:{free_port()}", "--positions", positions, "--port", 0)
+        program = start("mirrorfix", "demo", *ends, *flags, **options)
+        program.positions = positions
+        return program
+
+    return run
+
+
+def address(program):
+    return program.until(lambda: re.search(r"http://\S+", program.err))[0]
+
+
+def children(program):
+    found = psutil.Process(program.pid).children()
+    return {child.cmdline()[3]: child for child in found if "tethered" in str(child.cmdline())}
+
+
+def are_gone(processes):
+    def is_alive(process):
+        try:
+            return process.status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+    return not any(map(is_alive, processes.values()))
+
+
+def test_a_tag_moves_on_the_map_and_over_mqtt_until_ctrl_c(demo, visit, mosquitto, start, tmp_path):
+    opened, browser = tmp_path / "opened", tmp_path / "browser"
+    browser.write_text(f'#!/bin/sh\necho "$1" > {opened}\n')
+    browser.chmod(0o755)
+    program = demo(env=os.environ | {"DISPLAY": ":99", "BROWSER": str(browser)})
+    mosquitto.start()
+    client = mosquitto.subscribe()
+    start("mirrorfix", "bridge", "--mqtt", mosquitto.url, "--positions", program.positions)
+    page = visit(address(program))
+    program.until(lambda: program.lines)
+    assert opened.read_text() == f"{address(program)}\n"
+
+    expect(page.locator("#detail-status")).to_have_text("ok")
+    expect(page.locator("#link")).to_have_text("Live")
+    expect(page.locator("#paths tr:not(.unmatched)").nth(2)).to_be_attached()
+    seen = set()
+    until(lambda: seen.add(page.inner_text("#detail-position")[:3]) or len(seen) > 5)
+
+    topic, text = until(lambda: client.lines)[-1].split("\t")
+    assert topic == "mirrorfix/position/tag"
+    assert Site.load(SITE).contains(json.loads(text)["position"])
+
+    started = children(program)
+    assert sorted(started) == ["receive", "solve", "view"]
+    program.send_signal(signal.SIGINT)
+    assert program.wait(60) == 0
+    assert are_gone(started)
+    assert "Traceback" not in program.err
+
+
+def test_several_hrp_tags_are_placed_for_so_many_seconds(demo):
+    program = demo("--headless", "--seconds", 2, "--signal", "hrp")
+    assert program.wait(START_SECONDS) == 0, program.err
+    assert len({line.split()[0] for line in program.lines}) == 3
+
+
+def test_a_childs_failure_ends_the_demo(demo):
+    program = demo("--headless")
+    address(program)
+    started = children(program)
+    started["solve"].kill()
+    assert program.wait(60) == 2
+    assert "`mirrorfix solve` ended with signal 'Killed'" in program.err
+    assert are_gone(started)
+
+
+@pytest.mark.parametrize(("how", "status"), [(signal.SIGTERM, 0), (signal.SIGKILL, -9)])
+def test_no_child_outlives_the_demo(demo, how, status):
+    program = demo("--headless")
+    address(program)
+    started = children(program)
+    assert len(started) >= 2
+    program.send_signal(how)
+    assert program.wait(60) == status
+    assert until(lambda: are_gone(started))
+
+
+def test_it_refuses_an_endpoint_that_another_solver_holds(cli):
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        endpoint = f"tcp://127.0.0.1:{taken.getsockname()[1]}"
+        outcome = cli("demo", "--headless", "--delays", endpoint)
+    assert outcome.status == 2
+    assert f"{endpoint} is already in use" in outcome.err
