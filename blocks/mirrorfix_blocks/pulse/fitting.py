@@ -18,7 +18,7 @@ FALSE_PULSE_CHANCE = 1e-5
 # With this many pulses a response is dense: most of what passes a lower bar among them is real.
 _DENSE = 12
 _DENSE_BAR = 6.0  # times the noise power
-_SPARSE_RIDGE = 1e-5  # a few pulses form no chains, and more would bias close pairs
+_SPARSE_RIDGE = 1e-5  # where a few pulses explain everything, more would only bias close pairs
 _NEAR_CELLS = 48
 _CLUTTER_CELLS = 12  # on each side of a pulse
 _PRECURSOR_CELLS = 2.0
@@ -78,7 +78,8 @@ def fit_pulses(
         pursuit.grow(response, pulses, bar, priority, trust.leak)
     else:
         _prune(response, pulses, bar)
-        response = response._replace(ridge=_SPARSE_RIDGE)
+        if np.abs(response.residual).max() ** 2 < limit:
+            response = response._replace(ridge=_SPARSE_RIDGE)
     _drop_precursors(response, pulses, trust.precursor)
 
     count = pulses.count[0]

@@ -55,7 +55,7 @@ class ShapeLearner:
             return lesson.shape, fitting.LEARNT_SHAPE if fits else fitting.ROUGH_SHAPE
         trust = fitting.KNOWN_SHAPE if lesson.shape.bandwidth == math.inf else fitting.CUT_SHAPE
         if not lesson.fits:  # a real tag's pulse is only near the standard's
-            trust = trust._replace(precursor=fitting.ROUGH_SHAPE.precursor)
+            trust = fitting.ROUGH_SHAPE._replace(leak=trust.leak)
         return lesson.shape, trust
 
     def _learn(self, samples: np.ndarray) -> Lesson:

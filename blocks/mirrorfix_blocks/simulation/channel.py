@@ -18,6 +18,7 @@ from mirrorfix_blocks.pulse.shapes import gaussian_spectrum
 from mirrorfix_blocks.stream import Burst
 
 LEAD = 64  # samples of a response before its first path, which hold that pulse's skirt
+FIRST_SAMPLE = 256  # where a ready-cut burst has its first path; noise is measured before it
 
 _LIGHT_SPEED = 299_792_458.0
 _WAVELENGTH = _LIGHT_SPEED / 6489.6e6  # HRP channel 5
@@ -27,7 +28,6 @@ _NEAREST = 0.3  # spreading loss is that of at least this distance
 _SCATTERERS = 600
 _TAIL_DECAYS = 6
 _LEAK = 0.01  # of free-space power: what feeds the tail where no path reaches
-_QUIET_BEFORE = 192  # samples of noise that a ready-cut burst has beyond its response's lead
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -113,7 +113,7 @@ class Channel:
 
         `snr_db` is the energy of a direct pulse from 1 m, over the noise density.
         """
-        response = np.pad(self.response(place, rate_hz, heading), (_QUIET_BEFORE, 0))
+        response = np.pad(self.response(place, rate_hz, heading), (FIRST_SAMPLE - LEAD, 0))
         pulse = gaussian_spectrum(np.fft.fftfreq(len(response)), bandwidth_hz / rate_hz)
         pulse *= math.sqrt(10 ** (snr_db / 10) / np.mean(pulse**2))
         samples = np.fft.ifft(np.fft.fft(response) * pulse) * np.exp(2j * math.pi * rng.random())
