@@ -30,7 +30,15 @@ def grc(
         raise MirrorfixError(
             "there is no screen to open a window on; log in with ssh -X, or use mirrorfix receive"
         )
-    os.execve(command[0], [*command, str(path.resolve())], tool_environment())
+    environment = tool_environment() | {"GR_CONF_GRC_XTERM_EXECUTABLE": _terminal()}
+    os.execve(command[0], [*command, str(path.resolve())], environment)
+
+
+def _terminal() -> str:
+    """The editor's first Run stops to complain unless its terminal is a path that exists."""
+    from gnuradio import gr
+
+    return shutil.which(gr.prefs().get_string("grc", "xterm_executable", "xterm")) or os.devnull
 
 
 def _shipped(name: str) -> Path:

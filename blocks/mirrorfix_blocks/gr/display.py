@@ -22,7 +22,7 @@ _REFRESH_MS = 100
 _TRAIL_FIXES = 60
 _MOST_TAGS = 32
 _STALE_S = 10.0
-_RANGE_DB = 50.0
+_RANGE_DB = 40.0
 _POINTS_A_SAMPLE = 8
 _INK, _BLUE, _ORANGE, _GREY = "#263238", "#1565c0", "#e65100", "#90a4ae"
 
@@ -33,7 +33,6 @@ class _Plot(Block):
     def __init__(self, title: str, across: str, up: str) -> None:
         super().__init__()
         self._plot = pg.PlotWidget(background="w")
-        self._plot.setAntialiasing(True)
         for side, label in (("bottom", across), ("left", up)):
             self._plot.getAxis(side).setTextPen(_INK)
             self._plot.setLabel(side, label, color=_INK)
@@ -59,7 +58,7 @@ class ResponsePlot(_Plot):
     def __init__(self) -> None:
         super().__init__("Response and detected pulses", "delay (ns)", "level (dB)")
         self._plot.setYRange(-_RANGE_DB, 3, padding=0)
-        self._envelope = self._plot.plot(pen=pg.mkPen(_BLUE))
+        self._envelope = self._plot.plot(pen=pg.mkPen(_BLUE), antialias=True)
         self._stems = self._plot.plot(pen=pg.mkPen(_ORANGE + "60"), connect="pairs")
         self._heads = self._plot.plot(pen=None, symbolSize=6, symbolBrush=_ORANGE, symbolPen=None)
         self._span_ns = 0.0
@@ -121,12 +120,12 @@ class PlanPlot(_Plot):
         super().__init__("Position on the plan", "x (m)", "y (m)")
         self._plot.setAspectLocked()
         ends = np.array([point for wall in plan.surfaces for point in (wall.start, wall.end)])
-        self._plot.plot(*ends.T, pen=pg.mkPen(_INK, width=2), connect="pairs")
+        self._plot.plot(*ends.T, pen=pg.mkPen(_INK, width=2), connect="pairs", antialias=True)
         for station in plan.stations:
             x, y = station.position[:2]
             self._plot.plot([x], [y], symbol="t1", symbolSize=14, symbolBrush=_INK, symbolPen=None)
             self._label(station.name, _INK).setPos(x, y)
-        self._marks = pg.ScatterPlotItem()
+        self._marks = pg.ScatterPlotItem(antialias=True)
         self._plot.addItem(self._marks, ignoreBounds=True)
         self._tags: dict[str, tuple[float, deque[Fix], pg.TextItem]] = {}
         self._unread: deque[Any] = deque(maxlen=_MOST_TAGS * _TRAIL_FIXES)
