@@ -31,9 +31,7 @@ def main() -> None:
             f"{100 * steady.cpu_seconds / steady.seconds:.0f}% of a core"
         )
     print(f"{100 * steady.ok / len(steady.latencies):.1f}% of fixes are ok")
-    print(
-        f"first {_SETTLE_SECONDS} s, every tag new: p99 {start.percentile_ms(99):.1f} ms"
-    )
+    print(f"first {_SETTLE_SECONDS} s, every tag new: p99 {start.percentile_ms(99):.1f} ms")
     print(f"p99 is {p99['solve'] / p99['relay']:.1f} times the relay's")
 
 

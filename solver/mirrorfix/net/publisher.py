@@ -13,7 +13,7 @@ import zmq
 
 from mirrorfix.messages import DelayVector, encode
 from mirrorfix.net.endpoints import DEFAULT_DELAYS, EndpointError
-from mirrorfix.net.sockets import Connection, has_input
+from mirrorfix.net.sockets import Connection, Subscriptions, has_input, try_send
 from mirrorfix.net.topics import PACE, REPLAY_BEGINS, Status, topic
 
 log = logging.getLogger(__name__)
@@ -51,7 +51,7 @@ class DelayPublisher:
         self._connection = Connection(zmq.XPUB, endpoint, keys)
         self._socket = self._connection.socket
         self._socket.xpub_nodrop = 1
-        self._subscriptions: set[bytes] = set()
+        self._subscriptions = Subscriptions()
         self._awaited: bytes | None = None
         self._lock = threading.Lock()
         self._closing = threading.Event()
@@ -72,12 +72,12 @@ class DelayPublisher:
             name = topic("delays", vector.station or "", vector.tag)
             payload = encode(msgspec.structs.replace(vector, seq=seq))
             if self._lossless and seq % PACE_BATCH == 0:
-                self._await_solver(lambda: self._is_wanted(name))
+                self._await_solver(lambda: self._subscriptions.want(name))
                 self._keep_pace(REPLAY_BEGINS if seq == 0 else b"{}")
             self._read_subscriptions()
 
             def send() -> bool:
-                return self._is_wanted(name) and self._send(name, payload)
+                return self._subscriptions.want(name) and try_send(self._socket, name, payload)
 
             sent = self._await_solver(send) if self._lossless else send()
             self.published += sent
@@ -109,28 +109,14 @@ class DelayPublisher:
                 self._closing.set()
                 self._connection.close(linger)
 
-    def _is_wanted(self, name: bytes) -> bool:
-        return any(map(name.startswith, self._subscriptions))
-
-    def _send(self, name: bytes, payload: bytes) -> bool:
-        try:
-            self._socket.send_multipart((name, payload), zmq.DONTWAIT)
-        except zmq.Again:
-            return False
-        return True
-
     def _read_subscriptions(self, wait_ms: int = 0) -> None:
         if wait_ms:
             self._socket.poll(wait_ms)
         while has_input(self._socket):
             change = self._socket.recv()
-            prefix = change[1:]
-            if prefix == self._awaited:
+            self._subscriptions.apply(change)
+            if change[1:] == self._awaited:
                 self._awaited = None
-            elif change.startswith(b"\x01"):
-                self._subscriptions.add(prefix)
-            else:
-                self._subscriptions.discard(prefix)
         if not self._subscriptions:
             self._connection.check()
 
@@ -152,7 +138,7 @@ class DelayPublisher:
         if PACE not in self._subscriptions:
             return  # A plain subscriber holds us back by not reading.
         token = self._awaited = topic("pace", secrets.token_hex(8))
-        self._await_solver(lambda: self._send(token, payload))
+        self._await_solver(lambda: try_send(self._socket, token, payload))
         while self._awaited and not self._closing.is_set():
             self._read_subscriptions(_POLL_MS)
             if self._awaited and PACE not in self._subscriptions:
@@ -189,4 +175,4 @@ class DelayPublisher:
             self._read_subscriptions()
         # A plain subscriber to everything on this socket expects delay vectors only.
         if any(prefix.startswith(b"status") for prefix in self._subscriptions):
-            self._send(topic("status", self._node), encode(status))
+            try_send(self._socket, topic("status", self._node), encode(status))

@@ -10,7 +10,7 @@ from zmq.utils import z85
 
 from mirrorfix.net.endpoints import Endpoint, EndpointError
 from mirrorfix.net.keys import KeysError, admitted_keys, solver_secret
-from mirrorfix.net.sockets import has_input, new_socket
+from mirrorfix.net.sockets import Subscriptions, has_input, new_socket, try_send
 from mirrorfix.net.topics import PACE
 
 log = logging.getLogger(__name__)
@@ -51,6 +51,7 @@ class Server:
         binding.check()
         self.clients_refused = 0
         self.subscriber_stalls = 0
+        self.subscriptions = Subscriptions()
         self._keys = binding.keys
         self._context = zmq.Context()
         try:
@@ -86,9 +87,7 @@ class Server:
         return [first.bytes, *rest], int(first.get(zmq.SRCFD))
 
     def send(self, name: bytes, payload: bytes) -> None:
-        try:
-            self._positions.send_multipart((name, payload), zmq.DONTWAIT)
-        except zmq.Again:
+        if not try_send(self._positions, name, payload):
             # A subscriber's queue has just filled. ZeroMQ now passes it over until it reads again,
             # and does not say how often; the subscriber can tell from `seq`.
             self.subscriber_stalls += 1
@@ -104,7 +103,7 @@ class Server:
         """Attend to clients that are connecting, and wait for a message, for at most this long."""
         ready = dict(self._poller.poll(math.ceil(max(0.0, seconds) * 1000)))
         while self._positions in ready and has_input(self._positions):
-            self._positions.recv_multipart()  # A subscription, which ZeroMQ has acted on already.
+            self.subscriptions.apply(self._positions.recv())
         while self._zap in ready and has_input(self._zap):
             self._authenticate()
 

@@ -24,6 +24,9 @@ _HANDSHAKE_EVENTS = (
     | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL
     | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
 )
+# As plain numbers: arithmetic on pyzmq's enumerations takes longer than sending a frame.
+_POLLIN = int(zmq.POLLIN)
+_FIRST_FRAME = int(zmq.SNDMORE | zmq.DONTWAIT)
 _NOT_ADMITTED = "%s does not admit this key; put its .key file in the solver's folder of keys"
 _MISMATCH = (
     "the handshake with %s failed; check that it is the right one of the solver's two endpoints, "
@@ -46,7 +49,30 @@ def new_socket(context: zmq.Context, kind: int, endpoint: Endpoint) -> zmq.Socke
 
 def has_input(socket: zmq.Socket) -> bool:
     """Whether a message is waiting. Much cheaper than `poll`."""
-    return bool(socket.get(zmq.EVENTS) & int(zmq.POLLIN))  # type: ignore[operator]
+    return bool(int(socket.get(zmq.EVENTS)) & _POLLIN)
+
+
+def try_send(socket: zmq.Socket, name: bytes, payload: bytes) -> bool:
+    """Send a message without waiting. Returns False if a peer's queue is full."""
+    try:
+        socket.send(name, _FIRST_FRAME)
+    except zmq.Again:
+        return False
+    socket.send(payload)
+    return True
+
+
+class Subscriptions(set[bytes]):
+    """The prefixes that the peers of an XPUB socket have asked for."""
+
+    def apply(self, change: bytes) -> None:
+        if change.startswith(b"\x01"):
+            self.add(change[1:])
+        else:
+            self.discard(change[1:])
+
+    def want(self, name: bytes) -> bool:
+        return name.startswith(tuple(self))
 
 
 class Connection:

@@ -138,8 +138,9 @@ class Node:
             except OSError as error:
                 self.health.counts["log_lost"] += 1
                 self.health.complain("log", f"fixes are not being logged: {error}")
-        evidence = Evidence(tag=fix.tag, seq=fix.seq, vectors=tuple(group.vectors))
-        self._server.send(topic("evidence", fix.tag), encode(evidence))
+        if self._server.subscriptions.want(name := topic("evidence", fix.tag)):
+            evidence = Evidence(tag=fix.tag, seq=fix.seq, vectors=tuple(group.vectors))
+            self._server.send(name, encode(evidence))
         self._server.send(topic("position", fix.tag), encode(fix))
         self.health.sent(time.monotonic() - group.arrived)
         for event in self._zones.update(fix):

@@ -4,7 +4,6 @@ from collections import OrderedDict
 from collections.abc import Mapping, Sequence
 from typing import Literal
 
-import numpy as np
 import shapely
 
 from mirrorfix.messages import Fix
@@ -14,6 +13,21 @@ from mirrorfix.net.topics import ZoneEvent
 MAX_TAGS = 10_000
 
 Outlines = Mapping[str, Sequence[Sequence[float]]]
+
+
+class _Zone:
+    def __init__(self, name: str, corners: Sequence[Sequence[float]], margin: float) -> None:
+        self.name = name
+        self._to_enter = shapely.Polygon(corners)
+        self._to_stay = self._to_enter.buffer(margin)
+        shapely.prepare([self._to_enter, self._to_stay])
+        self._bounds = self._to_stay.bounds
+
+    def holds(self, x: float, y: float, was_inside: bool) -> bool:
+        west, south, east, north = self._bounds
+        if not (west <= x <= east and south <= y <= north):  # Far cheaper than asking shapely.
+            return False
+        return bool(shapely.intersects_xy(self._to_stay if was_inside else self._to_enter, x, y))
 
 
 class ZoneWatch:
@@ -26,22 +40,15 @@ class ZoneWatch:
 
     def redraw(self, outlines: Outlines) -> None:
         """Take new zones. A tag in one that has gone leaves it at its next fix."""
-        self._names = list(outlines)
-        self._shapes = np.array([shapely.Polygon(corners) for corners in outlines.values()])
+        self._zones = [_Zone(name, corners, self._margin) for name, corners in outlines.items()]
 
     def update(self, fix: Fix) -> list[ZoneEvent]:
         position = fix.position
-        if fix.status != "ok" or position is None or not (self._names or self._inside):
+        if fix.status != "ok" or position is None:
             return []
         before = self._inside.pop(fix.tag, [])
-        distances = (
-            shapely.distance(self._shapes, shapely.points(position[:2])) if self._names else []
-        )
-        now = [
-            name
-            for name, distance in zip(self._names, distances, strict=True)
-            if distance <= (self._margin if name in before else 0.0)
-        ]
+        x, y = position[:2]
+        now = [zone.name for zone in self._zones if zone.holds(x, y, zone.name in before)]
         if now:
             self._inside[fix.tag] = now
             if len(self._inside) > MAX_TAGS:
