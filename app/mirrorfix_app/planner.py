@@ -16,7 +16,7 @@ from mirrorfix.planning import grid
 from mirrorfix.planning.forecast import CONFUSABLE, Forecast, Progress
 from mirrorfix.site import Site
 
-PLACES = 5000  # about so many, when no step is given
+PLACES = 5000  # at most, when no step is given
 MAX_PLACES = 1_000_000
 _ROUND_STEPS = (1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)
 
@@ -40,7 +40,8 @@ def load_for_suggestion(path: Path) -> Site:
 def map_places(site: Site, step: float | None) -> tuple[np.ndarray, float]:
     """The places to forecast, and their step."""
     if step is None:
-        _, least = grid.sample_floor(site, PLACES)
+        effort = (1 if site.height is None else 3) * (len(site.stations) + 1) / 2  # for each place
+        _, least = grid.sample_floor(site, max(int(PLACES / effort), PLACES // 5))
         power = 10.0 ** math.floor(math.log10(least))
         step = next(power * factor for factor in _ROUND_STEPS if power * factor >= least)
     elif step < (least := grid.spacing(site, MAX_PLACES)):

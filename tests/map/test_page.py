@@ -12,11 +12,12 @@ from tests.map.support import until
 PAINT = """([layer, name]) => {
   const canvas = document.getElementById(layer);
   const hex = getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
-  const wanted = [1, 3, 5].map((i) => parseInt(hex.slice(i, i + 2), 16));
+  const [r, g, b] = [1, 3, 5].map((i) => parseInt(hex.slice(i, i + 2), 16));
   const { data, width } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
   const found = { count: 0, alpha: 0, left: Infinity, right: 0, top: Infinity, bottom: 0 };
   for (let i = 0; i < data.length; i += 4) {
-    if (data[i + 3] < 25 || wanted.some((value, k) => Math.abs(data[i + k] - value) > 12)) continue;
+    const off = (data[i] - r) ** 2 + (data[i + 1] - g) ** 2 + (data[i + 2] - b) ** 2;
+    if (data[i + 3] < 25 || off > 300) continue;
     const [x, y] = [(i / 4) % width, Math.floor(i / 4 / width)].map((v) => v / devicePixelRatio);
     found.count++;
     found.alpha = Math.max(found.alpha, data[i + 3] / 255);

@@ -15,9 +15,9 @@ from mirrorfix_app.view.explanation import Explainer
 from tests.map.support import until
 
 
-def get(port, route, **headers):
+def get(port, route, method="GET", **headers):
     link = http.client.HTTPConnection("127.0.0.1", port, timeout=60)
-    link.request("GET", route, headers=headers)
+    link.request(method, route, headers=headers)
     return link.getresponse()
 
 
@@ -50,7 +50,7 @@ def test_a_token_guards_everything_but_the_health_route(view):
     view.open(token="sésame")
     for route in ("/", "/events", "/explanation?tag=a", "/?token=", "/?token=wrong"):
         assert get(view.port, route).status == 401
-    assert get(view.port, "/health").status == 200
+    assert get(view.port, "/health").status == get(view.port, "/health", "HEAD").status == 200
     cookie = get(view.port, "/?token=s%C3%A9same").headers["Set-Cookie"].split(";")[0]
     assert get(view.port, "/events", Cookie=f"a=b; {cookie}").status == 200
     assert get(view.port, "/events", Cookie=cookie[:-1]).status == 401

@@ -125,7 +125,9 @@ class _Handler(BaseHTTPRequestHandler):
         route, _, query_text = self.path.partition("?")
         query = dict(parse_qsl(query_text))
         access = self.server.access
-        if refusal := access.refusal(self.headers):
+        if self.server.closing.is_set():
+            self.close_connection = True
+        elif refusal := access.refusal(self.headers):
             self._say(HTTPStatus.FORBIDDEN, refusal)
         elif route == "/health":
             self._say(HTTPStatus.OK, "ok")
@@ -136,6 +138,8 @@ class _Handler(BaseHTTPRequestHandler):
         else:
             advice = "The map needs its token. Add ?token=... to the address."
             self._say(HTTPStatus.UNAUTHORIZED, advice, {"WWW-Authenticate": "Bearer"})
+
+    do_HEAD = do_GET  # noqa: N815
 
     def _route(self, route: str, query: dict[str, str], headers: dict[str, str]) -> None:
         if file := self.server.files.get(route):
@@ -153,7 +157,7 @@ class _Handler(BaseHTTPRequestHandler):
         self._begin(HTTPStatus.OK, {"Content-Type": "text/event-stream", "Connection": "close"})
         scene, cursor = self.server.scene, Cursor()
         outline, health_due = None, 0.0
-        while not self.server.closing.is_set():
+        while self.command == "GET" and not self.server.closing.is_set():
             now = time.monotonic()
             if outline is not scene.outline:
                 outline = scene.outline
@@ -173,7 +177,8 @@ class _Handler(BaseHTTPRequestHandler):
 
     def _send(self, status: HTTPStatus, kind: str, body: bytes, headers: dict[str, str]) -> None:
         self._begin(status, {"Content-Type": kind, "Content-Length": str(len(body)), **headers})
-        self.wfile.write(body)
+        if self.command == "GET":
+            self.wfile.write(body)
 
     def _begin(self, status: HTTPStatus, headers: dict[str, str]) -> None:
         self.send_response_only(status)

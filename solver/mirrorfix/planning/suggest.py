@@ -39,7 +39,7 @@ def suggest(site: Site, radio: Radio, count: int, progress: Progress = lambda _:
     chosen: list[_Spot] = []
     for done, turn in enumerate(turns, start=2):
         others = chosen[:turn] + chosen[turn + 1 :]
-        judged = max(2, _JUDGED // (count * len(turns)))
+        judged = max(1, _JUDGED // (count * len(turns)))
         finalists = search.shortlist(others, spots, judged) + chosen[turn : turn + 1]
         chosen[turn : turn + 1] = [search.best(others, finalists, nudge=done > count)]
         progress(done / (len(turns) + 1))
@@ -86,6 +86,8 @@ class _Search:
 
     def best(self, others: Sequence[_Spot], spots: Sequence[_Spot], nudge: bool) -> _Spot:
         """The best to join `others` with rivals counted too, perhaps moved to a better nearby."""
+        if len(spots) == 1:
+            return spots[0]
         costs = [self._cost([*others, spot]) for spot in spots]
         least, best = min(costs), spots[int(np.argmin(costs))]
         step = spacing(self._site, _SPOTS)
