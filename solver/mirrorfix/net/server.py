@@ -118,7 +118,7 @@ class Server:
         try:
             socket.bind(str(endpoint))
         except zmq.ZMQError as error:
-            raise endpoint.bind_error(error.errno, error.strerror) from None
+            raise endpoint.bind_error(error.errno, zmq.strerror(error.errno or 0)) from None
         return socket
 
     def _authenticate(self) -> None:
