@@ -1,4 +1,5 @@
 import numpy as np
+import pyroomacoustics
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -87,6 +88,25 @@ def test_a_pulse_on_a_carrier_is_timed_by_its_envelope(sample_type):
     (vector,) = heard(values, sample_type)
     assert vector.delays_ns == pytest.approx([0, 61.5, 300], abs=0.6)
     assert vector.bandwidth_hz == pytest.approx(75e6, rel=0.08)
+
+
+@pytest.mark.parametrize("derivative", [0, 1, 2])
+def test_a_real_pulse_with_no_carrier_is_one_pulse(derivative):
+    def shape(x):
+        return gaussian(x) * [1, -3 * x, 1 - 4.29 * x * x][derivative]
+
+    values = noise(6000) + pulses(6000, [3000, 3060, 3300], [0.5, 1, -0.4], 0.1, 42, shape)
+    assert heard(values, "f32")[0].delays_ns == pytest.approx([0, 60, 300], abs=0.6)
+
+
+def test_the_echoes_of_a_pyroomacoustics_response_are_its_images():
+    room = pyroomacoustics.ShoeBox([6, 4.5, 2.7], fs=48_000, max_order=1)
+    room.add_source([1, 1.3, 1.7]).add_microphone([4.2, 2.9, 1.2]).compute_rir()
+    lengths = np.sort(np.linalg.norm(room.sources[0].images.T - [4.2, 2.9, 1.2], axis=1))
+    (vector,) = vectors([Burst(room.rir[0][0], 48e3, 0.0)], Signal())
+    assert np.array(vector.delays_ns) * room.c / 1e9 == pytest.approx(
+        lengths - lengths[0], abs=0.002
+    )
 
 
 def dense_burst(seed, width=0.5, shape=gaussian):

@@ -20,6 +20,7 @@ _LONGEST_BURST = 16
 _FEWEST_BLOCKS = 16
 # A burst whose surroundings are this much louder than its frame is judged against them.
 _LOUDER = 1.5
+_STEADY = 0.25  # of the frame's degrees of freedom: what noise of another colour may still have
 
 
 class PulseDetector:
@@ -119,7 +120,7 @@ class PulseDetector:
         start = max(first - self._quiet, 0)
         samples = self._tape.read(start, min(last + self._quiet, self._scanned))
         groups = [(first - start, last - start)]
-        local = self._local_floor(samples, first - start, last - start)
+        local = self._local_floor(samples, first - start, last - start, floor)
         if local and local.power > _LOUDER * floor.power:
             floor, groups = local, _groups(self._trips(samples, local), self._quiet)
         bursts = []
@@ -131,17 +132,20 @@ class PulseDetector:
                 bursts.append(Burst(response, self._rate_hz, time))
         return bursts
 
-    def _local_floor(self, samples: np.ndarray, first: int, last: int) -> Floor | None:
-        """The loudest floor before the trips, after them, or among them if that does not decay."""
+    def _local_floor(
+        self, samples: np.ndarray, first: int, last: int, floor: Floor
+    ) -> Floor | None:
+        """The loudest floor before the trips, after them, or among them if that is steady."""
         third = (last - first) // 3
         parts = [samples[:first], samples[last + self._quiet // 4 :]]
         floors = [self._block_floor(part) for part in parts if len(part) >= 2 * BLOCK]
         if third >= max(2 * BLOCK, self._quiet // 4):
             early = self._block_floor(samples[first : first + third])
             late = self._block_floor(samples[last - third : last])
-            if early.power < _LOUDER * late.power:
-                floors.append(self._block_floor(samples[first:last]))
-        return max(floors, key=lambda floor: floor.power, default=None)
+            among = self._block_floor(samples[first:last])
+            if early.power < _LOUDER * late.power and among.freedom > _STEADY * floor.freedom:
+                floors.append(among)
+        return max(floors, key=lambda part: part.power, default=None)
 
     def _measure(self, samples: np.ndarray) -> Floor:
         if len(samples) >= _FEWEST_BLOCKS * BLOCK:

@@ -21,12 +21,13 @@ from mirrorfix_blocks.pulse.snippet import PULSE_PRICE, SNIPPET_CELLS, Snippet, 
 # Every burst is studied until a few agree or the memory is full, and after that one in so many.
 _FEWEST, _REMEMBERED, _STUDY_EVERY = 4, 15, 64
 _FEATURE_PRICE = 0.8 * PULSE_PRICE  # of a departure from the plain shape
+# A pulse that reaches the Nyquist frequency may be aliased, by this share of its spectrum there.
+_ALIAS_LEAK, _MOST_LEAK = 0.6, 0.1
 _STEEPEST = 48.0
 _STEEP = 6.0  # the order from which steeper skirts are sought
 _NOMINAL = 0.06  # bandwidths within this share of each other agree
-# A burst whose band is this many times wider or narrower than usual may not be the usual signal.
-_STRANGE = 1.6
-_OTHER = 1.3  # and it is not, if its studied shape differs by this much and fits far better
+# A burst may be of another signal if its rough band, or its studied one, is off by these factors.
+_STRANGE, _OTHER = 1.6, 1.3
 
 
 class Lesson(NamedTuple):
@@ -52,7 +53,9 @@ class ShapeLearner:
         lesson = self._learn(samples)
         if self._template is None:
             fits = lesson.fits or (self._bandwidth is not None and np.iscomplexobj(samples))
-            return lesson.shape, fitting.LEARNT_SHAPE if fits else fitting.ROUGH_SHAPE
+            trust = fitting.LEARNT_SHAPE if fits else fitting.ROUGH_SHAPE
+            aliases = _ALIAS_LEAK * lesson.shape.spectrum(np.array([-0.5, 0.5])).max()
+            return lesson.shape, trust._replace(leak=max(trust.leak, min(aliases, _MOST_LEAK)))
         trust = fitting.KNOWN_SHAPE if lesson.shape.bandwidth == math.inf else fitting.CUT_SHAPE
         if not lesson.fits:  # a real tag's pulse is only near the standard's
             trust = fitting.ROUGH_SHAPE._replace(leak=trust.leak)
@@ -68,19 +71,23 @@ class ShapeLearner:
         strange = not usual or _differ(rough.bandwidth, usual.rough_bandwidth, _STRANGE)
         if usual and not (due or strange):
             return usual
-        snippet = Snippet(samples, rough)
+        snippet = Snippet(samples, rough, fitting.LEARNT_SHAPE)
         if not snippet.holds_pulse:
             plain = self._plain(snippet, self._bandwidth or rough.bandwidth, rough.centre)
             return usual or Lesson(plain, rough.bandwidth, False)
         shape = self._study(snippet, rough, self._bandwidth)
-        own = Lesson(shape, rough.bandwidth, snippet.trial(shape).fits)
+        fits = snippet.trial(shape).fits
+        if not (fits or self._template or self._bandwidth or (usual and usual.fits)):
+            # That shape is a part to build pulses from. Seek the one nearest to a whole pulse.
+            shape = self._study(Snippet(samples, rough, fitting.ROUGH_SHAPE), rough, None)
+        own = Lesson(shape, rough.bandwidth, fits)
         self._skipped = 0
         self._lessons.append(own)
         self._usual = usual = _consensus(self._lessons)
         # Interference or clipping must not spoil the bursts that follow it.
-        other = self._template is None and _differ(shape.bandwidth, usual.shape.bandwidth, _OTHER)
-        better = other and snippet.cost(shape) + 3 * PULSE_PRICE < snippet.cost(usual.shape)
-        return own if better else usual
+        other = strange or _differ(shape.bandwidth, usual.shape.bandwidth, _OTHER)
+        better = snippet.cost(shape) + 3 * PULSE_PRICE < snippet.cost(usual.shape)
+        return own if other and better and self._template is None else usual
 
     def _plain(self, snippet: Snippet, bandwidth: float, centre: float) -> Shape:
         if self._template is not None:

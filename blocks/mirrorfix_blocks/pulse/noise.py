@@ -10,6 +10,8 @@ from mirrorfix_blocks.pulse.floor import median_power
 _ONSET = 25.0  # times the median level: surely a pulse
 _SKIRT_CELLS = 4  # before the onset, which the first pulse reaches into
 _SHORTEST_LEAD_CELLS = 24
+# A lead as short as this still beats the rest of a burst that is so many times louder throughout.
+_FEWEST_LEAD_CELLS, _FILLED = 3, 10.0
 _GAP = 64  # zeros in a row that mean that samples are missing
 _TRIM = 7.0  # times the noise power. Leaving out what is above it lowers the mean by 0.6%.
 _DYNAMIC_RANGE = 1e-6  # the noise is taken to be no more than 60 dB under the peak
@@ -56,7 +58,10 @@ def measure_noise(power: np.ndarray, cell: float, stated: float | None = None) -
     else:
         last = _level(power[-max(1, len(power) // 4) :: stride])
         level = last if 0 < last < everywhere / 2 else everywhere
-        cells = max(len(power) / cell / 2, _SHORTEST_LEAD_CELLS)
+        if cells >= _FEWEST_LEAD_CELLS and _level(lead) < level / _FILLED:
+            level = _level(lead)
+        else:
+            cells = max(len(power) / cell / 2, _SHORTEST_LEAD_CELLS)
     return Noise(max(level, _DYNAMIC_RANGE * peak), cells, onset)
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mirrorfix_blocks.pulse import pursuit
-from mirrorfix_blocks.pulse.fitting import FALSE_PULSE_CHANCE, LEARNT_SHAPE
+from mirrorfix_blocks.pulse.fitting import FALSE_PULSE_CHANCE, Trust
 from mirrorfix_blocks.pulse.floor import median_power
 from mirrorfix_blocks.pulse.matched import Band, MatchedFilter, fast_size, transform
 from mirrorfix_blocks.pulse.noise import measure_noise, output_power, threshold
@@ -14,21 +14,19 @@ from mirrorfix_blocks.pulse.refine import Response
 from mirrorfix_blocks.pulse.shapes import Shape
 
 SNIPPET_CELLS = 16  # on each side of the strongest pulse
-# Misfit counts against the noise, or against this share of the strongest amplitude if that is more.
-_LEAST_MISFIT = 0.02
+# Misfit counts against the noise, or against this share of what a shape may leak if that is more.
+_LEAST_MISFIT = 0.4
 PULSE_PRICE = 10.0  # in units of that misfit
 
 _MOST_PULSES = 12
 _CLOSE_CELLS = 1.5
+_STRONG = 0.25  # of the strongest amplitude
 
 
 class Trial(NamedTuple):
     cost: float  # the price of the pulses, less the energy that they explain
     pulses: int
-    # Whether the shape matches the burst's pulses. A template need only match the rise of the
-    # strongest, which no echo can disturb. Any other shape must explain that peak alone, or else
-    # explain everything with few pulses.
-    fits: bool
+    fits: bool  # whether one pulse of the shape matches one of the burst's
 
 
 def rough_band(samples: np.ndarray) -> Shape:
@@ -64,7 +62,8 @@ def rough_band(samples: np.ndarray) -> Shape:
 class Snippet:
     """The samples around a burst's strongest pulse, on which shapes are tried."""
 
-    def __init__(self, samples: np.ndarray, rough: Shape) -> None:
+    def __init__(self, samples: np.ndarray, rough: Shape, trust: Trust) -> None:
+        self._gap = trust.gap
         self.real = not np.iscomplexobj(samples)
         size = fast_size(len(samples))
         matched = MatchedFilter(rough, Band(size, self.real, rough.bandwidth))
@@ -74,7 +73,9 @@ class Snippet:
         self.holds_pulse = power.max() > threshold(
             noise, len(power) / matched.cell, FALSE_PULSE_CHANCE
         )
-        self._misfit = matched.energy * (noise.power + _LEAST_MISFIT**2 * power.max())
+        self._misfit = matched.energy * (
+            noise.power + (_LEAST_MISFIT * trust.leak) ** 2 * power.max()
+        )
         half = math.ceil(SNIPPET_CELLS * matched.cell * matched.step)
         piece, _ = _cut(samples, round(power.argmax() * matched.step), half)
         self._band = Band(fast_size(1.25 * len(piece)), self.real, rough.bandwidth)
@@ -93,20 +94,26 @@ class Snippet:
         matched = MatchedFilter(shape, self._band)
         output = matched.apply(self._spectrum)
         unit = self._misfit / matched.energy
-        gap = LEARNT_SHAPE.gap * matched.cell
+        gap = self._gap * matched.cell
         response = Response(output.copy(), matched.table, matched.cell, gap, unit)
         pulses = pursuit.no_pulses(_MOST_PULSES)
         bar = np.full(len(output), PULSE_PRICE * unit)
         pursuit.grow(response, pulses, bar, np.ones(len(output)), 0.0)
         count = int(pulses.count[0])
         cost = PULSE_PRICE * count - pursuit.explained(response, output, pulses) / unit
-        cells = (
-            pulses.delays[:count] - pulses.delays[np.abs(pulses.amplitudes).argmax()]
-        ) / matched.cell
-        close = cells[np.abs(cells) < _CLOSE_CELLS]
-        if shape.template is not None:
-            return Trial(cost, count, not (close < 0).any())
-        return Trial(cost, count, len(close) == 1 or count <= _MOST_PULSES // 2)
+        delays, sizes = pulses.delays[:count] / matched.cell, np.abs(pulses.amplitudes[:count])
+        return Trial(cost, count, count > 0 and self._fits(shape, delays, sizes))
+
+    def _fits(self, shape: Shape, delays: np.ndarray, sizes: np.ndarray) -> bool:
+        """A wrong shape takes two or more close pulses to make up each true one."""
+        gaps = np.diff(delays, prepend=-math.inf, append=math.inf)
+        if shape.template is not None:  # ringing may follow, but the rise must match
+            return bool(gaps[sizes.argmax()] > _CLOSE_CELLS)
+        alone = np.minimum(gaps[:-1], gaps[1:]) > _CLOSE_CELLS
+        if len(delays) > _MOST_PULSES // 2:  # among many, some are alone by chance
+            return bool(alone[sizes.argmax()])
+        pair = len(delays) == 2 and not self.real
+        return pair or bool(alone[sizes > _STRONG * sizes.max()].any())
 
 
 def _cut(samples: np.ndarray, middle: int, half: int) -> tuple[np.ndarray, np.ndarray]:
