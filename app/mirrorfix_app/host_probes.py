@@ -66,7 +66,7 @@ def sample_rate(signal: str, seconds: str) -> str:
         rates.append((detector.counts["samples"] - len(noise)) / elapsed)
 
     flowgraph = gr.top_block()
-    flowgraph.connect(Player(Recording("sc16", 500e6, chunks()), "sc16"), detector)
+    flowgraph.connect(Player(Recording("sc16", 500e6, chunks())), detector)
     run(flowgraph)
     return str(rates[0])
 

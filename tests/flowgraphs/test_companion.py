@@ -138,14 +138,11 @@ def test_an_exception_anywhere_ends_a_generated_flowgraph(start, recording, inbo
     assert "ZeroDivisionError" in replay.err
 
 
-@pytest.mark.parametrize("carrier", [1, np.cos(np.arange(400) * 1.3)])
-def test_the_plot_finds_the_first_pulse_though_an_echo_is_stronger(carrier):
-    pulses = [a * np.exp(-(((np.arange(400) - at) / 5) ** 2)) for a, at in ((1, 150), (3, 190))]
-    samples = sum(pulses) * (1j if np.isscalar(carrier) else carrier)
-    times, envelope = display.aligned_envelope(
-        Burst(samples, 1e9, 0.0), np.array([0.0, 40.0]), np.array([1.0, 3.0])
-    )
-    assert times[np.argmax(envelope)] == pytest.approx(40, abs=0.2)
+@pytest.mark.parametrize("carrier", [1j, np.cos(np.arange(400) * 1.3)])
+def test_the_plotted_envelope_peaks_at_each_pulse(carrier):
+    pulses = [a * np.exp(-(((np.arange(400) - at) / 5) ** 2)) for a, at in ((1, 150), (3, 190.5))]
+    times, envelope = display._envelope(Burst(sum(pulses) * carrier, 1e9, 0.0), 150)
+    assert times[np.argmax(envelope)] == pytest.approx(40.5, abs=0.1)
     assert np.interp(0, times, envelope) == pytest.approx(envelope.max() / 3, rel=0.02)
 
 

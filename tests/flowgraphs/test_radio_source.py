@@ -1,4 +1,5 @@
 import json
+import threading
 import time
 
 import pytest
@@ -125,3 +126,17 @@ def test_a_stalled_radio_is_opened_again_and_the_status_says_so(
     assert topic == b"status/receiver/"
     assert counts["stalls"] >= 1
     assert counts["samples_lost"] == 5 * RATE_HZ - RUN
+
+
+def test_a_slow_detector_is_not_taken_for_a_stalled_radio(flowgraph, plugged_in, monkeypatch):
+    monkeypatch.setattr(radio, "STALL_S", 0.05)
+    released = threading.Event()
+    monkeypatch.setattr(ours.PulseDetector, "general_work", lambda *_: released.wait() - 1)
+    plugged_in.append(StandInUsrp([((SECOND, 0.0), stream(RUN, []))]))
+    listen(flowgraph)
+    flowgraph.start()
+    time.sleep(0.5)
+    stalls = total_counts()["stalls"]
+    monkeypatch.setattr(radio, "STALL_S", 60)
+    released.set()
+    assert stalls == 0

@@ -1,4 +1,5 @@
 import json
+import shutil
 import signal
 import subprocess
 import sys
@@ -6,6 +7,7 @@ import sys
 import numpy as np
 import pytest
 
+from mirrorfix.net.keys import make_keys
 from mirrorfix_app.resources import EXAMPLES
 
 
@@ -83,6 +85,18 @@ def test_a_simulation_runs_in_real_time_and_reports_until_sigterm(rig, inbox):
     receiver.terminate()
     assert receiver.wait(20) == 0
     assert "Traceback" not in receiver.err
+
+
+def test_keys_let_in_a_listed_receiver_and_no_other(cli, rig, recording, tmp_path):
+    for folder in ("ours", "theirs"):
+        make_keys(tmp_path / folder, ["receiver"])
+    shutil.copy(tmp_path / "ours" / "solver.key", tmp_path / "theirs")
+    rig.solve("--keys", tmp_path / "ours", client=False)
+    play = ("receive", "--file", recording, "--delays", rig.delays, "--keys")
+    assert "published 3" in cli(*play, tmp_path / "ours").err
+    refused = cli(*play, tmp_path / "theirs")
+    assert refused.status == 2
+    assert "does not admit this key" in refused.err
 
 
 def test_a_file_with_no_burst_says_so(cli, rig, tmp_path):

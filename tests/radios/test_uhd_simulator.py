@@ -99,4 +99,4 @@ def test_receive_streams_and_outlives_a_radio_that_loses_power(isolated):
     receiver.until(lambda: "dropped samples" in receiver.err)
     receiver.send_signal(signal.SIGINT)
     assert receiver.wait(60) == 0
-    assert "1 stalls" in receiver.err
+    assert "stalls 1" in receiver.err

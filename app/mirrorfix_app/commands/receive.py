@@ -62,12 +62,13 @@ def receive(
     # No exception can be relied on to stop numba's compiler or UHD, and nothing is running yet.
     with on_stop(lambda: os._exit(0)):
         require_gnuradio()
+        from mirrorfix_app.inputs.progress import open_with_progress
         from mirrorfix_blocks.gr.headless import Receiver
         from mirrorfix_radios import plan_tuning
 
         with Receiver(signal, delays, keys, lossless=file is not None) as receiver:
             if file is not None:
-                receiver.play(file)
+                receiver.play(open_with_progress(file, signal))
             elif simulate is not None:
                 receiver.simulate(simulate, tags=1 if tags is None else tags, seed=seed or 0)
             elif radio is not None:
@@ -75,13 +76,14 @@ def receive(
                 receiver.listen(
                     plan_tuning(radio, channel, frequency, signal.rate_hz, gain, lo, args)
                 )
+            has_ended = False
             with until_stopped():
-                receiver.run()
+                has_ended = receiver.run()
             counts = receiver.counts()
-    if file is not None and not counts["bursts"]:
+    if has_ended and not counts["bursts"]:
         log.warning("%s: no burst was found in it; are --signal and --rate right?", file)
-    shown = [name for name, count in counts.items() if count or name == "published"]
-    log.info("stopped: %s", ", ".join(f"{counts[n]} {n.replace('_', ' ')}" for n in shown))
+    shown = (f"{name} {count}" for name, count in sorted(counts.items()) if count)
+    log.info("%s: %s", "done" if has_ended else "stopped", ", ".join(shown) or "nothing came")
 
 
 def _only_with(flag: str, source: object, **options: object) -> None:

@@ -20,6 +20,8 @@ QUEUE_LENGTH = 32
 # A call to a Python block costs as much as 200,000 idle samples do, so buffers must be large.
 BUFFER_ITEMS = 1 << 22
 WORK_DONE = -1
+# A thread that needs longer than this to close is waiting on a pipe or a radio, and is left.
+_CLOSE_S = 0.3
 
 _ITEMS = {"fc32": np.dtype("c8"), "sc16": np.dtype(("i2", 2)), "f32": np.dtype("f4")}
 _SYSTEM = pmt.intern("system")
@@ -43,11 +45,19 @@ def total_counts() -> Counter[str]:
     return total
 
 
+def is_consuming() -> bool:
+    """Whether any of our blocks is at work on samples just now."""
+    return any(block._is_consuming for block in list(_open_blocks))
+
+
 @atexit.register
 def close_blocks() -> None:
     """Give up the threads and sockets of all blocks. They outlive a stop, which may be a pause."""
     while _open_blocks:
-        _open_blocks.pop().close()
+        block = _open_blocks.pop()
+        block.close()
+        if block.thread is not None:
+            block.thread.join(_CLOSE_S)
 
 
 def _log_to_console() -> None:
@@ -72,12 +82,13 @@ class Block(gr.basic_block):
         self.running = threading.Event()
         self.closing = threading.Event()
         self._has_stream = bool(in_type or out_type)
+        self._is_consuming = False
         self._ended = False
-        self._thread: threading.Thread | None = None
+        self.thread: threading.Thread | None = None
         self._handlers: dict[str, Callable[[Any], None]] = {}
         self._outputs: list[str] = []
         self._receivers: dict[str, list[tuple[Block, Any]]] = {}
-        self.handle_general_work = guarded(super().handle_general_work, WORK_DONE)
+        self.handle_general_work = guarded(self._work, WORK_DONE)
         self.set_msg_handler(_SYSTEM, self._on_system)
         if out_type:
             self.set_min_output_buffer(0, BUFFER_ITEMS)
@@ -130,10 +141,10 @@ class Block(gr.basic_block):
             for receiver, _ in links:
                 receiver.running.set()  # It is about to, and its queue is bounded from now on.
         self.running.set()
-        if self._thread is None:
+        if self.thread is None:
             target = guarded(self.background)
-            self._thread = threading.Thread(target=target, name=self.name(), daemon=True)
-            self._thread.start()
+            self.thread = threading.Thread(target=target, name=self.name(), daemon=True)
+            self.thread.start()
         return True
 
     def stop(self) -> bool:
@@ -144,6 +155,12 @@ class Block(gr.basic_block):
             self.notify_msg_neighbors()
         self.running.clear()
         return True
+
+    def _work(self, count: int, input_counts: list[int], *buffers: Any) -> int:
+        self._is_consuming = bool(input_counts)
+        produced: int = super().handle_general_work(count, input_counts, *buffers)
+        self._is_consuming = False
+        return produced
 
     def _find_receivers(self, port: str) -> list[tuple["Block", Any]]:
         by_alias = {block.alias(): block for block in _open_blocks}

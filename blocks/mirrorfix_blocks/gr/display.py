@@ -65,18 +65,17 @@ class ResponsePlot(_Plot):
         self._newest: deque[Any] = deque(maxlen=1)
         self.add_input("responses", self._on_response)
 
-    def _on_response(self, pair: Any) -> None:
-        self._newest.append(pair)
+    def _on_response(self, response: Any) -> None:
+        self._newest.append(response)
 
     def draw(self) -> None:
         if not self._newest:
             return
-        pair = self._newest.pop()
-        vector = pdu_to_message(pmt.tuple_ref(pair, 1), DelayVector)
-        delays = np.array(vector.delays_ns)
-        amplitudes = np.array(vector.amplitudes or np.ones_like(delays))
-        times, envelope = aligned_envelope(pdu_to_burst(pmt.tuple_ref(pair, 0)), delays, amplitudes)
-        levels = _decibels(amplitudes)
+        response = self._newest.pop()
+        burst, pdu, first = (pmt.tuple_ref(response, index) for index in range(3))
+        vector = pdu_to_message(pdu, DelayVector)
+        times, envelope = _envelope(pdu_to_burst(burst), pmt.to_double(first))
+        delays, levels = np.array(vector.delays_ns), _decibels(np.array(vector.amplitudes))
         # The axis follows slowly, or it would jump with every burst.
         self._span_ns += (1.05 * delays[-1] - self._span_ns) * (0.02 if self._span_ns else 1)
         span = max(self._span_ns, 100 * (times[1] - times[0]))
@@ -90,22 +89,16 @@ class ResponsePlot(_Plot):
         self._caption.setText(f"{vector.tag}: {len(delays)} pulses{width}")
 
 
-def aligned_envelope(
-    burst: Burst, delays_ns: np.ndarray, amplitudes: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The interpolated envelope, and its times in ns from the vector's first pulse."""
+def _envelope(burst: Burst, first_sample: float) -> tuple[np.ndarray, np.ndarray]:
+    """Times in ns from the first pulse, and the envelope there, interpolated between samples."""
     spectrum = np.fft.fft(burst.samples)
     count, half = len(spectrum), len(spectrum) // 2
     padded = np.zeros(count * _POINTS_A_SAMPLE, complex)
     padded[:half] = spectrum[:half]
     if np.iscomplexobj(burst.samples):  # A real signal's envelope is of its upper half alone.
         padded[half - count :] = spectrum[half:]
-    envelope = np.abs(np.fft.ifft(padded))
-    step_ns = 1e9 / burst.rate_hz / _POINTS_A_SAMPLE
-    # A vector does not say where in the burst it starts: slide it to where it fits best.
-    shifts = np.rint(delays_ns / step_ns).astype(int)
-    fit = sum(a**2 * np.roll(envelope, -s) for a, s in zip(amplitudes, shifts, strict=True))
-    return (np.arange(len(envelope)) - np.argmax(fit)) * step_ns, envelope
+    places = np.arange(len(padded)) / _POINTS_A_SAMPLE - first_sample
+    return places * 1e9 / burst.rate_hz, np.abs(np.fft.ifft(padded))
 
 
 def _decibels(amplitudes: np.ndarray) -> np.ndarray:

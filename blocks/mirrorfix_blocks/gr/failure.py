@@ -62,8 +62,8 @@ def guarded(function: Callable[..., Any], fallback: object = None) -> Callable[.
     return call
 
 
-def run(flowgraph: gr.top_block) -> None:
-    """Run until the source ends or KeyboardInterrupt comes. Raises what any block raised."""
+def run(flowgraph: gr.top_block) -> bool:
+    """Run until the source ends (True) or KeyboardInterrupt comes. Raises what a block raised."""
     failures: list[BaseException] = []
     over = threading.Event()
 
@@ -85,6 +85,7 @@ def run(flowgraph: gr.top_block) -> None:
             while not over.wait(0.1):
                 pass
             waiter.join(_DRAIN_S)
+        has_ended = over.is_set()
         flowgraph.stop()
         with contextlib.suppress(KeyboardInterrupt):
             if waiter.ident is None:
@@ -96,3 +97,4 @@ def run(flowgraph: gr.top_block) -> None:
         atexit.register(_exit, _status(failures[0]) if failures else 0)
     if failures:
         raise failures[0]
+    return has_ended

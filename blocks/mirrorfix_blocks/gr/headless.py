@@ -2,6 +2,7 @@
 
 import sys
 from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +14,10 @@ from mirrorfix_blocks.gr.detectors import HrpDetector, PulseDetector
 from mirrorfix_blocks.gr.failure import run
 from mirrorfix_blocks.gr.radio import RadioSource
 from mirrorfix_blocks.gr.sockets import DelayPublisher
-from mirrorfix_blocks.gr.sources import RecordingSource, SimulatedRoom
+from mirrorfix_blocks.gr.sources import Player, SimulatedRoom
 from mirrorfix_blocks.gr.stages import DelayEstimator
 from mirrorfix_blocks.receiver import Signal, vectors
-from mirrorfix_blocks.stream import Chunk, Recording, SampleType
+from mirrorfix_blocks.stream import Burst, Chunk, Recording, SampleType
 from mirrorfix_radios import Tuning
 
 # The detector waits this long for the GIL, several times a buffer. Python's own 5 ms is a buffer.
@@ -31,7 +32,7 @@ class Receiver:
         # An exception in gr-uhd must end its thread only, for the radio to be opened again.
         self._flowgraph = gr.top_block("mirrorfix receive", catch_exceptions=True)
         self._estimator = DelayEstimator(
-            signal.bandwidth_hz, signal.template, signal.station, signal.tag
+            signal.bandwidth_hz, signal.template, signal.rate_hz, signal.station, signal.tag
         )
         node = "receiver" if signal.station is None else f"receiver-{signal.station}"
         self._publisher = DelayPublisher(endpoint, lossless, keys, node)
@@ -46,12 +47,11 @@ class Receiver:
         sys.setswitchinterval(self._switch_interval)
         close_blocks()
 
-    def play(self, path: Path) -> RecordingSource:
-        source = RecordingSource(path, None, self._signal.rate_hz, self._signal.channel)
+    def play(self, recording: Recording | Iterator[Burst]) -> None:
+        source = Player(recording)
         self._detect(source.sample_type, source.rate_hz)
         self._flowgraph.connect(source, self._detector)
         self._flowgraph.msg_connect(source, "bursts", self._estimator, "bursts")
-        return source
 
     def simulate(self, site: Path, **scene: Any) -> None:
         signal = self._signal
@@ -72,8 +72,9 @@ class Receiver:
         _rehearse(self._signal, tuning.rate_hz)
         self._flowgraph.connect(RadioSource(self._flowgraph, tuning), self._detector)
 
-    def run(self) -> None:
-        run(self._flowgraph)
+    def run(self) -> bool:
+        """Whether it ran to the end of its source, rather than being interrupted."""
+        return run(self._flowgraph)
 
     def counts(self) -> Counter[str]:
         counts = total_counts()

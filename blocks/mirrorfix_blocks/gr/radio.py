@@ -9,7 +9,7 @@ import pmt
 from gnuradio import gr
 
 from mirrorfix.errors import MirrorfixError
-from mirrorfix_blocks.gr.block import Block, item_type
+from mirrorfix_blocks.gr.block import Block, is_consuming, item_type
 from mirrorfix_radios import RadioError, Tuning
 from mirrorfix_radios.device import GR_UHD, configure, uhd_errors
 
@@ -96,7 +96,8 @@ class _Watchdog(Block):
         seen = None
         while not self.closing.wait(STALL_S) and self.is_wanted():
             given = self._radio.samples_given()
-            if given == seen:
+            # A detector that is loading its kernels holds the stream up too.
+            if given == seen and not is_consuming():
                 self.counts["stalls"] += 1
                 log.warning("the radio has sent nothing for %g s; opening it again", STALL_S)
                 self._radio.change_source(self._silence)

@@ -3,7 +3,7 @@
 import math
 import queue
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from os import PathLike
 from typing import Literal
 
@@ -26,24 +26,31 @@ RX_REAL = pmt.intern("rx_real")
 # The source of an `rx_time` that starts a segment on purpose, so that the gap is no loss.
 SEGMENT = pmt.intern("segment")
 
-_PATIENCE_S = 0.25
+_PATIENCE_S = 0.1
 
 
 class Player(Block):
     """Reads in a thread of its own, since a pipe or a paced source may keep it waiting."""
 
-    def __init__(self, source: Recording | Iterable[Burst], sample_type: SampleType) -> None:
+    def __init__(
+        self, source: Recording | Iterator[Burst], sample_type: SampleType | None = None
+    ) -> None:
+        sample_type = sample_type or (
+            source.sample_type if isinstance(source, Recording) else "fc32"
+        )
         super().__init__(out_type=sample_type)
         self.add_output("bursts")
         self.sample_type = sample_type
         self.rate_hz = source.rate_hz if isinstance(source, Recording) else None
-        self.length = source.length if isinstance(source, Recording) else None
         self._source = source
         self._chunks: queue.Queue[Chunk | None] = queue.Queue(maxsize=1)
         self._rest = np.empty(0)
 
     def background(self) -> None:
         guarded(self._read)()  # A failure must be heard of before the stream ends.
+        items = self._source.chunks if isinstance(self._source, Recording) else self._source
+        if isinstance(items, Generator):
+            items.close()
         self._hand_over(None)
 
     def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
@@ -109,23 +116,23 @@ class RecordingSource(Player):
     """Plays a recording as fast as it is taken, with an `rx_time` tag on each dated segment.
 
     A file of ready-made responses has no stream, and comes out of the `bursts` port. `fc32` suits
-    every file. The file's own sample type is faster, and None chooses it.
+    every file, and the file's own sample type is faster.
     """
 
     def __init__(
         self,
         path: str | PathLike[str],
-        sample_type: SampleType | None = "fc32",
+        sample_type: SampleType = "fc32",
         rate_hz: float | None = None,
         channel: str | None = None,
     ) -> None:
         if not path:
             raise RecordingError("no recording is named; give the path of one")
         source = open_recording(path, rate_hz, channel)
-        own = source.sample_type if isinstance(source, Recording) else sample_type or "fc32"
-        if sample_type not in (None, "fc32", own):
+        own = source.sample_type if isinstance(source, Recording) else sample_type
+        if sample_type not in ("fc32", own):
             raise RecordingError(f"{path}: its samples are {own}; set the type to that, or to fc32")
-        super().__init__(source, sample_type or own)
+        super().__init__(source, sample_type)
 
 
 class SimulatedRoom(Player):

@@ -14,17 +14,23 @@ from mirrorfix_blocks.receiver import Signal, make_estimator
 
 
 class DelayEstimator(Block):
-    """Times the pulses of each burst. `responses` pairs a burst with its vector, for a display."""
+    """Times the pulses of each burst. `responses` adds the burst itself, for a plot."""
 
     def __init__(
         self,
         bandwidth_hz: float | None = None,
         template: str | PathLike[str] | None = None,
+        template_rate_hz: float | None = None,
         station: str | None = None,
         tag: str | None = None,
     ) -> None:
-        pulse = None if template is None else Path(template)
-        signal = Signal(bandwidth_hz=bandwidth_hz, template=pulse, station=station, tag=tag)
+        signal = Signal(
+            bandwidth_hz=bandwidth_hz,
+            template=None if template is None else Path(template),
+            rate_hz=template_rate_hz,
+            station=station,
+            tag=tag,
+        )
         self._estimator = make_estimator(signal)
         super().__init__()
         self.add_input("bursts", self._on_burst)
@@ -33,11 +39,11 @@ class DelayEstimator(Block):
         self.counts.update(vectors=0)
 
     def _on_burst(self, burst: Any) -> None:
-        if (vector := self._estimator.estimate(pdu_to_burst(burst))) is not None:
+        if measured := self._estimator.measure(pdu_to_burst(burst)):
             self.counts["vectors"] += 1
-            pdu = message_to_pdu(vector)
-            self.send("vectors", pdu)
-            self.send("responses", pmt.make_tuple(burst, pdu))
+            vector, first = message_to_pdu(measured.vector), pmt.from_double(measured.first_sample)
+            self.send("vectors", vector)
+            self.send("responses", pmt.make_tuple(burst, vector, first))
 
 
 class Locator(Block):
@@ -47,7 +53,7 @@ class Locator(Block):
         from mirrorfix import Site, Solver, Tracker
 
         solver = Solver(Site.load(str(site)))
-        solver.warm_up()
+        solver.warm_up()  # Now, since a flowgraph could not be stopped while numba compiled.
         self._locate = Tracker(solver).update if track else solver.locate
         super().__init__()
         self.add_input("vectors", self._on_vector)

@@ -14,6 +14,11 @@ parameters:
   dtype: file_open
   default: ''
   hide: ${ 'none' if template else 'part' }
+- id: template_rate_hz
+  label: Template Rate (Hz)
+  dtype: raw
+  default: None
+  hide: ${ 'part' if template_rate_hz is None else 'none' }
 - id: station
   label: Station
   dtype: string
@@ -42,6 +47,7 @@ templates:
     mirrorfix_blocks.gr.DelayEstimator(
         bandwidth_hz=${bandwidth_hz},
         template=${template} or None,
+        template_rate_hz=${template_rate_hz},
         station=${station} or None,
         tag=${tag} or None,
     )
@@ -52,6 +58,7 @@ documentation: >-
 
 
   Give the pulse's width at -10 dB, or a recording of one pulse, or neither to have it estimated.
-  Tag names the bursts that do not name their own.
+  Template Rate is for a template that states none. Tag names the bursts that do not name their
+  own.
 
 file_format: 1
