@@ -59,9 +59,9 @@ class Lines:
 
 
 def rows(lines: Iterable[tuple[int, str]], delimiter: str | None = None) -> Iterator[Row]:
-    """The lines that hold something. With no `delimiter`, each line shows its own."""
+    """The lines that hold something, less code fences. By default each shows its own delimiter."""
     for line, text in lines:
-        if cells := split(text, delimiter or delimiter_of(text)):
+        if not text.startswith("```") and (cells := split(text, delimiter or delimiter_of(text))):
             yield Row(line, text, cells)
 
 

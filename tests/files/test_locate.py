@@ -57,7 +57,7 @@ def test_the_papers_experiment_typed_or_from_a_file(method, cli):
     "text",
     [
         "delays_ns\n0,4.1,7.4\n",
-        "Delays in ns\n\n0 4.1 7.4\n",
+        "```\nRun of 2024-05-01, 14\n\nDelays in ns\n\n0 4.1 7.4\n```",
         "Trial 3, morning\nt0_ns,t1_ns,t2_ns,t3_ns\n0,4.1,7.4,\n",
         "Delay 1 (ps);Delay 2 (ps);Delay 3 (ps)\r\n0;4100,0;7400,0\r\n",
         "TAG,DELAYS_NS\ntag,0,4.1,7.4\n",
@@ -74,7 +74,7 @@ def test_vectors_however_they_were_typed(text, encoding, saved):
 
 
 def test_a_table_carries_names_times_and_sigmas(saved):
-    text = "station,tag,time,sigma_ns,d1_ns,d2_ns\na,007,12.5,0.1,0,4\nb,007,12.51,0.2,0,5\n"
+    text = "station,tag,time,sigma_ns,d1_ns,d2_ns\nA,007,12.5,0.1,0,4\nb,007,12.51,0.2,0,5\n"
     [[a, b]] = groups(saved(text), site=HALL)
     assert (a.tag, a.time, a.sigmas_ns, b.delays_ns) == ("007", 12.5, (0.1, 0.1), (0, 5))
 

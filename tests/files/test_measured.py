@@ -43,10 +43,11 @@ def test_the_other_files_are_refused_for_a_true_reason(name, reason, data):
         open_recording(data / "formats" / name)
 
 
-def test_a_through_line_is_one_path(data):
+def test_a_through_line_is_one_arrival(data):
+    """It is a waveguide, whose dispersion spreads the pulse."""
     [vector] = recording_vectors(data / "formats/trl_thru.s2p", Signal())
-    *others, strongest = sorted(vector.amplitudes)
-    assert max(others, default=0) < 0.1 * strongest
+    amplitudes = np.array(vector.amplitudes)
+    assert np.ptp(np.array(vector.delays_ns)[amplitudes > 0.1 * amplitudes.max()]) < 0.2
 
 
 def test_the_wall_echo_is_the_same_in_three_formats(data):

@@ -146,8 +146,8 @@ def test_a_sweep_keeps_its_echo_after_the_first_pulse_across_the_wrap(form, name
 
 
 def taps(count):
-    responses = RNG.integers(-300, 300, (2, count, 2)) @ [1, 1j]
-    responses[:, count * 3 // 4] = 9000
+    responses = np.random.default_rng(count).integers(-300, 300, (2, count, 2)) @ [1, 1j]
+    responses[:, count * 3 // 4] = 9041
     return responses
 
 
@@ -179,9 +179,17 @@ def test_chip_responses_as_csv(count, header, pattern, between, saved):
     assert bursts[0].rate_hz == 998.4e6
 
 
+def test_thousands_marks_are_not_taken_for_decimals(saved):
+    text = "real;imag\n" + tap_rows(3 * taps(1016), "{i:,};{q:,}\n")
+    with pytest.raises(RecordingError, match="thousands"):
+        list(open_recording(saved(text)))
+
+
 def test_other_pairs_of_counts_are_not_taken_for_a_chips(saved):
+    samples = taps(3000)
+    samples[0, 750] = 500  # the largest of the first 1016, by chance
     with pytest.raises(RecordingError, match="--rate"):
-        list(open_recording(saved(tap_rows(taps(3000), "{i},{q}\n"))))
+        list(open_recording(saved(tap_rows(samples, "{i},{q}\n"))))
 
 
 def test_a_logs_clock_is_unwrapped_and_a_torn_response_left_out(saved, caplog):

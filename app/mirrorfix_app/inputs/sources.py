@@ -2,6 +2,7 @@
 
 import logging
 import os
+import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
@@ -78,8 +79,14 @@ class Reader:
             names.setdefault("station", self.signal.station)
         if vector.tag == UNNAMED_TAG and self.signal.tag:
             names.setdefault("tag", self.signal.tag)
+        station = names.get("station", vector.station)
+        known = [each.name for each in self.site.stations]
+        if station is not None and station not in known:
+            alike = [name for name in known if _folded(name) == _folded(station)]
+            if len(alike) == 1:
+                station = names["station"] = alike[0]
         try:
-            self.site.station(names.get("station", vector.station))
+            self.site.station(station)
             return replace(vector, **names) if names else vector
         except MessageError as error:
             raise MessageError(f"{place}: {error}") from None
@@ -125,6 +132,10 @@ class Reader:
         if vector_csv.is_vector_table(lines) or (self.unit and not truth.header_keys(lines)):
             return vector_csv.read_table(lines, self.unit)
         return None
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).strip().casefold()
 
 
 def _log_files(path: Path) -> list[Path]:

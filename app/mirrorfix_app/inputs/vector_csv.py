@@ -59,7 +59,7 @@ def read_table(lines: Lines, unit: str | None) -> Iterator[tuple[int, DelayVecto
     for row in table.rows(lines, columns.delimiter):
         if row.line <= columns.line or (row.text.lstrip().startswith("#") and not columns.fields):
             continue
-        started = started or any(map(_value, _items(row.cells[0])[:1]))
+        started = started or _share_of_values(row) > 0.5
         try:
             if started:
                 yield row.line, _vector(row, columns, unit)
@@ -80,12 +80,16 @@ def _header(lines: Lines, has_unit: bool) -> _Columns | None:
     """The last row that names delays, above the first row of numbers."""
     found = None
     for row in islice(table.rows(lines.peek()), _TITLE_ROWS):
-        if sum(_value(item) is not None for cell in row.cells for item in _items(cell)) > 1 and (
-            found or _value(row.cells[-1])
-        ):
+        if _share_of_values(row) > 0.5 or (found and found.fields and _share_of_values(row) > 0):
             break
         found = _columns(row, has_unit) or found
     return found
+
+
+def _share_of_values(row: Row) -> float:
+    """A title may hold a number or two, and a row of delays a slip."""
+    items = [item for cell in row.cells for item in _items(cell)]
+    return sum(_value(item) is not None for item in items) / max(len(items), 1)
 
 
 def _columns(row: Row, has_unit: bool) -> _Columns | None:

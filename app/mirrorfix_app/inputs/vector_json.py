@@ -14,7 +14,10 @@ _KEY = re.compile(r'(?<=[{,\s])"\w+"\s*:')
 
 
 def is_json(lines: Lines) -> bool:
-    return next(_objects(lines.peek()), (0, ""))[1].startswith(("{", "[{", '["'))
+    first = next(_objects(lines.peek()), (0, ""))[1]
+    if re.match(r"\[\s*(\{|$)", first):
+        raise MessageError(f"{lines.name}: it is one JSON array; unpack it with `jq -c '.[]'`")
+    return first.startswith("{")
 
 
 def holds_fixes(lines: Lines) -> bool:
@@ -49,5 +52,5 @@ def _objects(lines: Iterator[tuple[int, str]]) -> Iterator[tuple[int, str]]:
                 text += more
                 if more.rstrip() == "}" or len(text) > MAX_MESSAGE_BYTES:
                     break
-        if text and not text.startswith("#"):
+        if text and not text.startswith(("#", "//", "```")):
             yield line, text

@@ -5,6 +5,8 @@ from pathlib import Path
 
 import numpy as np
 import shapely
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
 
 from mirrorfix.errors import SiteError
 from mirrorfix.site_checks import MAX_EXTENT
@@ -18,6 +20,7 @@ from mirrorfix_app.plans.floor import (
     segments_of,
 )
 
+MAX_CROWDING = 500_000
 # Ever wider gaps are closed until the room is enclosed: none, a door, a window, a garage door.
 _OPENINGS = (0.0, 1.3, 2.6, 5.2)
 _MIN_OPENING = 0.3  # m: a narrower gap is a broken line, and echoes like the rest of its wall
@@ -35,6 +38,11 @@ class Drawing:
         size = np.ptp(segments, axis=(0, 1)).max() if len(segments) else 0
         if not 10 * gaps.GRID < size < 100 * MAX_EXTENT:
             raise SiteError(f"{path}: its lines are {size:.3g} m across; give the right --units")
+        if gaps.crowding(segments) > MAX_CROWDING:
+            raise SiteError(
+                f"{path}: its lines are too crowded to be walls (the limit is {MAX_CROWDING:,} "
+                "pairs that touch); choose the walls with --layer, and check --units"
+            )
         self._segments = gaps.joined(segments)
 
     def linework(self) -> np.ndarray:
@@ -89,9 +97,6 @@ def _is_thin(area: shapely.Polygon) -> bool:
 
 def _connected(faces: np.ndarray, doors: shapely.Geometry) -> list[shapely.Polygon]:
     """Join the faces that only a doorway parts, less the recesses of outer doors and windows."""
-    from scipy.sparse import coo_matrix
-    from scipy.sparse.csgraph import connected_components
-
     if not len(faces) or doors.is_empty:
         return list(faces)
     edges = segments_of(shapely.boundary(faces))

@@ -2,18 +2,28 @@
 
 import numpy as np
 import shapely
+from scipy.spatial import KDTree
 
 from mirrorfix_app.plans.floor import lengths_of, segments_of
 
 GRID = 1e-3  # m: points are rounded to this, so that lines that meet share a point
 MAX_BREAK = 0.1  # m: a gap this narrow is a slip of the pen
 _MAX_THICKNESS = 0.5  # m, of a wall drawn as two lines
+_NEIGHBOURS = 12
 _PARALLEL = 0.2  # the sine of the angle below which two lines have no corner to speak of
 
 
 def noded(*segments: np.ndarray) -> shapely.Geometry:
     """The same lines, without doubles, and cut wherever they cross."""
     return shapely.union_all(shapely.linestrings(np.concatenate(segments)), grid_size=GRID)
+
+
+def crowding(segments: np.ndarray) -> float:
+    """About how many pairs of segments cross or nearly touch, on which all the work depends."""
+    lines = shapely.linestrings(segments)
+    sample = lines[:: len(lines) // 50 + 1]
+    near = shapely.STRtree(lines).query(sample, "dwithin", MAX_BREAK)
+    return near.shape[1] / len(sample) * len(lines) / 2
 
 
 def joined(segments: np.ndarray) -> np.ndarray:
@@ -35,12 +45,11 @@ def joined(segments: np.ndarray) -> np.ndarray:
 
 def _caps(ends: np.ndarray, directions: np.ndarray) -> np.ndarray:
     """Close each wall of two lines that was left open, its jamb being on the doors' layer."""
-    points = shapely.points(ends)
-    one, other = shapely.STRtree(points).query(points, "dwithin", _MAX_THICKNESS)
+    one, other = _neighbours(ends, _MAX_THICKNESS).T
     caps = np.stack([ends[one], ends[other]], axis=1)
     parallel = (directions[one] * directions[other]).sum(axis=1) > 0.99
     abreast = np.abs(((ends[other] - ends[one]) * directions[one]).sum(axis=1)) < MAX_BREAK / 2
-    return caps[(one < other) & parallel & abreast]
+    return caps[parallel & abreast]
 
 
 def _without_stubs(segments: np.ndarray) -> np.ndarray:
@@ -73,6 +82,7 @@ def openings(segments: np.ndarray, width: float) -> np.ndarray:
 
 def _overshot(links: np.ndarray) -> np.ndarray:
     """A little longer, so that rounding cannot leave them short of the line that they reach."""
+    links = links[lengths_of(links) > 0]
     steps = (links[:, 1] - links[:, 0]) / lengths_of(links)[:, None]
     return np.stack([links[:, 0], links[:, 1] + 2 * GRID * steps], axis=1)
 
@@ -86,13 +96,19 @@ def _loose_ends(segments: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarra
     return points[loose], steps / np.linalg.norm(steps, axis=1, keepdims=True), loose // 2
 
 
+def _neighbours(points: np.ndarray, reach: float) -> np.ndarray:
+    """Index pairs of points within reach of each other; for each point, only the nearest few."""
+    distances, nearest = KDTree(points).query(points, _NEIGHBOURS, distance_upper_bound=reach)
+    one, rank = np.nonzero(np.isfinite(distances))
+    pairs = np.unique(np.sort(np.column_stack([one, nearest[one, rank]]), axis=1), axis=0)
+    return pairs[pairs[:, 0] < pairs[:, 1]]
+
+
 def _links(
     ends: np.ndarray, directions: np.ndarray, reach: float, facing: bool = False
 ) -> tuple[np.ndarray, np.ndarray]:
     """Links between loose ends, by way of their corner if they make one; and which ends got one."""
-    points = shapely.points(ends)
-    pairs = shapely.STRtree(points).query(points, "dwithin", reach).T
-    pairs = pairs[pairs[:, 0] < pairs[:, 1]]
+    pairs = _neighbours(ends, reach)
     linked = np.zeros(len(ends), bool)
     links = [np.empty((0, 2, 2))]
     for pair in pairs[np.argsort(lengths_of(ends[pairs]), kind="stable")]:

@@ -12,7 +12,7 @@ import numpy as np
 from mirrorfix import table
 from mirrorfix.errors import RecordingError
 from mirrorfix.table import Lines, Row
-from mirrorfix_blocks.recordings.scope import iq_columns
+from mirrorfix_blocks.recordings.scope import iq_columns, refuse_thousands_marks
 from mirrorfix_blocks.stream import Burst
 
 log = logging.getLogger(__name__)
@@ -23,6 +23,7 @@ TAPS = (1016, 992, 512)  # at a PRF of 64 MHz, at 16 MHz, and of the DW3000's ST
 MIN_TAPS, MAX_TAPS = 32, 4096
 _CLOCK_PERIOD = 2**40 / (128 * 499.2e6)  # s: the chip's 40-bit counter wraps
 _USUAL_PEAK = range(700, 850)  # the chip puts the first path near tap 750
+_PEAK_OVER_NOISE = 5  # times the median; one tap of noise in 30 million passes it
 _PROBED_TAPS = 20_000
 _TAP_NAMES = {"tap", "index", "idx", "sample", "n", "bin"}
 _LOG_SIGNS = re.compile(r"decaranging|accum len|rx ok wind", re.IGNORECASE)
@@ -102,11 +103,12 @@ def _first_run(lines: Lines, first_line: int, form: _Form, limit: int) -> np.nda
 
 def _response_length(sizes: np.ndarray, is_live: bool) -> int | None:
     """How many taps a response has, if these are whole ones or peak where a chip's would."""
-    peaks_as_usual = len(sizes) >= TAPS[1] and sizes[: TAPS[1]].argmax() in _USUAL_PEAK
     whole = [length for length in TAPS[:2] if len(sizes) % length == 0]
     if whole and not is_live:
         return whole[0]
-    if not peaks_as_usual:
+    first = sizes[: TAPS[1]]
+    stands_out = first.max() > _PEAK_OVER_NOISE * np.median(first)
+    if len(first) < TAPS[1] or first.argmax() not in _USUAL_PEAK or not stands_out:
         return None
     # Cut at the wrong length, the peak would drift from each response to the next.
     count = len(sizes) // TAPS[0]
@@ -135,6 +137,7 @@ class _TapReader:
             is_whole = len(taps) in ([self._length] if self._length else TAPS)
             is_whole |= self._form.index is not None and len(taps) >= MIN_TAPS
             if is_whole:
+                refuse_thousands_marks(self._name, taps.view(float))
                 yield Burst(
                     taps.astype(np.complex64),
                     self._rate_hz,

@@ -49,6 +49,7 @@ def read_scope(lines: Lines, rate_hz: float | None, channel: str | None) -> Reco
                     f"{lines.name}: line {block.lines[finite.argmin()]}: the sample is missing or "
                     "out of range; save the trace again, with all of it on the screen"
                 )
+            refuse_thousands_marks(lines.name, trace)
             trace = trace.view(np.complex64 if len(columns) == 2 else np.float32)[:, 0]
             starts = {0: None, **clock.segment_starts(block)}
             for (start, time), end in zip(starts.items(), [*list(starts)[1:], None], strict=True):
@@ -64,6 +65,13 @@ def iq_columns(names: list[str]) -> list[int] | None:
         for part in (_IN_PHASE, _QUADRATURE)
     ]
     return parts[0] + parts[1] if len(parts[0]) == len(parts[1]) == 1 else None
+
+
+def refuse_thousands_marks(name: str, values: np.ndarray) -> None:
+    """Counts that stop at 999, among a few fractions: 3,036 has been taken for 3.036."""
+    sizes = np.abs(values[values != 0])
+    if len(sizes) and 0.5 < np.mean(sizes % 1 == 0) < 1 and 500 < sizes.max() < 1000:
+        raise RecordingError(f"{name}: its numbers seem to have thousands marks; save it without")
 
 
 def _blocks(lines: Lines, header: Header) -> Iterator[_Block]:
@@ -85,8 +93,9 @@ def _blocks(lines: Lines, header: Header) -> Iterator[_Block]:
 def _last_block(name: str, header: Header, batch: list[tuple[int, str]]) -> _Block:
     """Leave out a footer, and a last row that was cut short: 4.1e-0 is not 4.1e-04."""
     width, kept = header.margin + len(header.names), len(batch)
-    for row in table.rows(reversed(batch[-MIN_ROWS:][1:]), header.delimiter):
-        if len(row.cells) >= width and table.number(row.cells[width - 1]) is not None:
+    for _, text in reversed(batch[-MIN_ROWS:][1:]):
+        cells = table.split(text, header.delimiter)
+        if len(cells) >= width and table.number(cells[width - 1]) is not None:
             break
         kept -= 1
     block = _parse(name, header, batch[:kept])
@@ -143,7 +152,7 @@ def _axis(name: str, header: Header, first: _Block) -> tuple[bool, float | None]
         )
     with np.errstate(all="ignore"):
         steps = np.diff(first.values[:, 0])
-    if unit is None and (np.median(steps) == 1 or "sequence" in words) and steps.min() != 0:
+    if unit in (None, "s") and (np.median(steps) == 1 or "sequence" in words) and steps.min() != 0:
         return True, None
     rises = (steps < 0).mean() < 0.01 and (steps > 0).any() and not iq_columns(header.names[:2])
     if unit or words & _TIME_NAMES or rises:

@@ -56,8 +56,8 @@ def read_header(lines: Lines) -> Header:
     widths = Counter(len(row.cells) for row in numeric if len(row.cells) > margin)
     if widths.total() < MIN_ROWS:
         raise RecordingError(
-            f"{lines.name}: it has {widths.total()} rows of numbers, too few for a recording; "
-            "is it the right file?"
+            f"{lines.name}: it has {widths.total()} rows of plain numbers, too few for a "
+            "recording; is it the right file?"
         )
     width = widths.most_common(1)[0][0]
     first_line = next(row.line for row in numeric if len(row.cells) == width)
