@@ -57,7 +57,8 @@ def load_profile(radio: str) -> Profile:
             raise RadioError(f"{radio}: base must be one of {', '.join(shipped_profiles())}")
         keys = _read(base) | keys
     try:
-        return msgspec.convert(keys, Profile, strict=False)
+        given = {key: value for key, value in keys.items() if value is not None}
+        return msgspec.convert(given, Profile, strict=False)
     except msgspec.ValidationError as error:
         raise RadioError(
             f"{radio}: {error}; a profile has the keys base, {', '.join(Profile.__struct_fields__)}"

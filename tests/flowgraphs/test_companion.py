@@ -160,3 +160,12 @@ def test_grc_opens_a_copy_that_it_never_overwrites(cli, monkeypatch, tmp_path):
     assert "delete it to start again" in cli("grc", "simulated_room.grc").err
     assert Path(copy).read_text() == "edited"
     assert "one of replay, simulated_room, usrp" in cli("grc", "absent").err
+
+
+def test_the_manuals_flowgraph_runs(rig, inbox, recording):
+    manual = (Path(__file__).parents[2] / "docs" / "blocks.md").read_text()
+    example = re.search(r"```python\n(.*?)```", manual, re.DOTALL)[1]
+    example = example.replace('"walk.sigmf-meta"', repr(str(recording)))
+    script = rig.python("-c", example.replace("lossless=", f"{rig.delays!r}, lossless="))
+    assert [json.loads(inbox.recv_multipart()[1])["seq"] for _ in range(3)] == [0, 1, 2]
+    assert script.wait(60) == 0

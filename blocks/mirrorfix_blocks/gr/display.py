@@ -37,7 +37,7 @@ class _Plot(Block):
             self._plot.getAxis(side).setTextPen(_INK)
             self._plot.setLabel(side, label, color=_INK)
         self._caption = QtWidgets.QLabel("Waiting")
-        self._caption.setTextFormat(QtCore.Qt.PlainText)
+        self._caption.setTextFormat(QtCore.Qt.TextFormat.PlainText)
         self._caption.setSizePolicy(QtWidgets.QSizePolicy.Ignored, QtWidgets.QSizePolicy.Fixed)
         self.widget = QtWidgets.QGroupBox(title)
         self.widget.setMinimumSize(480, 400)
@@ -131,9 +131,10 @@ class PlanPlot(_Plot):
         now = time.monotonic()
         while self._unread:
             fix = pdu_to_message(self._unread.popleft(), Fix)
-            _, trail, label = self._tags.pop(fix.tag, None) or (
-                (now, deque(maxlen=_TRAIL_FIXES), self._label(fix.tag, _BLUE))
-            )
+            if fix.tag in self._tags:
+                _, trail, label = self._tags.pop(fix.tag)
+            else:
+                trail, label = deque(maxlen=_TRAIL_FIXES), self._label(fix.tag, _BLUE)
             trail.append(fix)
             self._tags[fix.tag] = now, trail, label
             self._caption.setText(_describe(fix))

@@ -35,7 +35,7 @@ def burst_to_pdu(burst: Burst) -> Any:
 
 
 def pdu_to_burst(pdu: Any) -> Burst:
-    fields = {"samples": _payload(pdu)}
+    fields: dict[str, Any] = {"samples": _payload(pdu)}
     items = pmt.dict_items(pmt.car(pdu))
     for item in (pmt.nth(index, items) for index in range(pmt.length(items))):
         fields[pmt.symbol_to_string(pmt.car(item))] = _to_value(pmt.cdr(item))
