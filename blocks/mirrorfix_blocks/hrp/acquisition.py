@@ -35,7 +35,8 @@ def acquire(look: np.ndarray, family: Family) -> Lock | None:
     """Lock on to the code that gathers the look's energy into the fewest paths, if any does."""
     spin = _carrier_offset(look, family.period)
     steady = look * phasors(-spin, len(look))
-    lines = family.fold(steady, Clock(0.0, family.period), np.ones(LOOK_SYMBOLS + 1)) * family.pulse
+    phases, parts = np.zeros(LOOK_SYMBOLS + 1), np.zeros(LOOK_SYMBOLS, int)
+    lines = family.fold(steady, Clock(0.0, family.period), phases, parts)[0] * family.pulse
 
     trials = np.zeros((len(family.codes), _SEARCH_TAPS), np.complex64)
     trials[:, family.orders] = lines * family.code_lines.conj()

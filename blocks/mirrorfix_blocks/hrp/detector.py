@@ -12,7 +12,7 @@ from mirrorfix_blocks.hrp.folding import RESPONSE_RATE_HZ, Family
 from mirrorfix_blocks.hrp.gate import LOOK_SCORE, LOOK_SYMBOLS, make_gate, scan
 from mirrorfix_blocks.hrp.payload import decode
 from mirrorfix_blocks.hrp.preamble import LOOK_BACK_SYMBOLS, Preamble, follow
-from mirrorfix_blocks.hrp.response import Response, fold_response, template
+from mirrorfix_blocks.hrp.response import LEAD_CHIPS, Response, fold_response, template
 from mirrorfix_blocks.hrp.samples import (
     BLOCK,
     NO_TONES,
@@ -147,18 +147,20 @@ class HrpDetector:
         sound = frame is not None and frames.checksum_holds(frame)
         if payload and sound:
             signature = witness.frame_witness(reader, family, payload)
-            if witness.is_mixed(response, signature):
-                response = witness.refit(response, signature, family)
-        elif witness.is_mixed(
-            response, witness.preamble_witness(reader, family, lock.code, preamble)
-        ):
+            vetted = witness.vet(response, signature, family)
+            vetted = vetted or witness.refit(response, signature, family)
+        else:
+            delimiter = witness.preamble_witness(reader, family, lock.code, preamble)
+            vetted = witness.vet(response, delimiter, family)
+        if vetted is None:
             self.collisions += 1
             return []
+        first = reader.origin + preamble.clock.start - LEAD_CHIPS * family.samples_per_chip
         burst = Burst(
-            samples=response.taps,
+            samples=vetted.taps,
             rate_hz=RESPONSE_RATE_HZ,
-            time=self._time + max(reader.origin + preamble.clock.start, 0) / self._rate_hz,
-            noise_power=response.noise_power,
+            time=self._time + first / self._rate_hz,
+            noise_power=vetted.noise_power,
             bandwidth_hz=family.bandwidth_hz,
             template=self._templates[family],
             tag=(frame and frames.source_address(frame)) or f"code{lock.code.number}",

@@ -26,6 +26,7 @@ _BANK_ROWS_PER_CHIP = 16
 # beyond about 0.4, so ours takes over there, and the pulse in the response keeps a known shape.
 _EDGE = (0.35, 0.5)
 _INTERPOLATOR_TAPS = 24  # holds that edge's ringing down to -50 dB
+_MASKED = 7.0  # a pulse's energy over the noise; the estimator needs more than twice that
 _NOISE_BLOCK = 64  # taps
 _BLOCK_CREST = 4.3  # the median of a block's highest power over its mean, in noise
 
@@ -58,20 +59,30 @@ class Family:
         into_edge = np.interp(np.abs(frequencies) / min(rate_hz, RESPONSE_RATE_HZ), _EDGE, (0, 1))
         self.passband = (np.cos(np.pi / 2 * into_edge) ** 2).astype(np.float32)
         self.pulse = (self.passband * pulse_spectrum(frequencies)).astype(np.float32)
+        # The shares of white noise that the two pass.
+        self.band_power = float(np.mean(self.passband**2))
+        self.pulse_power = float(np.mean(self.pulse**2))
         self.bandwidth_hz = float(np.ptp(frequencies[self.pulse**2 >= 0.1]))
         self._droop = (np.sinc(self.orders / _GRID) ** 2).astype(np.float32)
+        self._fold_gain = self.taps / self.period / self._droop
+        self._pulse_taps = self.pulse_power / float(self.pulse.mean()) ** 2  # energy over peak
         reach = _INTERPOLATOR_TAPS / 2 / min(self.samples_per_chip, TAPS_PER_CHIP)
         self.interpolator = self.bank(self.passband, -reach, reach, rows_per_chip=128)
 
-    def fold(self, samples: np.ndarray, clock: Clock, edges: np.ndarray) -> np.ndarray:
-        """The lines of the symbols from `clock.start` on, as the code sent them.
+    def fold(
+        self, samples: np.ndarray, clock: Clock, phases: np.ndarray, parts: np.ndarray
+    ) -> np.ndarray:
+        """The lines of the symbols from `clock.start` on, as the code sent them: a row a part.
 
-        `edges` holds a complex weight for the start of each symbol, and for the end of the last.
+        `phases` holds the carrier's at the start of each symbol, and at the end of the last.
+        `parts` holds the row that each symbol is summed in, or -1 to leave it out.
         """
-        grid = _fold(samples, clock.start, clock.period, edges.astype(np.complex64))
-        weights = np.abs(edges)
-        scale = self.taps / (clock.period * float(weights[1:].sum() + weights[:-1].sum()) / 2)
-        return fft.fft(grid, overwrite_x=True)[self.orders] * (np.float32(scale) / self._droop)
+        grids = _fold(samples, clock.start, clock.period, phases, parts)
+        return fft.fft(grids, overwrite_x=True)[:, self.orders] * self._fold_gain
+
+    def masking_noise(self, power: float) -> float:
+        """The noise in which a pulse is not found, if its highest tap has this power."""
+        return power * self._pulse_taps / _MASKED
 
     def delay(self, lines: np.ndarray, chips: float) -> np.ndarray:
         """The lines of the same response, so much later."""
@@ -105,15 +116,17 @@ def floor_power(power: np.ndarray) -> float:
 
 
 @njit(cache=True, nogil=True, fastmath=FAST)
-def _fold(samples: np.ndarray, start: float, period: float, edges: np.ndarray) -> np.ndarray:
-    grid = np.zeros(_GRID + 2, np.complex64)
+def _fold(
+    samples: np.ndarray, start: float, period: float, phases: np.ndarray, parts: np.ndarray
+) -> np.ndarray:
+    grids = np.zeros((parts.max() + 1, _GRID + 2), np.complex64)
     scale = _GRID / period
-    for symbol in range(len(edges) - 1):
-        begin = start + symbol * period
+    for symbol in np.flatnonzero(parts >= 0):
+        grid, begin = grids[parts[symbol]], start + symbol * period
         first = max(math.ceil(begin), 0)
         part = samples[first : max(math.ceil(begin + period), 0)]
-        weight = edges[symbol]
-        change = np.complex64((edges[symbol + 1] - weight) / period)
+        weight = np.complex64(np.exp(-1j * phases[symbol]))
+        change = np.complex64((np.exp(-1j * phases[symbol + 1]) - weight) / period)
         for i in range(len(part)):
             place = (first - begin + i) * scale
             below = np.uint32(place)
@@ -121,5 +134,5 @@ def _fold(samples: np.ndarray, start: float, period: float, edges: np.ndarray) -
             share = value * np.float32(place - below)
             grid[below] += value - share
             grid[below + np.uint32(1)] += share
-    grid[:2] += grid[_GRID:]
-    return grid[:_GRID]
+    grids[:, :2] += grids[:, _GRID:]
+    return grids[:, :_GRID]

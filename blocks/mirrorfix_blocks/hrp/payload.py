@@ -79,7 +79,7 @@ def _equaliser(family: Family, response: Response) -> Bank:
     """A rake that also undoes the echoes' overlap (least mean square error), and gives 1 a pulse."""
     taps = response.taps / np.abs(response.taps).max()
     noise = response.noise_power / float(np.abs(response.taps).max()) ** 2
-    taps = np.where(np.abs(taps) ** 2 > _MIN_TAP * noise * np.mean(family.passband**2), taps, 0)
+    taps = np.where(np.abs(taps) ** 2 > _MIN_TAP * noise * family.band_power, taps, 0)
     lines = fft.fft(taps, family.taps) * family.passband
     power = np.tile((np.abs(lines) ** 2).reshape(TAPS_PER_CHIP, -1).mean(axis=0), TAPS_PER_CHIP)
     damping = max(noise * response.pulses / _PULSE_DENSITY, power.mean() / _MAX_BOOST)

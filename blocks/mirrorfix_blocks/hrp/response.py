@@ -3,10 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
+from numba import njit
 from scipy import fft
 
 from mirrorfix_blocks.hrp.folding import TAPS_PER_CHIP, Clock, Family, floor_power
 from mirrorfix_blocks.hrp.preamble import Preamble
+from mirrorfix_blocks.hrp.samples import FAST
 
 # A response starts this long before its strongest path (128 ns, or 38 m), which leaves room for a
 # first path that is blocked and weak. The rest of the symbol is left to the tail.
@@ -14,6 +16,9 @@ LEAD_CHIPS = 64
 LEAD_TAPS = LEAD_CHIPS * TAPS_PER_CHIP
 PATH_POWER = 14.0  # over the floor; one tap of noise in a million gets there
 
+_MIN_SYMBOLS = 2
+_PARTS = 4  # of SYNC, folded apart. Between only two, another tag's paths could agree by chance.
+_UNSTEADY = 0.25  # variance over power; a path that one part in four lacks has a third
 _MIN_PEAK = 36.0  # over the floor, for a packet; out of the reach of noise
 _TAIL_MARGIN_TAPS = 96  # kept after the last sure path, for weaker ones
 _DYNAMIC_RANGE = 1e-5  # folding is not exact below this share of the strongest path's power
@@ -31,20 +36,43 @@ def fold_response(preamble: Preamble, family: Family, code_lines: np.ndarray) ->
     """Average the usable SYNC symbols. None if no path stands clear of what else is there."""
     # The first symbol lacks the echoes of one before it, and the last must end before the first
     # path of the delimiter: so the symbols folded lie between those sent.
-    edges = preamble.usable * np.exp(-1j * preamble.phases[1 : preamble.sync_symbols + 1])
-    edges[1:] *= preamble.usable[:-1]
-    if np.count_nonzero(edges) < 2:
+    used = preamble.usable[:-1] & preamble.usable[1:]
+    if (count := np.count_nonzero(used)) < _MIN_SYMBOLS:
         return None
+    parts = np.where(used, (used.cumsum() - 1) * min(_PARTS, count) // count, -1)
     start = preamble.clock.at(1 - LEAD_CHIPS / family.chips) - preamble.offset
-    lines = family.fold(preamble.samples, Clock(start, preamble.clock.period), edges) / code_lines
+    clock = Clock(start, preamble.clock.period)
+    sums = family.fold(preamble.samples, clock, preamble.phases[1:], parts) / (code_lines * count)
+    lines = sums.sum(axis=0)
     power = np.abs(fft.ifft(lines * family.pulse)).astype(float) ** 2
     floor = max(floor_power(power), _DYNAMIC_RANGE * power.max())
     if not power.max() > _MIN_PEAK * floor:
         return None
     last = np.flatnonzero(power[:-_TAIL_MARGIN_TAPS] > PATH_POWER * floor).max(initial=LEAD_TAPS)
-    taps = fft.ifft(lines * family.passband)[: last + _TAIL_MARGIN_TAPS]
-    pulses = family.code_pulses * float(np.abs(edges).sum() - 1)
-    return Response(taps, floor / float(np.mean(family.pulse**2)), pulses)
+    shares = fft.ifft(sums * family.passband)[:, : last + _TAIL_MARGIN_TAPS]
+    noise = floor / family.pulse_power
+    stray = _unsteady_power(shares, np.bincount(parts[used]) / count, noise * family.band_power)
+    noise = max(noise, family.masking_noise(stray))
+    return Response(shares.sum(axis=0), noise, family.code_pulses * float(count))
+
+
+@njit(cache=True, nogil=True, fastmath=FAST)
+def _unsteady_power(shares: np.ndarray, weights: np.ndarray, noise: float) -> float:
+    """The strongest tap that comes and goes from one part of SYNC to the next.
+
+    It is a trace of another tag. However faint, it could be taken for the first pulse, and move
+    every delay.
+    """
+    strongest = 0.0
+    for tap in range(shares.shape[1]):
+        mean = shares[:, tap].sum()
+        power, scatter = abs(mean) ** 2, 0.0
+        if power > max(strongest, PATH_POWER / 2 * noise):
+            for part, weight in enumerate(weights):
+                scatter += abs(shares[part, tap] - weight * mean) ** 2 / weight
+            if scatter > max(_UNSTEADY * power, PATH_POWER * noise):
+                strongest = power
+    return strongest
 
 
 def template(family: Family) -> np.ndarray:

@@ -26,6 +26,8 @@ _MIN_SYMBOLS = 8
 # Clipping, and the radio's and the tag's amplifiers, change paths by less.
 _OWN_SHARE, _PEAK_SHARE = 0.2, 0.003
 _REFIT_STEPS = 8
+_MARGIN = 2.0  # on the noise of a refit, since another packet is more peaked than noise
+_TINY = 1e-30
 
 
 class Witness(NamedTuple):
@@ -89,19 +91,25 @@ def _witness(
     return Witness(taps, chips[near] * TAPS_PER_CHIP, signs[near].astype(np.float32))
 
 
-def is_mixed(response: Response, witness: Witness) -> bool:
-    """Whether the response holds a path that the witness does not bear out."""
+def vet(response: Response, witness: Witness, family: Family) -> Response | None:
+    """The response, with a noise level that masks what the witness denies.
+
+    None if that is more than a trace.
+    """
     taps = response.taps
     expected = _send(taps, witness)
     gain = np.complex64(np.vdot(expected, witness.taps) / np.vdot(expected, expected))
-    rest = witness.taps - gain * expected
+    if not abs(gain) > 0:
+        return response
+    rest = witness.taps / gain - expected
     change = np.abs(_gather(rest, witness, len(taps)) / witness.pulses) ** 2
-    doubt = np.vdot(rest, rest).real / len(rest) / witness.pulses
-    power = np.abs(taps * gain) ** 2
-    noise = response.noise_power * abs(gain) ** 2
-    least = max(PATH_POWER * (doubt + noise), _PEAK_SHARE * power.max())
-    foreign = (change > least) & (change > _OWN_SHARE * power) & (power > PATH_POWER * noise)
-    return bool(foreign.any())
+    doubt = float(np.vdot(rest, rest).real) / len(rest) / witness.pulses
+    power, noise = np.abs(taps) ** 2, response.noise_power
+    denied = (change > PATH_POWER * (doubt + noise)) & (change > _OWN_SHARE * power)
+    foreign = float(power[denied & (power > PATH_POWER / 2 * noise)].max(initial=0))
+    if foreign > max(_PEAK_SHARE * power.max(), PATH_POWER * noise):
+        return None
+    return response._replace(noise_power=max(noise, family.masking_noise(foreign)))
 
 
 def refit(response: Response, witness: Witness, family: Family) -> Response:
@@ -118,8 +126,16 @@ def refit(response: Response, witness: Witness, family: Family) -> Response:
         slope = _gather(rest, witness, len(taps))
         direction = slope + np.vdot(slope, slope).real / steepness * direction
     # What is left is mostly the other packet, which has all its power in the pulse's band.
-    noise_power = float(np.vdot(rest, rest).real / len(rest) / np.mean(family.pulse**2))
-    return Response(taps, max(noise_power / witness.pulses, response.noise_power), witness.pulses)
+    doubt = float(np.vdot(rest, rest).real) / len(rest) / witness.pulses
+    # Packets that start together share their scrambling, so a part of the other's paths remains.
+    # It stands where the two responses are far apart.
+    peak = np.abs(taps).argmax()
+    folded = np.abs(response.taps * taps[peak]) / max(abs(response.taps[peak]), _TINY)
+    high, low = np.maximum(folded, np.abs(taps)), np.minimum(folded, np.abs(taps))
+    disputed = (high > 2 * low) & ((high - low) ** 2 > PATH_POWER * doubt)
+    remnant = float(np.abs(taps[disputed]).max(initial=0)) ** 2
+    noise = max(_MARGIN * doubt / family.pulse_power, family.masking_noise(remnant))
+    return Response(taps, max(noise, response.noise_power), witness.pulses)
 
 
 @njit(cache=True, nogil=True, fastmath=FAST)
