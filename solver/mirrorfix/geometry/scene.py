@@ -17,7 +17,9 @@ MAX_PATHS = 2048  # from one place to one station
 _INDEX_CELLS = 4096  # the index has about this many squares, or more where they would be large
 _INDEX_STEP = 1.0  # metres, at most, up to _MOST_INDEX_CELLS
 _MOST_INDEX_CELLS = 65_536
-_EDGE = 1e-9  # metres; a place on a beam's edge is in the beam
+# A place this near a beam's edge is in the beam. Tracing leaves hairline gaps at corners, and
+# places typed in round numbers do fall in them.
+_EDGE = 1e-5  # metres
 
 # `bounds` are the half-planes, ax + by + c >= 0, that enclose the beam.
 BEAM = record(x="f8", y="f8", bounds=("f8", (4, 3)), gain="f8", order="i4", image="i4")
@@ -134,7 +136,7 @@ def _reach(bounds: np.ndarray, y: float, half: float) -> tuple[float, float]:
     low, high = -1e12, 1e12
     for i in range(4):
         a, b = bounds[i, 0], bounds[i, 1]
-        rest = b * y + bounds[i, 2] + (abs(a) + abs(b)) * half + 1e-6
+        rest = b * y + bounds[i, 2] + (abs(a) + abs(b)) * half + 2 * _EDGE
         if a > 1e-12:
             low = max(low, -rest / a)
         elif a < -1e-12:
