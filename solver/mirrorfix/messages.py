@@ -2,7 +2,7 @@
 
 import math
 from itertools import pairwise
-from typing import Literal, TypeVar
+from typing import Any, Literal, TypeVar
 
 import msgspec
 
@@ -106,12 +106,21 @@ class Fix(msgspec.Struct, frozen=True, kw_only=True):
     reason: str | None = None
 
 
+def _from_numpy(value: Any) -> Any:
+    if not hasattr(value, "tolist"):
+        raise MessageError(f"a message cannot hold a {type(value).__name__}; give numbers or text")
+    return value.tolist()
+
+
+_ENCODER = msgspec.json.Encoder(enc_hook=_from_numpy)
+
+
 def encode(message: msgspec.Struct) -> bytes:
     """One JSON object on one line. A delay vector leaves out the fields that it lacks."""
     if isinstance(message, DelayVector):
         fields = msgspec.structs.asdict(message)
-        return msgspec.json.encode({k: v for k, v in fields.items() if v is not None})
-    return msgspec.json.encode(message)
+        return _ENCODER.encode({k: v for k, v in fields.items() if v is not None})
+    return _ENCODER.encode(message)
 
 
 def decode(data: bytes | str, kind: type[Message]) -> Message:

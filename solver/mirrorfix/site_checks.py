@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections import Counter
 from typing import TYPE_CHECKING
@@ -16,6 +17,8 @@ if TYPE_CHECKING:
 
 MAX_ORDER = 4
 MAX_WALLS = 10_000
+MAX_OVERLAPS = 200_000  # pairs of walls whose bounding boxes meet; tracing slows with them
+MAX_CROSSINGS = 10_000
 MAX_STATIONS = 32
 MAX_RINGS = 8
 MAX_EXTENT = 1000.0  # metres across; a larger plan is most likely in millimetres
@@ -31,6 +34,7 @@ def check(site: Site) -> None:
     _require(count <= MAX_WALLS, "walls", f"{count} in all; simplify the plan to {MAX_WALLS}")
     for key, outline in outlines.items():
         _check_outline(key, outline)
+    _check_crowding(site)
     _check_layout(site)
     _check_stations(site)
     _check_names("zones", [zone.name for zone in site.zones])
@@ -77,6 +81,25 @@ def _check_outline(key: str, outline: Outline) -> None:
             _require(fits, f"{key}.{part}", f"{len(values)} for {edges} edges; give one for each")
     one = outline.material is None or outline.materials is None
     _require(one, key, "give `material` or `materials`, not both")
+
+
+def _check_crowding(site: Site) -> None:
+    """Counted a few walls at a time, since a hatched area has millions of crossings."""
+    if math.comb(len(site.surfaces), 2) <= MAX_CROSSINGS:
+        return
+    lines = shapely.linestrings([(wall.start, wall.end) for wall in site.surfaces])
+    tree, overlaps, crossings = shapely.STRtree(lines), 0, 0
+    for first in range(0, len(lines), 16):
+        one, other = tree.query(lines[first : first + 16])
+        one, other = (one + first)[one + first < other], other[one + first < other]
+        overlaps += len(one)
+        crossings += shapely.crosses(lines[one], lines[other]).sum()
+        _require(
+            overlaps <= MAX_OVERLAPS and crossings <= MAX_CROSSINGS,
+            "walls",
+            f"over {MAX_CROSSINGS} pairs cross, or over {MAX_OVERLAPS} lie across the same ground; "
+            "remove hatching and furniture",
+        )
 
 
 def _check_layout(site: Site) -> None:

@@ -2,7 +2,9 @@
 
 import dataclasses
 import difflib
+import json
 import math
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeVar
@@ -19,6 +21,7 @@ MAX_BYTES = 2 * 1024 * 1024
 MAX_DEPTH = 16
 MAX_VALUES = 300_000  # with aliases expanded
 MAX_NUMBER = 1e10
+_VALUE_LENGTH = 64  # a longer text counts as several values, or aliases could multiply it
 
 Record = TypeVar("Record")
 _Loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
@@ -31,7 +34,7 @@ def read(path: str | Path) -> Any:
     `no` or `007` keeps its name, whatever YAML's own rules would make of them.
     """
     try:
-        text = read_text(path, MAX_BYTES)
+        text = _as_meant(read_text(path, MAX_BYTES))
         _check_size(text)
         return _plain(yaml.compose(text, _Loader), [MAX_VALUES], depth=0)
     except OSError as error:
@@ -46,6 +49,14 @@ def read(path: str | Path) -> Any:
         raise SiteError(f"{path}: {error}") from None
     except MirrorfixError as error:
         raise SiteError(str(error)) from None
+
+
+def _as_meant(text: str) -> str:
+    """Undo what pasting from a web page adds, and the one escape of JSON that YAML lacks."""
+    text = re.sub(r"(?m)^```.*", "", text)
+    text = re.sub(r"(?m)(^|[-:,])[ \xa0]+", lambda gap: gap[0].replace("\xa0", " "), text)
+    pair = r"(?<!\\)(?:\\u[dD][89abAB][0-9a-fA-F]{2}\\u[dD][c-fC-F][0-9a-fA-F]{2})+"
+    return re.sub(pair, lambda escapes: json.loads(f'"{escapes[0]}"'), text)
 
 
 def _check_size(text: str) -> None:
@@ -65,7 +76,8 @@ def _check_limits(depth: int, values_left: int) -> None:
 
 
 def _plain(node: yaml.Node | None, values_left: list[int], depth: int) -> Any:
-    values_left[0] -= 1
+    length = len(node.value) if isinstance(node, yaml.ScalarNode) else 0
+    values_left[0] -= 1 + length // _VALUE_LENGTH
     _check_limits(depth, values_left[0])
     if isinstance(node, yaml.SequenceNode):
         return [_plain(item, values_left, depth + 1) for item in node.value]
@@ -79,7 +91,8 @@ def _plain(node: yaml.Node | None, values_left: list[int], depth: int) -> Any:
         if key == "<<" and isinstance(value, dict):
             merged |= value
         elif key in own:
-            raise SiteError(f"line {key_node.start_mark.line + 1}: {key} stands twice; keep one")
+            line = key_node.start_mark.line + 1
+            raise SiteError(f"line {line}: {_brief(key)} stands twice; keep one")
         else:
             own[key] = value
     return merged | own
@@ -187,6 +200,10 @@ class _TidyDumper(yaml.SafeDumper):
     def represent_number(self, number: float) -> yaml.Node:
         return self.represent_int(int(number)) if number % 1 == 0 else self.represent_float(number)
 
+    def represent_text(self, text: str) -> yaml.Node:
+        is_plain = text.isprintable() and "\\" not in text
+        return self.represent_scalar("tag:yaml.org,2002:str", text, None if is_plain else '"')
+
     def represent_record(self, record: dict[str, Any]) -> yaml.Node:
         one_line = any(isinstance(record.get(k), list | float) for k in _ONE_LINE_KEYS)
         return self.represent_mapping("tag:yaml.org,2002:map", record, flow_style=one_line)
@@ -194,6 +211,7 @@ class _TidyDumper(yaml.SafeDumper):
 
 _ONE_LINE_KEYS = ("from", "position", "delay_ns")
 _TidyDumper.add_representer(float, _TidyDumper.represent_number)
+_TidyDumper.add_representer(str, _TidyDumper.represent_text)
 _TidyDumper.add_representer(dict, _TidyDumper.represent_record)
 
 
@@ -205,4 +223,4 @@ def to_yaml(document: dict[str, Any]) -> str:
         default_flow_style=None,
         allow_unicode=True,
         width=100,
-    )
+    ).replace("\xa0", "\\_")  # a no-break space, escaped so that `read` keeps it

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from mirrorfix.errors import MirrorfixError
+from mirrorfix_app.fix_text import printable
 
 
 def paths(
@@ -38,8 +39,4 @@ def paths(
         else:
             point = ", ".join(f"{value:.3f}" for value in image)
             line = f"{path.station:<12} {path.length:9.3f}  {point:<26} "
-            print(ascii_safe(line + (" - ".join(path.walls) or "(direct)")))
-
-
-def ascii_safe(text: str) -> str:
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+            print(printable(line + (" - ".join(path.walls) or "(direct)")))
