@@ -15,3 +15,7 @@ class MessageError(MirrorfixError):
 
 class RecordingError(MirrorfixError):
     """A recording that cannot be read as it is."""
+
+
+class CalibrationError(MirrorfixError):
+    """Bursts at known places that do not support a fit of the site."""

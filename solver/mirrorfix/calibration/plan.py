@@ -1,0 +1,211 @@
+"""A site whose walls and stations can move, by a vector of corrections in metres.
+
+Walls in one line form a face, which shifts and turns as a whole. Every corner and station follows
+the faces that pass through it, so walls that meet go on meeting, and a station stays on its wall.
+"""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Literal, NamedTuple
+
+import msgspec
+import numpy as np
+import shapely
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from mirrorfix.site import Corner, Outline, Site
+from mirrorfix.site_checks import ON_WALL
+
+# Standard deviations before any data, in metres: plans of real rooms are commonly 10 cm off. The
+# site's `tolerance` only widens them, since few people know it and the default is 2 cm.
+SHIFT, TURN, STATION, LEVEL = 0.15, 0.08, 0.1, 0.06
+_STEEPEST_TURN = 0.1  # of a face's length
+_PARALLEL = math.cos(math.radians(3))
+_THICKEST = 0.3  # metres; the two sides of a partition move together, or they would cross
+_GLANCING = 0.15  # faces that meet at under twice this many radians fix a corner one way only
+_CLEARANCE = 0.005  # metres that a point is put inside a wall that has passed it
+_DIGITS = 4
+
+Kind = Literal["shift", "turn", "station", "level"]
+
+
+class Correction(NamedTuple):
+    """One way in which the plan may be wrong. A turn is measured at the face's end."""
+
+    kind: Kind
+    spread: float
+
+
+class Plan:
+    """Only the `heard` walls, by their place in `site.surfaces`, are free to move."""
+
+    def __init__(self, site: Site, heard: Iterable[int]) -> None:
+        self.site = site
+        self.corrections: list[Correction] = []
+        self._ends = np.array([(s.start, s.end) for s in site.surfaces], dtype=float)
+        self._tree = shapely.STRtree(shapely.linestrings(self._ends))
+        self._face = self._find_faces()
+        self._frames = {face: self._frame(face) for face in set(self._face.tolist())}
+        # For each face that may move, and for floor and ceiling: its columns among the corrections.
+        self.faces = {
+            face: [
+                self._add("shift", SHIFT),
+                self._add("turn", min(TURN, 2 * _STEEPEST_TURN * self._frames[face][2])),
+            ]
+            for face in sorted({int(self._face[wall]) for wall in heard})
+        }
+        self.levels = [self._add("level", LEVEL) for _ in range(2 * (site.height is not None))]
+        own = [self._free_station(station.position) for station in site.stations]
+
+        corners = {corner for surface in site.surfaces for corner in (surface.start, surface.end)}
+        self._corners = {corner: self._follow(corner) for corner in corners}
+        # How each wall's two ends, each station, and floor and ceiling move with the corrections.
+        self.wall_motion = np.array(
+            [(self._corners[s.start], self._corners[s.end]) for s in site.surfaces]
+        )
+        self.level_motion = np.eye(len(self.corrections))[self.levels]
+        self.station_motion = np.zeros((len(site.stations), 3, len(self.corrections)))
+        for motion, station, columns in zip(self.station_motion, site.stations, own, strict=True):
+            motion[:2] = self._follow(station.position)
+            for column, direction in columns.items():
+                motion[:, column] = direction
+            if (level := self._level_at(station.position)) is not None:
+                motion[2] = self.level_motion[level]
+
+    def moved(self, amounts: np.ndarray) -> Site:
+        """The corrected site. Its heights count from the corrected floor. May raise SiteError."""
+        site = self.site
+        corners = {
+            corner: _rounded(corner, motion @ amounts) for corner, motion in self._corners.items()
+        }
+        ends = [(corners[s.start], corners[s.end]) for s in site.surfaces]
+        corners = {old: self._kept_on_wall(old, new, ends) for old, new in corners.items()}
+        ends = [(corners[s.start], corners[s.end]) for s in site.surfaces]
+
+        def outline(old: Outline) -> Outline:
+            return msgspec.structs.replace(old, corners=tuple(corners[c] for c in old.corners))
+
+        room, obstacles = outline(site.room), tuple(map(outline, site.obstacles))
+        area = shapely.make_valid(shapely.Polygon(room.corners))
+        for obstacle in obstacles:
+            area -= shapely.make_valid(shapely.Polygon(obstacle.corners))
+        floor, height, tag_height = self.floor(amounts), site.height, site.tag_height
+        if height is not None:
+            (height,) = _rounded([height], [amounts[self.levels[1]] - floor])
+            tag_height = tag_height and min(max(_rounded([tag_height], [-floor])[0], 0.0), height)
+
+        stations = []
+        for station, motion in zip(site.stations, self.station_motion, strict=True):
+            old, step = station.position, motion @ amounts
+            place = corners.get((old[0], old[1]))
+            place = place or self._kept_on_wall(old, _rounded(old[:2], step[:2]), ends)
+            place = indoors(area, place, ON_WALL / 2)
+            if height is not None:
+                level = self._level_at(old)
+                z = _rounded(old[2:], [step[2] - floor])[0] if level is None else level * height
+                place = (*place, min(max(z, 0.0), height))
+            stations.append(msgspec.structs.replace(station, position=place))
+        return replace(
+            site,
+            room=room,
+            obstacles=obstacles,
+            walls=tuple(
+                msgspec.structs.replace(wall, start=corners[wall.start], end=corners[wall.end])
+                for wall in site.walls
+            ),
+            height=height,
+            tag_height=tag_height,
+            stations=tuple(stations),
+        )
+
+    def floor(self, amounts: np.ndarray) -> float:
+        """The height of the corrected floor over the drawn one."""
+        return float(amounts[self.levels[0]]) if self.levels else 0.0
+
+    def _add(self, kind: Kind, spread: float) -> int:
+        widening = max(1.0, self.site.tolerance / STATION)
+        self.corrections.append(Correction(kind, spread * widening))
+        return len(self.corrections) - 1
+
+    def _find_faces(self) -> np.ndarray:
+        """A label for each wall, shared by those that run on, overlap, or stand back to back."""
+        lines, along = self._tree.geometries, self._ends[:, 1] - self._ends[:, 0]
+        along /= np.linalg.norm(along, axis=1, keepdims=True)
+        one, other = self._tree.query(lines, "dwithin", _THICKEST)
+        cosine = (along[one] * along[other]).sum(axis=1)
+        touching = shapely.distance(lines[one], lines[other]) <= ON_WALL
+        joined = (cosine < -_PARALLEL) | (touching & (cosine > _PARALLEL))
+        graph = coo_array((joined[joined], (one[joined], other[joined])), (len(lines),) * 2)
+        return connected_components(graph, directed=False)[1]
+
+    def _frame(self, face: int) -> tuple[np.ndarray, float, float]:
+        """A face's direction, and its middle and half its length along that."""
+        ends = self._ends[self._face == face]
+        along = (ends[0, 1] - ends[0, 0]) / math.dist(*ends[0])
+        reach = ends @ along
+        return along, (reach.max() + reach.min()) / 2, (reach.max() - reach.min()) / 2
+
+    def _walls_at(self, point: tuple[float, ...]) -> np.ndarray:
+        return np.sort(self._tree.query(shapely.Point(point[:2]), "dwithin", ON_WALL))
+
+    def _normals_at(self, point: tuple[float, ...]) -> tuple[list[int], np.ndarray]:
+        faces = sorted(set(self._face[self._walls_at(point)].tolist()))
+        along = np.array([self._frames[face][0] for face in faces]).reshape(-1, 2)
+        return faces, along[:, ::-1] * (-1, 1)
+
+    def _level_at(self, position: tuple[float, ...]) -> int | None:
+        """0 for a station on the floor, and 1 for one on the ceiling."""
+        if self.site.height is None or ON_WALL < position[2] < self.site.height - ON_WALL:
+            return None
+        return int(position[2] > ON_WALL)
+
+    def _follow(self, point: tuple[float, ...]) -> np.ndarray:
+        """How a point must move to stay on the faces that pass through it."""
+        faces, normals = self._normals_at(point)
+        offsets = np.zeros((len(faces), len(self.corrections)))
+        for row, face in zip(offsets, faces, strict=True):
+            along, middle, half = self._frames[face]
+            if face in self.faces:
+                row[self.faces[face]] = 1.0, (along @ point[:2] - middle) / half
+        return np.linalg.pinv(normals, _GLANCING) @ offsets
+
+    def _free_station(self, position: tuple[float, ...]) -> dict[int, tuple[float, ...]]:
+        """A correction for each direction in which a station can go without leaving its wall."""
+        faces, _ = self._normals_at(position)
+        ways: list[tuple[float, ...]] = [] if faces else [(1.0, 0.0, 0.0), (0.0, 1.0, 0.0)]
+        if len(faces) == 1:
+            ways.append((*self._frames[faces[0]][0], 0.0))
+        if self.site.height is not None and self._level_at(position) is None:
+            ways.append((0.0, 0.0, 1.0))
+        return {self._add("station", STATION): way for way in ways}
+
+    def _kept_on_wall(
+        self, old: tuple[float, ...], new: tuple[float, ...], ends: list[tuple[Corner, Corner]]
+    ) -> tuple[float, ...]:
+        """Rounding must not put a window behind its wall, or leave a gap where two walls met."""
+        for wall in self._walls_at(old):
+            surface = self.site.surfaces[wall]
+            drawn = surface.start, surface.end
+            if old[:2] not in drawn and (ends[wall] != drawn or new != old[:2]):
+                return shapely.shortest_line(
+                    shapely.LineString(ends[wall]), shapely.Point(new)
+                ).coords[0]
+        return new
+
+
+def indoors(area: shapely.Geometry, point: tuple[float, ...], slack: float) -> tuple[float, ...]:
+    """The point, or if it is more than `slack` outside the area, the nearest one just inside."""
+    spot = shapely.Point(point)
+    if area.distance(spot) <= slack or (inner := area.buffer(-_CLEARANCE)).is_empty:
+        return point
+    return _rounded((0.0, 0.0), shapely.shortest_line(inner, spot).coords[0])
+
+
+def _rounded(point: Iterable[float], step: Iterable[float]) -> tuple[float, ...]:
+    """A coordinate that does not move keeps every digit that the user gave it."""
+    return tuple(
+        round(float(x + dx), _DIGITS) if abs(dx) > 0.5 * 10**-_DIGITS else x
+        for x, dx in zip(point, step, strict=True)
+    )

@@ -1,0 +1,71 @@
+"""Calibration from end to end: try the fit on unseen spots, refuse it or make it."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.stats import binom
+
+from mirrorfix.calibration.fit import Fit
+from mirrorfix.calibration.survey import Known, find_spots
+from mirrorfix.calibration.trial import Trial, chance, cross_validate
+from mirrorfix.errors import CalibrationError
+from mirrorfix.messages import DelayVector, Point
+from mirrorfix.site import Site
+
+MOST_CHANCE = 1e-3  # that places unrelated to the bursts are accepted
+_ADVICE = (
+    "Check that each position belongs to its burst, in metres along the plan's axes, "
+    "and that the plan, the stations and `speed` are those of the recordings"
+)
+_DOUBTFUL_RANK = 0.2
+_WORSE_CHANCE = 0.02  # that an equally good site loses at so many spots
+
+
+@dataclass(frozen=True)
+class Calibrated:
+    """The new site, and how it did on spots that were left out of the fit."""
+
+    site: Site
+    floor: float  # where the floor echoes from, in the drawn heights; the new ones count from it
+    trials: list[Trial]
+
+    @property
+    def doubtful(self) -> list[Point]:
+        """Known places whose echoes fit other places as well: mistyped, or out of sight."""
+        return [trial.place for trial in self.trials if trial.rank > _DOUBTFUL_RANK]
+
+
+def calibrate(site: Site, bursts: Iterable[tuple[Point, Sequence[DelayVector]]]) -> Calibrated:
+    """Fit a site to bursts, each a true place and one vector for each station that heard it.
+
+    Raises CalibrationError where the bursts do not support a fit.
+    """
+    spots = find_spots(site, [Known(tuple(place), vectors) for place, vectors in bursts])
+    trials = cross_validate(site, spots)
+    if chance(trials) > MOST_CHANCE:
+        few = "; or record at more places" * (len(spots) < 10)
+        raise CalibrationError(
+            f"the echoes fit the known places little better than places picked at random. "
+            f"{_ADVICE}{few}"
+        )
+    fit = Fit(site, spots)
+    _check_not_worse(site, trials)
+    return Calibrated(fit.site, fit.floor, trials)
+
+
+def _check_not_worse(site: Site, trials: Sequence[Trial]) -> None:
+    """A sign test on the spots that one of the two sites finds and the other does not."""
+
+    def found(errors: Iterable[float]) -> float:
+        return float(np.mean([error <= site.radius for error in errors]))
+
+    changes = np.array(
+        [found(o.error for o in t.after) - found(o.error for o in t.before) for t in trials]
+    )
+    lost, won = int((changes < 0).sum()), int((changes > 0).sum())
+    if binom.cdf(won, lost + won, 0.5) < _WORSE_CHANCE:
+        raise CalibrationError(
+            f"the fitted site does worse than the drawn one at {lost} of the {len(trials)} spots "
+            f"that it was tried on, and better at {won}. {_ADVICE}"
+        )

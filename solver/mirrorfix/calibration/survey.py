@@ -1,0 +1,138 @@
+"""The bursts from known places: grouped into spots, checked, and made ready for the fit."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from mirrorfix.calibration.pulse_link import PulseLink
+from mirrorfix.calibration.response_link import BAND, ResponseLink
+from mirrorfix.errors import CalibrationError
+from mirrorfix.messages import DelayVector, Point
+from mirrorfix.search.hear import carries_response, in_metres
+from mirrorfix.site import Site
+
+FEWEST_SPOTS = 4  # a wall has two unknowns; a third spot checks them, and a fourth is left out
+MOST_SPOTS, MOST_BURSTS = 60, 4  # in all, and of one spot and station; more only cost time
+# Places nearer than this are one spot, whose echoes and errors are alike. It is less in a room
+# so small that this is over a share of its diagonal.
+SPOT, _SPOT_SHARE = 0.3, 0.05
+FARTHEST = 0.5  # metres that a wall may be from where it is drawn
+_LONGEST = 8  # diagonals of the room; later pulses are no path that the fit knows
+_MOST_CELLS = 500  # resolutions in one diagonal
+
+
+class Known(NamedTuple):
+    """One burst, as each station heard it, and where the tag truly was."""
+
+    place: Point
+    vectors: Sequence[DelayVector]
+
+
+Spot = list[Known]
+
+
+@dataclass
+class Link:
+    """One vector in the fit. A path of length `offset` would arrive with its first pulse."""
+
+    place: Point
+    station: int
+    spot: int
+    weight: float
+    heard: PulseLink | ResponseLink
+    offset: float = 0.0
+
+
+def find_spots(site: Site, bursts: Sequence[Known]) -> list[Spot]:
+    """Raises CalibrationError if the places cannot support a fit."""
+    apart = min(SPOT, _SPOT_SHARE * _diagonal(site))
+    spots: list[Spot] = []
+    centres = np.empty((len(bursts), 2))
+    for place, vectors in bursts:
+        _check_place(site, place)
+        if vectors := [vector for vector in vectors if len(vector.delays_ns) > 1]:
+            gaps = np.linalg.norm(centres[: len(spots)] - place[:2], axis=1)
+            if spots and gaps.min() < apart:
+                spots[gaps.argmin()].append(Known(place, vectors))
+            else:
+                centres[len(spots)] = place[:2]
+                spots.append([Known(place, vectors)])
+    if bursts and not spots:
+        raise CalibrationError(
+            "no burst has more than one pulse, so there is no echo to learn from; "
+            "check the recordings with `mirrorfix delays`"
+        )
+    if len(spots) < FEWEST_SPOTS:
+        found = "all at one spot" if len(spots) == 1 else f"from only {len(spots)} spots"
+        raise CalibrationError(
+            f"the bursts are {found}; record at {FEWEST_SPOTS} or more that are "
+            f"{100 * apart:.0f} cm apart, and better at 10 all over the room"
+        )
+    return evenly(spots, MOST_SPOTS)
+
+
+def make_links(site: Site, spots: Sequence[Spot]) -> list[Link]:
+    """A tag that stands still hears the same clutter again, so a spot's bursts share one vote."""
+    links = []
+    for number, spot in enumerate(spots):
+        by_station = defaultdict(list)
+        for place, vectors in spot:
+            for vector in vectors:
+                by_station[site.stations.index(site.station(vector.station))].append(
+                    (place, vector)
+                )
+        for station, heard in by_station.items():
+            chosen = evenly(heard, MOST_BURSTS)
+            links += [
+                Link(place, station, number, 1 / len(chosen), _hear(site, vector))
+                for place, vector in chosen
+            ]
+    return links
+
+
+def evenly(items: list, most: int) -> list:
+    count = min(len(items), most)
+    return [items[i * len(items) // count] for i in range(count)]
+
+
+def _hear(site: Site, vector: DelayVector) -> PulseLink | ResponseLink:
+    delays, sigmas = in_metres(site, vector)
+    kept = delays <= _LONGEST * _diagonal(site)
+    sizes = np.array(vector.amplitudes or np.zeros(len(delays)))[kept]
+    if not (carries_response(vector) and sizes.any()):
+        return PulseLink(delays[kept], np.minimum(sigmas[kept], _diagonal(site)))
+    assert vector.bandwidth_hz
+    resolution = site.speed / (BAND * vector.bandwidth_hz)
+    return ResponseLink(
+        delays[kept],
+        sizes / sizes.max() * np.exp(1j * np.array(vector.phases)[kept]),
+        min(max(resolution, _diagonal(site) / _MOST_CELLS), _diagonal(site)),
+        min((vector.noise or 0.0) / float(sizes.max()), 1.0),
+    )
+
+
+def _check_place(site: Site, place: Point) -> None:
+    if len(place) != site.dimensions or not all(map(math.isfinite, place)):
+        raise CalibrationError(f"a known place is {place}; give {site.dimensions} finite numbers")
+    outside = site.floor_area.distance(shapely.Point(place[:2]))
+    if site.height is not None:
+        outside = max(outside, -place[2], place[2] - site.height)
+    if not outside <= FARTHEST:
+        raise CalibrationError(
+            f"the known place {describe(place)} is {outside:.3g} m outside the plan; "
+            "give places in metres, from the plan's origin and along its axes"
+        )
+
+
+def describe(place: Point) -> str:
+    return "(" + ", ".join(f"{x:g}" for x in place) + ")"
+
+
+def _diagonal(site: Site) -> float:
+    west, south, east, north = site.floor_area.bounds
+    return math.hypot(east - west, north - south, site.height or 0.0)
