@@ -86,7 +86,8 @@ class ShapeLearner:
         self._usual = usual = _consensus(self._lessons)
         # Interference or clipping must not spoil the bursts that follow it.
         other = strange or _differ(shape.bandwidth, usual.shape.bandwidth, _OTHER)
-        better = snippet.cost(shape) + 3 * PULSE_PRICE < snippet.cost(usual.shape)
+        margin = 0 if strange else 3 * PULSE_PRICE
+        better = snippet.cost(shape) + margin < snippet.cost(usual.shape)
         return own if other and better and self._template is None else usual
 
     def _plain(self, snippet: Snippet, bandwidth: float, centre: float) -> Shape:

@@ -25,6 +25,7 @@ _OVERLAP_CELLS = 3.0
 # What a wrong shape leaves beside a pulse is half its power this far off, and falls as a sinc does.
 _LEAK_CELLS = 3.0
 _SKIRT_MARGIN = 2.5
+_STALE_SHARE = 0.1  # side lobes beyond the overlap put a fit off by less than this share of its pulse
 
 
 class Pulses(NamedTuple):
@@ -95,6 +96,12 @@ def _insert(pulses: Pulses, index: int, delay: float) -> None:
 
 
 @inner
+def _has_room(pulses: Pulses, index: int, at: int, gap: float) -> bool:
+    after_last = index == 0 or at - pulses.delays[index - 1] >= gap
+    return after_last and (index == pulses.count[0] or pulses.delays[index] - at >= gap)
+
+
+@inner
 def _delete(pulses: Pulses, index: int) -> None:
     pulses.count[0] -= 1
     for i in range(index, pulses.count[0]):
@@ -131,9 +138,17 @@ def grow(
         index = 0
         while index < count and delays[index] < at:
             index += 1
-        if (index and at - delays[index - 1] < gap) or (index < count and delays[index] - at < gap):
+        if not _has_room(pulses, index, at, gap):
             continue
         size = abs(response.residual[at])
+        # A strong pulse was fitted among the side lobes of those found since. Its error is no echo.
+        for beside in range(max(index - 1, 0), min(index + 1, count)):
+            near = abs(delays[beside] - at) < _OVERLAP_CELLS * response.cell
+            if near and size < _STALE_SHARE * abs(pulses.amplitudes[beside]):
+                _refit(response, pulses, beside, bar[at])
+        size = abs(response.residual[at])
+        if size**2 <= bar[at] or not _has_room(pulses, index, at, gap):
+            continue
         _insert(pulses, index, float(at))
         # A rough fit will do while there are stronger things left in the residual than its error.
         _refit(response, pulses, index, max(bar[at], (leak * size) ** 2))
