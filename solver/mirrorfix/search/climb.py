@@ -74,7 +74,7 @@ def _step(
 def _is_new(mode: np.void, others: np.ndarray, cell: float) -> bool:
     for i in range(len(others)):
         apart = difference(mode.place, others[i].place)
-        if chi_square(others[i].precision, apart) < _SAME_PEAK:
-            if abs(mode.offsets[0] - others[i].offsets[0]) < cell + norm(apart):
-                return False
+        in_step = abs(mode.offsets[0] - others[i].offsets[0]) < cell + norm(apart)
+        if in_step and chi_square(others[i].precision, apart) < _SAME_PEAK:
+            return False
     return True

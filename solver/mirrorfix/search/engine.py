@@ -1,5 +1,6 @@
 """The search for one site, as ordinary Python sees it."""
 
+import functools
 import math
 from collections.abc import Sequence
 
@@ -8,8 +9,9 @@ import numpy as np
 from mirrorfix.geometry import PathFinder
 from mirrorfix.messages import DelayVector, Match
 from mirrorfix.search.explore import explore, pair_up
-from mirrorfix.search.grid import BINS_PER_STEP, build_grid, space_of, volume_of
+from mirrorfix.search.grid import BINS_PER_STEP, build_grid, merged, space_of, volume_of
 from mirrorfix.search.hear import hear
+from mirrorfix.search.rebuild import T
 from mirrorfix.search.records import PRIOR, Heard
 
 # How many cells are climbed from. From a cold prior: this share of them, within these bounds.
@@ -26,6 +28,7 @@ class Engine:
         self.finder, self.site = finder, finder.site
         self.space = space_of(self.site)
         self.grid = build_grid(self.site, finder.scene)
+        self._merged = functools.lru_cache(maxsize=4)(functools.partial(merged, self.grid))
         self.anywhere = np.zeros(1, PRIOR)
         self.anywhere["flat"], self.anywhere["log_peak"] = True, -math.log(volume_of(self.site))
         self._numbers = {station.name: i for i, station in enumerate(self.site.stations)}
@@ -38,11 +41,13 @@ class Engine:
 
     def explore(self, heard: Heard, priors: np.ndarray) -> np.ndarray:
         """The posterior's peaks under each prior, as MODE records."""
-        factor = RESPONSE_SEEDS if heard.response.size else 1
+        grid, factor = self.grid, 1
+        if heard.response.size:
+            finest = heard.links["resolution"][heard.links["coherent"]].min()
+            gap = int(min(T["merge"] * finest * BINS_PER_STEP / grid.step, 1e4))
+            grid, factor = self._merged(gap), RESPONSE_SEEDS
         seeds = [factor * (self._cold if flat else WARM_SEEDS) for flat in priors["flat"].tolist()]
-        return explore(
-            self.finder.scene, self.grid, self.space, heard, priors, np.array(seeds, int)
-        )
+        return explore(self.finder.scene, grid, self.space, heard, priors, np.array(seeds, int))
 
     def matches(self, heard: Heard, peaks: np.ndarray, best: int) -> tuple[Match, ...]:
         """The pulses that one of the peaks explains, each with its path."""

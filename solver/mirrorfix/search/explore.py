@@ -8,6 +8,7 @@ from mirrorfix.search.climb import climb
 from mirrorfix.search.grid import Grid
 from mirrorfix.search.posterior import Problem, score_link
 from mirrorfix.search.records import MODE, Heard, Space, make_work
+from mirrorfix.search.response import name_pulses
 from mirrorfix.search.scan import make_tables, scan
 from mirrorfix.search.weigh import weigh
 
@@ -42,6 +43,8 @@ def pair_up(scene: Scene, space: Space, heard: Heard, peaks: np.ndarray, best: i
     pairs, made = np.empty(heard.pulses.size, PAIR), 0
     for number in range(len(heard.links)):
         count = score_link(problem, number, peak, 0.0)[1]
+        if heard.links[number].coherent:
+            name_pulses(heard, number, count, problem.work)
         for j in range(heard.links[number].count):
             ray = -1
             for k in range(count):

@@ -79,6 +79,33 @@ def _onto_floor(site: Site, centres: np.ndarray, step: float) -> np.ndarray:
     return kept[np.argsort(kept[:, 1], kind="stable")]
 
 
+def merged(grid: Grid, gap: int) -> Grid:
+    """The grid as a response shows it: paths within `gap` bins are one, with their power summed."""
+    starts, arrivals = _merge(grid.starts, grid.arrivals, gap)
+    return grid._replace(starts=starts, arrivals=arrivals)
+
+
+@kernel
+def _merge(starts: np.ndarray, arrivals: np.ndarray, gap: int) -> tuple[np.ndarray, np.ndarray]:
+    new_starts, fewer, used = starts.copy(), arrivals.copy(), 0
+    for station in range(len(starts)):
+        new_starts[station, 0] = used
+        for cell in range(starts.shape[1] - 1):
+            k, end = starts[station, cell], starts[station, cell + 1]
+            while k < end:
+                power, centre = 0.0, float(arrivals[k].bin)
+                while k < end and arrivals[k].bin - centre <= gap:
+                    share = 0.5 ** float(arrivals[k].rank)
+                    power += share
+                    centre += (arrivals[k].bin - centre) * share / power
+                    k += 1
+                fewer[used].bin = int(centre + 0.5)
+                fewer[used].rank = int(max(0.5 - math.log2(power), 0.0))
+                used += 1
+            new_starts[station, cell + 1] = used
+    return new_starts, fewer[:used]
+
+
 @kernel
 def _tabulate(scene: Scene, places: np.ndarray, width: float) -> tuple[np.ndarray, ...]:
     stations, cells = len(scene.levels), len(places)

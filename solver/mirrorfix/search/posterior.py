@@ -88,11 +88,9 @@ def _add_link(problem: Problem, number: int, mode: np.void, fit: float, count: i
     # What moving the offset to its best would gain is believed only while that is a short way.
     fit += min(0.5 * pull * pull / weight, 2.0) + 0.5 * math.log(2 * math.pi / weight)
 
-    share = 1.0
-    if len(problem.heard.links) > 1:
-        own = fit + math.log(1 - STRAY)
-        fit = log_add(own, math.log(STRAY))
-        share = math.exp(own - fit)
+    mode.fits[number] = fit
+    own, fit = fit, or_stray(fit, len(problem.heard.links))
+    share = 1 - STRAY * math.exp(-fit) if fit != own else 1.0
     for k in range(count):
         across = difference(rays[k].slope, drift)
         for a in range(3):
@@ -100,6 +98,12 @@ def _add_link(problem: Problem, number: int, mode: np.void, fit: float, count: i
             for b in range(3):
                 mode.precision[a, b] += share * terms[k].weight * across[a] * across[b]
     return fit
+
+
+@inner
+def or_stray(fit: float, links: int) -> float:
+    """A station's log likelihood, allowing that it alone of several heard something else."""
+    return log_add(fit + math.log(1 - STRAY), math.log(STRAY)) if links > 1 else fit
 
 
 @inner

@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from mirrorfix.kernels import inner, kernel
+from mirrorfix.search.algebra import log_add
 from mirrorfix.search.records import ANCHORS, MAX_SCORED, Heard, Work
 
 # A body or an antenna's null can silence any path, so none is surer to be heard than this.
@@ -19,6 +20,7 @@ HEARD_EXPONENT = 0.18
 # The number of false pulses is geometric, with a small mean as a rule and a large one at times.
 # The large mean also serves for the length of a vector that no place explains.
 FEW_FALSE, MANY_FALSE, SHARE_MANY = 1.5, 12.0, 0.05
+CLEAN = 0.25  # the share of vectors that hold every path once, and nothing else
 # Chance matches are likelier where pulses crowd. Half of the clutter's density follows the pulses,
 # smoothed over this share of their span; without it another room's clusters pass for ours.
 CLUTTER_SMOOTHING = 0.07
@@ -112,7 +114,37 @@ def score(heard: Heard, number: int, count: int, offset: float, blur: float, wor
     prior = (1 - SHARE_MANY) * _geometric(false, FEW_FALSE)
     prior += SHARE_MANY * _geometric(false, MANY_FALSE)
     total += math.log(factor) + math.log(whole) + math.log(prior) + math.lgamma(false + 1)
-    return total + (link.count - false) * math.log(false_rate) - link.baseline
+    total += (link.count - false) * math.log(false_rate) + math.log(1 - CLEAN)
+    if count == link.count:
+        total = _add_clean(heard, number, offset, blur, total, work)
+    return total - link.baseline
+
+
+@inner
+def _add_clean(
+    heard: Heard, number: int, offset: float, blur: float, usual: float, work: Work
+) -> float:
+    """Mix in the chance that the vector is just the paths, as a simulated or annotated one is."""
+    link, pulses, rays = heard.links[number], heard.pulses[number], work.rays
+    weights, clean, product = work.columns[0], math.log(CLEAN), 1.0
+    for k in range(link.count):
+        spread = blur * blur + plan_variance(link.tolerance, rays[k].order)
+        weights[k] = 1 / (pulses[k].variance + spread)
+        clean -= 0.5 * weights[k] * (pulses[k].delay + offset - rays[k].length) ** 2
+        product *= weights[k] / (2 * math.pi)
+        if clean < usual - 100 - 10 * link.count:
+            return usual
+        if not 1e-100 < product < 1e100:
+            clean, product = clean + 0.5 * math.log(product), 1.0
+    clean += 0.5 * math.log(product)
+    total = log_add(usual, clean)
+    share = math.exp(clean - total)
+    for k in range(link.count):
+        term, miss = work.terms[k], pulses[k].delay + offset - rays[k].length
+        term.pull += share * (weights[k] * miss - term.pull)
+        term.weight += share * (weights[k] - term.weight)
+        term.pulse = k if share > 0.5 else term.pulse
+    return total
 
 
 @inner

@@ -6,20 +6,32 @@ import numpy as np
 
 from mirrorfix.kernels import kernel
 from mirrorfix.messages import DelayVector
-from mirrorfix.search.records import ANCHORS, SAMPLE
-from mirrorfix.search.response import OVERSAMPLING, REACH, pulse
+from mirrorfix.search.leftovers import add_pulse, free_fit
+from mirrorfix.search.records import SAMPLE
+from mirrorfix.search.response import OVERSAMPLING, REACH
 from mirrorfix.site import Site
 
 T = dict(
-    band=1.0,
+    band=1.05,
     noise=2.0,
-    diffuse=0.15,
+    diffuse=0.16,
     decay=8.0,
     sat=0.01,
-    trust=0.8,
+    trust=0.9,
     window=3.0,
     geo=1.78,
-    null=0.0,
+    crowded=0.45,
+    late=0.5,
+    most=5.0,
+    price=3.0,
+    silent=0.07,
+    margin=0.0,
+    past=6,
+    ring=1.0,
+    share=0.3,
+    scan=1.0,
+    merge=0.6,
+    eblur=1.0,
 )
 
 
@@ -28,19 +40,39 @@ def superpose(delays: np.ndarray, amplitudes: np.ndarray, length: int) -> np.nda
     """The sum of pulses at these delays, which are in resolutions from the first sample."""
     samples = np.zeros(length, np.complex128)
     for j in range(len(delays)):
-        centre = int(min(delays[j] * OVERSAMPLING, 1e9))
-        reach = REACH * OVERSAMPLING
-        for i in range(max(centre - reach, 0), min(centre + reach + 1, length)):
-            samples[i] += amplitudes[j] * pulse(i / OVERSAMPLING - delays[j])
+        add_pulse(samples, delays[j], amplitudes[j])
     return samples
 
 
-def _smooth(values: np.ndarray, half: int) -> np.ndarray:
-    """A moving mean over what lies within `half` samples."""
-    sums = np.concatenate([[0.0], np.cumsum(values)])
-    index = np.arange(len(values))
-    low, high = np.maximum(index - half, 0), np.minimum(index + half + 1, len(values))
-    return (sums[high] - sums[low]) / (high - low)
+@kernel
+def _mean(values: np.ndarray, before: int, after: int) -> np.ndarray:
+    """A moving mean, of what there is from `before` samples earlier to `after` samples later."""
+    sums, means = np.zeros(len(values) + 1), np.empty(len(values))
+    for i in range(len(values)):
+        sums[i + 1] = sums[i] + values[i]
+    for i in range(len(values)):
+        low, high = max(i - before, 0), min(i + after + 1, len(values))
+        means[i] = (sums[high] - sums[low]) / (high - low)
+    return means
+
+
+def _background(site, power, floor, resolution):
+    onset = int(np.argmax(power > 0.03 * power.max()))
+    late = np.arange(len(power) - onset) * (resolution / OVERSAMPLING)
+    logs = np.log(T["geo"] * power[onset:] + floor)
+    half = int(max(T["window"] / resolution, 4) * OVERSAMPLING)
+    measured = _mean(logs, half, half)
+    crowding = min(resolution / T["crowded"], 1.0)
+    if T["past"]:
+        recent = _mean(logs, T["past"] * OVERSAMPLING, 2 * OVERSAMPLING) - T["ring"]
+        measured = np.maximum(measured, recent)
+    energy = power.sum() / OVERSAMPLING
+    share = site.calibration.diffuse or T["diffuse"]
+    expected = math.log(share * energy * resolution / T["decay"]) - late / T["decay"]
+    lean = crowding * (T["late"] + (1 - T["late"]) * np.exp(-late / 4))
+    logs = measured + lean * np.clip(expected - measured, -math.log(T["most"]), 1.0)
+    tail = np.maximum(np.exp(np.concatenate([np.full(onset, logs[0]), logs])), floor)
+    return tail, max(energy - tail[onset:].sum() / OVERSAMPLING, T["share"] * energy)
 
 
 def rebuild(
@@ -54,34 +86,23 @@ def rebuild(
     at = delays / resolution + lead
     length = int((min(at[-1], longest / resolution + lead) + lead) * OVERSAMPLING)
     power = np.abs(superpose(at, pulses, length)) ** 2
-    energy = power.sum() / OVERSAMPLING
     floor = max(T["noise"] * ((vector.noise or 0.0) / scale) ** 2, 1e-5)
-    onset = int(np.argmax(power > 0.03 * power.max()))
-    half = int(max(T["window"] / resolution, 4) * OVERSAMPLING)
-    typical = np.empty(length)
-    typical[onset:] = T["geo"] * np.exp(_smooth(np.log(power[onset:] + floor / T["geo"]), half))
-    typical[:onset] = typical[onset]
-    cap = T["diffuse"] * energy * resolution / T["decay"]
-    background = np.maximum(np.minimum(typical, cap), floor)
-    background = background + T["sat"] * _smooth(_smooth(power, OVERSAMPLING), OVERSAMPLING)
+    background, energy = _background(site, power, floor, resolution)
+    background += T["sat"] * _mean(
+        _mean(power, OVERSAMPLING, OVERSAMPLING), OVERSAMPLING, OVERSAMPLING
+    )
     index = np.arange(length)
     white = superpose(at, pulses / np.sqrt(np.interp(at * OVERSAMPLING, index, background)), length)
     samples = np.empty(length, SAMPLE)
     samples["re"], samples["im"], samples["whitening"] = white.real, white.imag, 1 / background
-    excess = np.abs(white) ** 2
-    samples["crowding"] = 1 + _smooth(excess, int(max(1.0 / resolution, 2) * OVERSAMPLING))
 
     strong = np.flatnonzero(amplitudes >= 0.2 * scale)
     early = delays[[strong[0], np.argmax(amplitudes), 0]]
     if early[1] == early[0] and len(strong) > 1:
         early[1] = delays[strong[1]]
-    link["anchors"] = early[:ANCHORS]
+    link["anchors"], link["samples"] = early, length
     link["coherent"], link["resolution"], link["start"] = True, resolution, -lead * resolution
     link["energy"], link["trust"] = energy, T["trust"]
-    x = excess[:: OVERSAMPLING // 2]
-    link["baseline"] = (
-        0.5
-        * np.logaddexp(math.log(0.9), math.log(0.1) + x - 1 - np.log(np.maximum(x, 1)) - 1).sum()
-        + T["null"]
-    )
+    link["knobs"] = T["price"], T["silent"], T["scan"], T["eblur"]
+    link["baseline"] = free_fit(white, T["price"]) + T["margin"]
     return samples

@@ -26,17 +26,19 @@ LINK = record(
     baseline="f8",  # the log likelihood of "no place fits", on the scale of the scores
     energy="f8",  # of the paths together; this and the next two serve the response only
     start="f8",  # the delay of the response's first sample
+    samples="i8",
+    knobs=("f8", 4),
     trust="f8",  # the power to which the likelihood is raised
 )
 # `clutter` is the probability density of a false pulse's delay, at this one.
 PULSE = record(delay="f8", variance="f8", clutter="f8")
-# The response over the root of its background, that background's inverse, and the mean power
-# nearby over the background.
-SAMPLE = record(re="f8", im="f8", whitening="f8", crowding="f8")
+# The response over the root of its background, and that background's inverse.
+SAMPLE = record(re="f8", im="f8", whitening="f8")
 
 # What a likelihood says of one path: the first and, negated, second derivative of the score by
-# the path's length; and the pulse that it takes for that path, or -1.
-TERM = record(pull="f8", weight="f8", pulse="i8")
+# the path's length; and the pulse that it takes for that path, or -1. A response also gives the
+# path's place among its samples, in resolutions, and its whitened amplitude.
+TERM = record(pull="f8", weight="f8", pulse="i8", at="f8", amplitude="c16")
 
 # A Gaussian belief about the place, before the burst. A flat one has no precision.
 PRIOR = record(mean=("f8", 3), precision=("f8", (3, 3)), reach=("f8", 3), log_peak="f8", flat="?")
@@ -46,6 +48,7 @@ MODE = record(
     place=("f8", 3),
     offsets=("f8", MAX_LINKS),
     height="f8",  # the log likelihood over "no place fits", less half the prior's chi-square
+    fits=("f8", MAX_LINKS),  # each station's part in that
     precision=("f8", (3, 3)),
     step=("f8", 3),  # Gauss-Newton's
     shifts=("f8", MAX_LINKS),  # of the offsets to their best, at this place

@@ -23,11 +23,13 @@ OVERSAMPLING = 8  # samples of the rebuilt response in one `resolution`
 REACH = 4  # resolutions beyond which pulses do not overlap
 SILENT = 0.1  # the chance that a path is blocked; it caps the penalty for one that is not heard
 FAINT = 0.1  # a path with less power than this, over the background, is left out
+# The search sees no leftovers, so it holds a place to this share of what free pulses would explain.
+LENIENCE = 0.5
 CLASSES = 12  # of a path's share in the energy, 3 dB apart, for the scan
 _FINE = 64  # entries of the pulse's table in one resolution
 
-# The pulse that the response is rebuilt with, which is also its own autocorrelation: flat across
-# the band, because diffuse echoes come through the same filter as the paths and whitening undoes it.
+# The pulse that the response is rebuilt with, which is also its own autocorrelation. It is flat
+# across the band: diffuse echoes come through the same filter as the paths, and whitening undoes it.
 _AXIS = np.arange((REACH + 1) * _FINE) / _FINE
 _PULSE = np.sinc(_AXIS) * np.exp(-0.5 * (_AXIS / 1.4) ** 2) * (_AXIS < REACH)
 _CURVATURE = math.pi**2 / 3 + 1 / 1.4**2  # of the pulse at its peak, negated
@@ -84,12 +86,12 @@ def score(heard: Heard, number: int, count: int, offset: float, blur: float, wor
                 mean += math.exp(term - best)
         if side:
             _append(samples, at, power, first, kept, work)
-        heard_odds = (1 - SILENT) * mean / weights
-        total += best + math.log(heard_odds + SILENT * math.exp(-best))
+        heard_odds = (1 - link.knobs[1]) * mean / weights
+        total += best + math.log(heard_odds + link.knobs[1] * math.exp(-best))
         ray_of[kept], work.columns[6, kept], work.columns[7, kept] = k, at - due, sigma
         kept += 1
     _differentiate(heard, number, kept, work)
-    return link.trust * (total - link.baseline)
+    return link.trust * (total - LENIENCE * link.baseline)
 
 
 @inner
@@ -149,13 +151,14 @@ def _differentiate(heard: Heard, number: int, kept: int, work: Work) -> None:
         scale = link.trust / (link.resolution * (1 + weight * sigma * sigma))
         term = work.terms[int(work.columns[1, k])]
         term.pull, term.weight = scale * (pull + weight * slid), scale * weight / link.resolution
+        term.at, term.amplitude = delays[k], complex(real[k], imag[k])
 
 
 @inner
 def sketch(
     heard: Heard, number: int, start: float, step: float, blur: float, out: np.ndarray
 ) -> None:
-    """For the scan: the likelihood ratio of one path of each class, against the power nearby."""
+    """For the scan: the likelihood ratio of one path of each class, on its own."""
     link, samples = heard.links[number], heard.response[number]
     sigma = math.sqrt(blur * blur + plan_variance(link.tolerance, 1))
     side = min(int(4 * sigma / link.resolution + 0.5), 12)
@@ -167,10 +170,22 @@ def sketch(
             off = 1.7 * j / max(side, 1)
             value = _read(samples, at + off * sigma / link.resolution)[0]
             power = max(power, (value.real**2 + value.imag**2) * (1 - 0.2 * off * off))
-        chance = math.exp(-min(power / sample.crowding, 6.0)) / sample.crowding
-        expected = link.energy * sample.whitening
+        power = link.knobs[2] * 10 * math.log1p(power / 10)  # no one pulse decides
+        strength = link.energy * sample.whitening
         for row in range(CLASSES):
-            # Heavy in the tail, since neighbours may add to a path's power or take from it.
-            mean = 1 + expected * 0.5**row
-            own = 1 / (mean * (1 + power / (3 * mean)) ** 4)
-            out[row, i] = SILENT + (1 - SILENT) * own / chance
+            heard_odds = math.exp(power * strength / (1 + strength)) / (1 + strength)
+            out[row, i] = SILENT + (1 - SILENT) * heard_odds
+            strength /= 2
+
+
+@inner
+def name_pulses(heard: Heard, number: int, count: int, work: Work) -> None:
+    """Give each of the scored rays that stands out of the background its nearest pulse."""
+    link, pulses = heard.links[number], heard.pulses[number]
+    for k in range(count):
+        term, nearest = work.terms[k], 0.6 * link.resolution
+        if term.weight > 0 and abs(term.amplitude) > 1:
+            for j in range(link.count):
+                miss = abs(pulses[j].delay - link.start - term.at * link.resolution)
+                if miss < nearest:
+                    nearest, term.pulse = miss, j

@@ -12,8 +12,8 @@ import numpy as np
 
 from mirrorfix.kernels import inner, kernel, record
 from mirrorfix.search.algebra import chi_square, difference, invert, log_add, norm, ranking
-from mirrorfix.search.records import Space
-from mirrorfix.tracking.motion import HYPOTHESIS, correct, crosses, start
+from mirrorfix.search.records import MODE, Space
+from mirrorfix.tracking.motion import HYPOTHESIS, correct, crosses, narrow, start
 from mirrorfix.verdict import NONE_FITS
 
 MAX_HYPOTHESES = 8
@@ -22,6 +22,7 @@ OUTLIER = 0.02  # the chance that a burst says nothing true of its tag
 CARRIED = 1e-3  # the chance that a tag is somewhere new after one step
 MAX_MISSES = 3  # outliers in a row, after which a hypothesis is given up
 NEW_SPOT, NEW_SPOT_SIGMAS = 0.15, 2.0  # metres, and deviations, that count as having moved
+UNDER_WAY = 1.7  # a speed, over its deviation, at which a third of that distance will do
 MEMORY = 5  # bursts over which the mean at one spot is taken
 _SAME = 5.0  # chi-square within which two hypotheses are one
 
@@ -37,15 +38,15 @@ class Step(NamedTuple):
 
     parents: np.ndarray
     forecasts: np.ndarray  # two for each parent
-    priors: np.ndarray  # one for each forecast; a peak with any other prior is from a cold search
-    peaks: np.ndarray
+    priors: np.ndarray  # one for each forecast
+    peaks: np.ndarray  # each under a parent's first prior, or if past the last parent a flat one
 
 
 @kernel
 def advance(step: Step, ledgers: np.ndarray, walls: np.ndarray, space: Space) -> np.ndarray:
     """The hypotheses after the burst, heaviest first. Updates the ledger."""
     ledger, parents = ledgers[0], step.parents
-    children = np.zeros(len(step.peaks) + len(parents), HYPOTHESIS)
+    children = np.zeros(2 * len(step.peaks) + len(parents), HYPOTHESIS)
     scratch, ends = np.empty((6, 3)), np.zeros(len(parents) + 1, np.int64)
     for i in range(len(parents)):
         ends[i + 1] = _branch(step, i, walls, children, ends[i], scratch)
@@ -71,23 +72,28 @@ def advance(step: Step, ledgers: np.ndarray, walls: np.ndarray, space: Space) ->
     return survivors[:kept]
 
 
-@inner
+@kernel
 def _branch(
     step: Step, number: int, walls: np.ndarray, children: np.ndarray, made: int, scratch: np.ndarray
 ) -> int:
     """Add a parent's children, each weighted by the burst alone. Gives the new count."""
-    parent = step.parents[number]
+    parent, spare = step.parents[number], np.empty(1, MODE)
     for i in range(len(step.peaks)):
-        peak = step.peaks[i]
-        if peak.prior // 2 == number and not crosses(walls, parent.state, peak.mean):
-            children[made] = step.forecasts[peak.prior]
+        if step.peaks[i].prior != number or crosses(walls, parent.state, step.peaks[i].mean):
+            continue
+        spare[0] = step.peaks[i]
+        peak = spare[0]
+        for motion in range(2 * number, 2 * number + 2):
+            if motion % 2:
+                narrow(peak, step.priors[motion - 1], step.priors[motion], scratch)
+            children[made] = step.forecasts[motion]
             child = children[made]
-            correct(child, step.forecasts[peak.prior], step.priors[peak.prior], peak, scratch)
+            correct(child, step.forecasts[motion], step.priors[motion], peak, scratch)
             child.weight, child.fit, child.peak = peak.mass, peak.height, i
             child.coasting, child.misses = 0.0, 0
             made += 1
     if parent.misses + 1 < MAX_MISSES:
-        children[made] = step.forecasts[2 * number]
+        children[made] = step.forecasts[2 * number + 1]
         child = children[made]
         if crosses(walls, parent.state, child.state):
             for a in range(3):
@@ -112,7 +118,12 @@ def _has_moved(family: np.ndarray) -> bool:
         return False
     child = _heaviest(family)
     deviation = math.sqrt(child.covariance[0, 0] + child.covariance[1, 1] + child.covariance[2, 2])
-    return norm(difference(child.state, child.spot)) > max(NEW_SPOT, NEW_SPOT_SIGMAS * deviation)
+    speed = norm((child.state[3], child.state[4], child.state[5]))
+    unsure = math.sqrt(child.covariance[3, 3] + child.covariance[4, 4] + child.covariance[5, 5])
+    away = norm(difference(child.state, child.spot))
+    if speed > UNDER_WAY * unsure and away > NEW_SPOT / 3:
+        return True
+    return away > max(NEW_SPOT, NEW_SPOT_SIGMAS * deviation)
 
 
 @inner
@@ -185,7 +196,7 @@ def _add_newcomers(
         ceiling = _heaviest(children[:known]).weight - 1
     odds = ledger.lost + math.log(1 / NONE_FITS - 1)
     for i in range(len(step.peaks)):
-        if step.peaks[i].prior >= len(step.priors):
+        if step.peaks[i].prior >= len(step.parents):
             child = children[count]
             child.state[:], child.covariance[:] = 0.0, 0.0
             start(child, step.peaks[i], space)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mirrorfix.kernels import inner, kernel, record
-from mirrorfix.search.algebra import difference, invert
+from mirrorfix.search.algebra import chi_square, difference, invert, times
 from mirrorfix.search.records import PRIOR, Space
 
 # A person walking, or a slow robot. Heights change less.
@@ -29,7 +29,7 @@ HYPOTHESIS = record(
 
 @kernel
 def predict(hypotheses: np.ndarray, seconds: float, space: Space) -> tuple[np.ndarray, np.ndarray]:
-    """Each hypothesis going straight on, then turning; and the priors that these give the search."""
+    """Each hypothesis turning, then going straight on; and the priors that these give."""
     forecasts = np.empty(2 * len(hypotheses), HYPOTHESIS)
     priors = np.zeros(len(forecasts), PRIOR)
     turning = min(max(TURN_RATE * seconds, 0.01), 0.5)
@@ -37,7 +37,7 @@ def predict(hypotheses: np.ndarray, seconds: float, space: Space) -> tuple[np.nd
         forecasts[i] = hypotheses[i // 2]
         state, spread = forecasts[i].state, forecasts[i].covariance
         for a in range(3):
-            spread[a + 3, a + 3] += (i % 2) * (SPEED * _freedom(a, space)) ** 2
+            spread[a + 3, a + 3] += (1 - i % 2) * (SPEED * _freedom(a, space)) ** 2
             state[a] += seconds * state[a + 3]
             for b in range(6):
                 spread[a, b] += seconds * spread[a + 3, b]
@@ -50,7 +50,7 @@ def predict(hypotheses: np.ndarray, seconds: float, space: Space) -> tuple[np.nd
             spread[a + 3, a] += noise * seconds / 2
             spread[a + 3, a + 3] += noise
         _make_prior(forecasts[i], space, priors[i])
-        priors[i].log_peak += math.log(turning if i % 2 else 1 - turning)
+        priors[i].log_peak += math.log(1 - turning if i % 2 else turning)
     return forecasts, priors
 
 
@@ -71,6 +71,27 @@ def _make_prior(forecast: np.void, space: Space, prior: np.void) -> None:
         prior.precision[2, 2] = 1 / (2 * math.pi)  # so that this axis adds nothing to the peak
     prior.log_peak = -0.5 * math.log((2 * math.pi) ** 3 * invert(prior.precision, prior.precision))
     prior.precision[2, 2] *= not level
+
+
+@inner
+def narrow(peak: np.void, wide: np.void, tight: np.void, scratch: np.ndarray) -> None:
+    """Turn a peak under one prior into the peak under a tighter one with the same mean."""
+    away = difference(peak.mean, wide.mean)
+    for a in range(3):
+        for b in range(3):
+            scratch[a, b] = peak.covariance[a, b] + 1e-12 * (a == b)
+    before = invert(scratch, scratch)
+    pull = times(scratch, away)
+    peak.mass += tight.log_peak - wide.log_peak - 0.5 * chi_square(scratch, away)
+    for a in range(3):
+        for b in range(3):
+            scratch[a, b] += tight.precision[a, b] - wide.precision[a, b]
+    after = invert(scratch, peak.covariance)
+    peak.mass += 0.5 * (chi_square(peak.covariance, pull) - math.log(before * after))
+    moved = times(peak.covariance, pull)
+    for a in range(3):
+        peak.mean[a] = wide.mean[a] + moved[a]
+    peak.covariance[2, 2] *= wide.precision[2, 2] > 0
 
 
 @inner
@@ -110,7 +131,7 @@ def crosses(walls: np.ndarray, one: np.ndarray, two: np.ndarray) -> bool:
     for i in range(len(walls)):
         px, py = walls[i, 0] - one[0], walls[i, 1] - one[1]
         qx, qy = walls[i, 2] - one[0], walls[i, 3] - one[1]
-        if (dx * py - dy * px) * (dx * qy - dy * qx) <= 0:
-            if (px * qy - py * qx) * ((px - dx) * (qy - dy) - (py - dy) * (qx - dx)) < 0:
-                return True
+        astride = (dx * py - dy * px) * (dx * qy - dy * qx) <= 0
+        if astride and (px * qy - py * qx) * ((px - dx) * (qy - dy) - (py - dy) * (qx - dx)) < 0:
+            return True
     return False

@@ -83,12 +83,12 @@ class Tracker:
     def _search(self, track: _Track, heard: Heard, seconds: float) -> Step:
         engine = self._engine
         forecasts, priors = predict(track.hypotheses, seconds, engine.space)
-        peaks = engine.explore(heard, priors)
+        peaks = engine.explore(heard, priors[::2].copy())
         fit = max(peaks["height"].tolist(), default=0.0)
         track.bursts += 1
         if not track.settled or fit < POOR_FIT * track.usual_fit or track.bursts % REVISIT == 0:
             anywhere = engine.explore(heard, engine.anywhere)
-            anywhere["prior"] = len(priors)
+            anywhere["prior"] = len(track.hypotheses)
             # As bytes, because numpy takes long to see that two record types are the same.
             peaks = np.concatenate([peaks.view("u1"), anywhere.view("u1")]).view(peaks.dtype)
             fit = max(peaks["height"].tolist(), default=0.0)
