@@ -16,7 +16,7 @@ from mirrorfix import verdict
 from mirrorfix.errors import MessageError
 from mirrorfix.geometry import PathFinder
 from mirrorfix.geometry.scene import cast_many
-from mirrorfix.messages import Alternative, DelayVector, Fix, Match
+from mirrorfix.messages import Alternative, DelayVector, Fix, Match, Point
 from mirrorfix.search.grid import space_of
 from mirrorfix.search.hear import in_metres
 from mirrorfix.site_checks import MAX_EXTENT
@@ -180,7 +180,8 @@ def _two_stages(apart: np.ndarray, r: np.ndarray, h: np.ndarray, rise: np.ndarra
 
 
 def _images(finder: PathFinder, station: int) -> _Images:
-    scene, found = finder.scene, {}
+    scene = finder.scene
+    found: dict[tuple[int, int], tuple[Point, tuple[int, int]]] = {}
     members = np.unique(scene.members[scene.starts[station, 0] : scene.starts[station, -1]])
     for beam in sorted(members.tolist(), key=lambda number: scene.beams[number]["order"]):
         x, y, _, _, order, image = scene.beams[beam].item()
@@ -250,7 +251,8 @@ def _walls(
         images.numbers[finder.scene.beams["image"][beam], level]: (beam, level)
         for beam, level in zip(rays["beam"].tolist(), rays["level"].tolist(), strict=True)
     }
-    return [finder.walls(station, *seen.get(k, images.rays[k]), tuple(place)) for k in assignment]
+    chosen = (seen.get(number, images.rays[number]) for number in assignment)
+    return [finder.walls(station, beam, level, tuple(place)) for beam, level in chosen]
 
 
 def _covariance(slopes: np.ndarray, sigmas: np.ndarray, tolerance: float) -> np.ndarray:

@@ -179,6 +179,12 @@ def test_truth_is_matched_by_tag_burst_or_file(truth, expected, saved):
     assert [(position, group[0].tag) for position, group in found] == expected
 
 
+def test_a_tags_accent_matches_however_it_is_stored(saved):
+    vectors, truth = saved(jsonl({"tag": "k\u00e4se"}), "v.jsonl"), "tag,x,y\nka\u0308se,1,2\n"
+    [(position, _)] = labelled_groups(Reader(Site.load(PAPER), Signal()), [vectors], saved(truth))
+    assert position == (1, 2)
+
+
 @pytest.mark.parametrize(
     ("truth", "cause"),
     [

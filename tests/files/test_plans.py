@@ -197,6 +197,12 @@ def test_a_drawing_with_no_units_asks_for_them(cli, imported, tmp_path):
     assert distance(imported(tmp_path / "plan", "--units", "cm").room.corners, ROOM) < 1e-9
 
 
+def test_a_drawing_with_spaces_after_its_lines_reads(imported, tmp_path):
+    plan = sloppy_dxf(tmp_path / "a.dxf")
+    plan.write_bytes(plan.read_bytes().replace(b"\n", b" \r\n"))
+    assert_is_the_room(imported(plan), 0.002)
+
+
 @pytest.mark.parametrize("bomb", ["cycle", "array"])
 def test_blocks_that_multiply_are_refused(bomb, cli, tmp_path):
     document, space = drawing()
@@ -229,4 +235,6 @@ def test_the_house_is_implausible_in_millimetres_and_imports_in_inches(cli, impo
 def test_the_turtlebot_world_has_nine_pillars(imported, data):
     site = imported(data / "formats/turtlebot3/map.yaml", station="0.55,0.55")
     assert len(site.obstacles) == 9
+    radii = [shapely.minimum_bounding_radius(shapely.Polygon(o.corners)) for o in site.obstacles]
+    assert max(radii) < 0.25  # they are round, and 0.15 m in radius
     assert 12 <= len(site.room.corners) <= 16

@@ -1,6 +1,7 @@
 """Pairs the vectors of each fix with the place where the tag truly was."""
 
 import logging
+import unicodedata
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -84,21 +85,27 @@ def _by_tag(reader: Reader, recordings: Sequence[Path], places: _Places) -> list
     """A recording that names no tag may be named after one, as `p1.wav`."""
     positions: dict[str, Point] = {}
     for entry, position in places:
-        if positions.setdefault(entry.cells.get("tag", ""), position) != position:
+        if positions.setdefault(_composed(entry.cells.get("tag", "")), position) != position:
             raise MirrorfixError(
                 f"{entry.place}: that tag has another position above; "
                 "for a tag that moves, give burst,x,y or a manifest"
             )
     vectors = (
         replace(vector, tag=path.stem)
-        if vector.tag == UNNAMED_TAG and path.stem in positions
+        if vector.tag == UNNAMED_TAG and _composed(path.stem) in positions
         else vector
         for path in recordings
         for vector in reader.vectors([path])
     )
-    found = [(positions[g[0].tag], g) for g in reader.groups(vectors) if g[0].tag in positions]
-    if found and (silent := positions.keys() - {group[0].tag for _, group in found}):
+    heard = [(_composed(group[0].tag), group) for group in reader.groups(vectors)]
+    found = [(positions[tag], group) for tag, group in heard if tag in positions]
+    if found and (silent := positions.keys() - {tag for tag, _ in heard}):
         log.warning(
             "%d tags of the truth file were not heard, such as %r", len(silent), min(silent)
         )
     return found
+
+
+def _composed(name: str) -> str:
+    """macOS stores an accent apart from its letter."""
+    return unicodedata.normalize("NFC", name)

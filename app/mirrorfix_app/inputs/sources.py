@@ -62,7 +62,7 @@ class Reader:
 
     def listed(self, entry: truth.Entry, manifest: Path) -> Iterator[DelayVector]:
         """The vectors of one row of a manifest, under the row's station and tag."""
-        names = {key: entry.cells[key] for key in ("station", "tag") if key in entry.cells}
+        names = {key: cell for key, cell in entry.cells.items() if key in ("station", "tag")}
         return self._read(InputFile(entry.path(manifest)), True, names, entry.place)
 
     def groups(self, vectors: Iterable[DelayVector]) -> Iterator[list[DelayVector]]:

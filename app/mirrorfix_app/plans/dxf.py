@@ -73,7 +73,8 @@ def _load(path: Path) -> Any:
         data = decode_text(data, str(path)).encode()  # otherwise ezdxf goes by the header
     if b"EOF" not in data[-256:].upper():
         raise SiteError(f"{path}: it is cut off, or is no DXF file; save it again as DXF")
-    return ezdxf.recover.read(io.BytesIO(data.lstrip(b"\r\n")))[0]
+    trimmed = b"".join(line.rstrip() + b"\n" for line in io.BytesIO(data.lstrip(b"\r\n")))
+    return ezdxf.recover.read(io.BytesIO(trimmed))[0]
 
 
 def _curves(

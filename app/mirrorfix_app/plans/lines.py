@@ -11,6 +11,8 @@ from mirrorfix_app.plans.floor import from_a_corner, segments_of
 _STRAY = 1.4  # a staircase strays half a cell from its line, and a noisy map one more
 _SCATTER = 0.6  # root mean square, of the points of one wall
 _SMALL = 32  # a ring of fewer steps has too few on each side to fit
+_BOXY = 0.87  # the share of its bounding box that a rectangle fills, at least; a disc fills 0.79
+_CONVEX = 0.85  # the share of its hull that a staircase round a pillar fills, at least
 _CORNER = 3.0  # how far a grid and a laser round a corner off
 
 
@@ -29,10 +31,13 @@ def fit_ring(ring: shapely.LinearRing) -> shapely.Geometry:
     traced = shapely.Polygon(ring)
     steps = segments_of(shapely.LineString(from_a_corner(np.array(ring.coords))).segmentize(1))
     points = np.vstack([steps.mean(axis=1), steps[:1].mean(axis=1)])
-    if len(points) < _SMALL:
+    if len(points) < 2 * _SMALL:
         hull = shapely.MultiPoint(points).convex_hull
         box = hull.minimum_rotated_rectangle
-        return box if hull.area > 0.87 * box.area else hull.simplify(_SCATTER / 2)
+        is_box = hull.area > _BOXY * box.area
+        is_round = not is_box and traced.area > _CONVEX * hull.area
+        if is_round or len(points) < _SMALL:
+            return box if is_box else hull.simplify(_SCATTER / 2)
     numbered = shapely.LineString(np.column_stack([points, np.arange(len(points))]))
     turns = [int(z) for *_, z in numbered.simplify(_STRAY, preserve_topology=False).coords]
     lines = _without_chamfers(_merged([_fit(points[a : b + 1]) for a, b in pairwise(turns)]))

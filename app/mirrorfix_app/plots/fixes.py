@@ -71,8 +71,8 @@ class FixPlot:
         for path in [path for path in paths if (path.station, path.walls) in heard][:_MAX_PATHS]:
             x, y = np.array(path.points)[:, :2].T
             order = len(path.walls)
-            style = {"linewidth": 1.8 / (1 + 0.6 * order), "alpha": 1 / (1 + 0.5 * order)}
-            axes.plot(x, y, color=_RAY, zorder=1, label=label, **style)
+            width, alpha = 1.8 / (1 + 0.6 * order), 1 / (1 + 0.5 * order)
+            axes.plot(x, y, color=_RAY, zorder=1, label=label, linewidth=width, alpha=alpha)
             label = ""
 
 

@@ -34,7 +34,7 @@ class _Form(NamedTuple):
 
     width: int
     pair: list[int]  # of I and Q
-    index: int | None
+    counter: int | None  # of the tap's number
 
     def numbers(self, text: str) -> list[float] | None:
         """Empty for a blank line, and None for a remark."""
@@ -135,7 +135,7 @@ class _TapReader:
         for line in self._ends(lines):
             taps, self._taps = np.array(self._taps), []
             is_whole = len(taps) in ([self._length] if self._length else TAPS)
-            is_whole |= self._form.index is not None and len(taps) >= MIN_TAPS
+            is_whole |= self._form.counter is not None and len(taps) >= MIN_TAPS
             if is_whole:
                 refuse_thousands_marks(self._name, taps.view(float))
                 yield Burst(

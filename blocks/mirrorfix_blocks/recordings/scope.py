@@ -43,7 +43,7 @@ def read_scope(lines: Lines, rate_hz: float | None, channel: str | None) -> Reco
     def chunks() -> Iterator[Chunk]:
         for block in chain([first], blocks):
             with np.errstate(over="ignore"):
-                trace = np.ascontiguousarray(block.values[:, columns], np.float32)
+                trace: np.ndarray = np.ascontiguousarray(block.values[:, columns], np.float32)
             if not (finite := np.isfinite(trace).all(axis=1)).all():
                 raise RecordingError(
                     f"{lines.name}: line {block.lines[finite.argmin()]}: the sample is missing or "

@@ -57,7 +57,7 @@ def read_header(lines: Lines) -> Header:
     if widths.total() < MIN_ROWS:
         raise RecordingError(
             f"{lines.name}: it has {widths.total()} rows of plain numbers, too few for a "
-            "recording; is it the right file?"
+            "recording; check that it is the right file, and has no column of text"
         )
     width = widths.most_common(1)[0][0]
     first_line = next(row.line for row in numeric if len(row.cells) == width)

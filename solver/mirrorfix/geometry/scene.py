@@ -52,12 +52,13 @@ def build_scene(site: Site, max_order: int) -> tuple[Scene, list[Beam]]:
     )
     columns, rows = int((east - west) / step) + 1, int((north - south) / step) + 1
     traced: list[Beam] = []
-    tables, starts, members = [], [], []
+    tables, starts = [], []
+    members: list[np.ndarray] = []
     for station in site.stations:
         beams = sorted(trace(site, station.position, max_order), key=_image_key)
         tables.append(_tabulate(site, beams))
         start, member = _index(tables[-1], (west, south), step, (columns, rows))
-        starts.append(start + sum(map(len, members)))
+        starts.append(start + sum(len(earlier) for earlier in members))
         members.append(member + np.int32(len(traced)))
         traced += beams
     levels = np.array([_levels(site, s.position, max_order) for s in site.stations], dtype=LEVEL)
