@@ -1,12 +1,13 @@
 """From a frame to the data symbols that carry it: header, convolutional code and scrambler."""
 
-from functools import cache
+from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from mirrorfix.kernels import kernel
 from mirrorfix_blocks.hrp import reed_solomon
-from mirrorfix_blocks.hrp.standard import SYMBOL_CHIPS, Code, preamble_code
+from mirrorfix_blocks.hrp.standard import SYMBOL_CHIPS, preamble_code
 
 HEADER_BITS = 19
 TAIL_BITS = 2
@@ -15,6 +16,7 @@ HEADER_SYMBOLS = HEADER_BITS + TAIL_BITS  # the symbols that go at the header's 
 # The header is an extended Hamming code. This is each bit's share of the syndrome: the 13 bits of
 # its fields, the overall parity, then the five checks.
 _SYNDROMES = np.array([3, 5, 6, 7, 9, 10, 11, 12, 13, 14, 15, 17, 18, 0, 16, 8, 4, 2, 1])
+_FIELD_VALUES = 1 << np.arange(9)[::-1]  # the rate and the length, most significant bit first
 _SCRAMBLER_PERIOD = 2**15 - 1
 
 
@@ -55,10 +57,9 @@ def header_bits(header: Header, sync_symbols: int) -> np.ndarray:
 
 def read_header(bits: np.ndarray) -> Header | None:
     """Mend one wrong bit. None if more are wrong, or the rate is not one that is decoded."""
-    syndrome = _syndrome(bits)
     if bits.sum() % 2:
-        bits = bits ^ (syndrome == _SYNDROMES)
-    rate, length = divmod(int(bits[:9] @ (1 << np.arange(9)[::-1])), 128)
+        bits = bits ^ (_syndrome(bits) == _SYNDROMES)
+    rate, length = divmod(int(bits[:9] @ _FIELD_VALUES), 128)
     if _syndrome(bits) or rate >= len(SYMBOL_CHIPS):
         return None
     return Header(list(SYMBOL_CHIPS)[rate], length)
@@ -80,24 +81,30 @@ def read_frame(bits: np.ndarray) -> bytes:
     return np.packbits(mended, bitorder="little").tobytes()
 
 
+@kernel
 def pulses(bits: np.ndarray, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
     """The chip and the sign of every pulse. The code's generators are 2 and 5."""
-    history = np.append([0, 0], bits)
-    position, polarity = history[1:-1], history[2:] ^ history[:-2]
-    counts = np.diff(layout.edges)
-    firsts = layout.starts + position * layout.shifts - layout.edges[:-1]
-    chips = np.repeat(firsts, counts) + np.arange(layout.edges[-1])
-    return chips, layout.signs * np.repeat(1 - 2 * polarity, counts)
+    chips, signs = np.empty(len(layout.signs), np.int64), np.empty(len(layout.signs), np.float32)
+    last = before = 0
+    for symbol, bit in enumerate(bits):
+        first = layout.edges[symbol]
+        for pulse in range(first, layout.edges[symbol + 1]):
+            chips[pulse] = layout.starts[symbol] + last * layout.shifts[symbol] + pulse - first
+            signs[pulse] = layout.signs[pulse] * (1 if bit == before else -1)
+        last, before = np.int64(bit), last
+    return chips, signs
 
 
-def data_layout(code: Code, header_kbps: int, header: Header) -> Layout:
+@lru_cache(maxsize=32)
+def data_layout(number: int, header_kbps: int, header: Header) -> Layout:
     """The scrambler gives each pulse a sign, and each group a slot within its quarter symbol."""
+    code = preamble_code(number)
     lengths = np.full(header.symbols, SYMBOL_CHIPS[header.rate_kbps])
     lengths[:HEADER_SYMBOLS] = SYMBOL_CHIPS[header_kbps]
     counts = lengths // code.slots
     edges = np.append(0, np.cumsum(counts))
     hop_bits = (code.slots // 4).bit_length() - 1
-    scrambler, needed = _scrambler(code.number), edges[-1] + hop_bits
+    scrambler, needed = _scrambler(number), edges[-1] + hop_bits
     scrambler = np.tile(scrambler, needed // _SCRAMBLER_PERIOD + 1)[:needed]
     hops = sum(scrambler[edges[:-1] + bit] << bit for bit in range(hop_bits))
     starts = edges[:-1] * code.slots + hops * counts

@@ -26,7 +26,7 @@ from mirrorfix_blocks.hrp.standard import CODES, preamble_code
 from mirrorfix_blocks.pulse.tape import Tape
 from mirrorfix_blocks.stream import Burst, Chunk, SampleType
 
-MIN_RATE_HZ = 200e6
+MIN_RATE_HZ, MAX_RATE_HZ = 200e6, 1e12
 
 
 class HrpDetector:
@@ -43,10 +43,10 @@ class HrpDetector:
                 "HRP packets are read from complex baseband samples, and these are real; "
                 "mix them down from the channel's centre first, or use --signal pulse"
             )
-        if not MIN_RATE_HZ <= rate_hz < np.inf:
+        if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
             raise RecordingError(
                 f"HRP packets are 500 MHz wide, and cannot be read at {rate_hz / 1e6:g} MS/s; "
-                f"sample at {MIN_RATE_HZ / 1e6:g} MS/s or more, or correct --rate"
+                f"sample at {MIN_RATE_HZ / 1e6:g} MS/s to {MAX_RATE_HZ / 1e9:g} GS/s, or correct --rate"
             )
         self.collisions = 0
         self._rate_hz = rate_hz
@@ -97,11 +97,11 @@ class HrpDetector:
     def _scan(self) -> list[Family]:
         """Move on to a look that opens the gate. Gives the families that it suits, best first."""
         gate, tape, scores = self._gate, self._tape, np.zeros(len(self._families))
-        while self._next_look + gate.reach <= tape.end:
+        while self._next_look + gate.stride <= tape.end:
             # Only the looks that straddle two chunks are copied.
             seam = self._next_look < tape.newest_start
-            stop = min(tape.newest_start + gate.reach, tape.end) if seam else tape.end
-            looks = (stop - gate.reach - self._next_look) // gate.stride + 1
+            stop = min(tape.newest_start + gate.stride, tape.end) if seam else tape.end
+            looks = (stop - self._next_look) // gate.stride
             raw = interleaved(tape.read(self._next_look, stop))
             passed = scan(raw, looks, gate, self._tones, scores)
             self._next_look += passed * gate.stride
@@ -111,7 +111,7 @@ class HrpDetector:
 
     def _examine(self, families: list[Family], ended: bool) -> list[Burst]:
         """Receive the packet at the next look, if there is one. Starving changes no state."""
-        origin, reach = self._next_look, self._gate.reach
+        origin, reach = self._next_look, self._gate.stride
         reader = Reader(self._tape, ended, origin, -min(origin, self._look_back), NO_TONES)
         look = reader.read(0, reach)
         spins = find_tones(look, families[0].period, 1 / families[0].samples_per_chip)
@@ -122,16 +122,21 @@ class HrpDetector:
         bursts, onward = [], self._gate.stride
         for family in families:
             lock = acquire(look[: int(LOOK_SYMBOLS * family.period)], family)
-            if lock is None or lock.code.number not in self._codes:
+            if lock is None:
                 continue
-            earliest = max(reader.earliest, self._spent.get(lock.code.number, 0) - origin)
+            if (spent := self._spent.get(lock.code.number, 0) - origin) > 0:
+                onward = min(onward, spent)
+                continue
+            earliest = max(reader.earliest, spent)
             tuned = replace(reader, spin=lock.spin, earliest=earliest)
             preamble = follow(tuned, family, lock)
             response = preamble and fold_response(preamble, family, lock.code_lines)
             if preamble and response:
-                bursts = self._receive(tuned, family, lock, preamble, response)
-                onward = max(onward, int(preamble.clock.at(preamble.symbols)))
-                self._spent[lock.code.number] = origin + onward
+                # Another code's preamble is followed too, as the quickest way past it.
+                if lock.code.number in self._codes:
+                    bursts = self._receive(tuned, family, lock, preamble, response)
+                self._spent[lock.code.number] = origin + int(preamble.clock.at(preamble.symbols))
+                onward = max(onward, int(preamble.clock.at(preamble.drowned)))
                 break
         self._tones = reader.tones
         self._next_look += onward

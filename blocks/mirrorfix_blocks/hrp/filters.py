@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
-from mirrorfix_blocks.hrp.samples import FAST, dot
+from mirrorfix.kernels import inner, kernel
+from mirrorfix_blocks.hrp.samples import dot
 
 
 class Bank(NamedTuple):
@@ -15,7 +15,7 @@ class Bank(NamedTuple):
     first: int  # the first tap's sample, from the waveform's own time 0
 
 
-@njit(cache=True, nogil=True, fastmath=FAST)
+@kernel
 def sample_cycle(cycle: np.ndarray, period: float, first: int, taps: np.ndarray) -> None:
     """Fill a bank's taps from one finely sampled cycle, whose length is a power of 2."""
     scale, mask = len(cycle) / period, len(cycle) - 1
@@ -28,7 +28,7 @@ def sample_cycle(cycle: np.ndarray, period: float, first: int, taps: np.ndarray)
             taps[row, tap] = low + (high - low) * np.float32(place - below)
 
 
-@njit(cache=True, nogil=True, fastmath=FAST, inline="always")
+@inner
 def match(samples: np.ndarray, bank: Bank, position: float) -> complex:
     """The correlation with the waveform placed at `position`; 0 if that runs off the samples."""
     rows, length = bank.taps.shape
@@ -40,7 +40,7 @@ def match(samples: np.ndarray, bank: Bank, position: float) -> complex:
     return dot(samples[start : start + length], bank.taps[row])
 
 
-@njit(cache=True, nogil=True, fastmath=FAST)
+@kernel
 def match_each(samples: np.ndarray, bank: Bank, positions: np.ndarray) -> np.ndarray:
     """`match` at each position."""
     out = np.empty(len(positions), np.complex64)

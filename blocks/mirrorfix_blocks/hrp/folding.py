@@ -10,11 +10,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from scipy import fft
 
+from mirrorfix.kernels import kernel
 from mirrorfix_blocks.hrp.filters import Bank, sample_cycle
-from mirrorfix_blocks.hrp.samples import FAST
+from mirrorfix_blocks.hrp.samples import whole_vectors
 from mirrorfix_blocks.hrp.standard import CHIP_RATE_HZ, CODES, preamble_code, pulse_spectrum
 
 TAPS_PER_CHIP = 2
@@ -25,7 +25,7 @@ _BANK_ROWS_PER_CHIP = 16
 # Where our own band edge starts and ends, as shares of the sample rate. A radio's filter is unknown
 # beyond about 0.4, so ours takes over there, and the pulse in the response keeps a known shape.
 _EDGE = (0.35, 0.5)
-_INTERPOLATOR_TAPS = 24  # holds that edge's ringing down to -50 dB
+_INTERPOLATOR_TAPS = 31  # holds that edge's ringing below -50 dB
 _MASKED = 7.0  # a pulse's energy over the noise; the estimator needs more than twice that
 _NOISE_BLOCK = 64  # taps
 _BLOCK_CREST = 4.3  # the median of a block's highest power over its mean, in noise
@@ -42,7 +42,7 @@ class Clock(NamedTuple):
 
 
 class Family:
-    """All the codes of one length, at one sample rate. Responses are one symbol long, and cyclic."""
+    """All the codes of one length, at one sample rate. A response is one symbol, and cyclic."""
 
     def __init__(self, chips: int, rate_hz: float) -> None:
         self.chips = chips
@@ -63,8 +63,9 @@ class Family:
         self.band_power = float(np.mean(self.passband**2))
         self.pulse_power = float(np.mean(self.pulse**2))
         self.bandwidth_hz = float(np.ptp(frequencies[self.pulse**2 >= 0.1]))
-        self._droop = (np.sinc(self.orders / _GRID) ** 2).astype(np.float32)
-        self._fold_gain = self.taps / self.period / self._droop
+        droop = (np.sinc(self.orders / _GRID) ** 2).astype(np.float32)
+        self._fold_gain = np.float32(self.taps / self.period) / droop
+        self._bank_gain = np.float32(_GRID / self.period) / droop
         self._pulse_taps = self.pulse_power / float(self.pulse.mean()) ** 2  # energy over peak
         reach = _INTERPOLATOR_TAPS / 2 / min(self.samples_per_chip, TAPS_PER_CHIP)
         self.interpolator = self.bank(self.passband, -reach, reach, rows_per_chip=128)
@@ -78,7 +79,9 @@ class Family:
         `parts` holds the row that each symbol is summed in, or -1 to leave it out.
         """
         grids = _fold(samples, clock.start, clock.period, phases, parts)
-        return fft.fft(grids, overwrite_x=True)[:, self.orders] * self._fold_gain
+        spectra = fft.fft(grids, overwrite_x=True)
+        lines = np.concatenate([spectra[:, : self.chips], spectra[:, -self.chips :]], axis=1)
+        return lines * self._fold_gain
 
     def masking_noise(self, power: float) -> float:
         """The noise in which a pulse is not found, if its highest tap has this power."""
@@ -86,42 +89,70 @@ class Family:
 
     def delay(self, lines: np.ndarray, chips: float) -> np.ndarray:
         """The lines of the same response, so much later."""
-        return lines * np.exp(-2j * np.pi * chips / self.chips * self.orders).astype(np.complex64)
+        return _turn(lines, -2 * np.pi * chips / self.chips)
 
     def bank(
         self, lines: np.ndarray, start: float, stop: float, rows_per_chip: int = _BANK_ROWS_PER_CHIP
     ) -> Bank:
-        """The waveform with these lines, from chip `start` to chip `stop`.
+        """The waveform with these lines, from chip `start` to chip `stop` or a little more.
 
         Its match with a signal is the sum over the response's taps, whatever the sample rate.
         """
-        spectrum = np.zeros(_GRID, np.complex64)
-        spectrum[self.orders] = lines * (np.float32(_GRID / self.period) / self._droop)
+        spectrum = pad(lines * self._bank_gain, _GRID)
         first = round(start * self.samples_per_chip)
         rows = math.ceil(rows_per_chip / self.samples_per_chip)
-        taps = np.empty((rows, round(stop * self.samples_per_chip) - first), np.complex64)
+        length = min(whole_vectors(stop * self.samples_per_chip - first), round(self.period))
+        taps = np.empty((rows, length), np.complex64)
         sample_cycle(fft.ifft(spectrum, overwrite_x=True), self.period, first, taps)
         return Bank(taps, first)
 
 
+def pad(lines: np.ndarray, size: int) -> np.ndarray:
+    """The same lines in a longer transform."""
+    half, out = len(lines) // 2, np.zeros(size, np.complex64)
+    out[:half], out[-half:] = lines[:half], lines[half:]
+    return out
+
+
+@kernel
+def _turn(lines: np.ndarray, angle: float) -> np.ndarray:
+    half, out = len(lines) // 2, np.empty(len(lines), np.complex64)
+    turn, step = np.exp(-1j * angle * half), np.exp(1j * angle)
+    for order in range(-half, half):
+        out[order] = lines[order] * turn
+        turn *= step
+    return out
+
+
+@kernel
 def floor_power(power: np.ndarray) -> float:
     """The power of what fills a response where no path is.
 
     Another code, or clipping, leaves spikes there rather than noise. Then this is the power of
     noise whose peaks would be as high, so that the spikes do not pass for paths.
     """
-    blocks = power[: len(power) // _NOISE_BLOCK * _NOISE_BLOCK].reshape(-1, _NOISE_BLOCK)
-    levels = np.maximum(blocks.mean(axis=1), blocks.max(axis=1) / _BLOCK_CREST)
-    return float(np.sort(levels)[2 * len(levels) // 5])
+    levels = np.empty(len(power) // _NOISE_BLOCK)
+    for i in range(len(levels)):
+        total = highest = 0.0
+        for value in power[i * _NOISE_BLOCK : (i + 1) * _NOISE_BLOCK]:
+            total, highest = total + value, max(highest, value)
+        level, place = max(total / _NOISE_BLOCK, highest / _BLOCK_CREST), i
+        while place and levels[place - 1] > level:  # numba's own sort takes seconds to compile
+            levels[place] = levels[place - 1]
+            place -= 1
+        levels[place] = level
+    return levels[2 * len(levels) // 5]
 
 
-@njit(cache=True, nogil=True, fastmath=FAST)
+@kernel
 def _fold(
     samples: np.ndarray, start: float, period: float, phases: np.ndarray, parts: np.ndarray
 ) -> np.ndarray:
     grids = np.zeros((parts.max() + 1, _GRID + 2), np.complex64)
     scale = _GRID / period
-    for symbol in np.flatnonzero(parts >= 0):
+    for symbol in range(len(parts)):
+        if parts[symbol] < 0:
+            continue
         grid, begin = grids[parts[symbol]], start + symbol * period
         first = max(math.ceil(begin), 0)
         part = samples[first : max(math.ceil(begin + period), 0)]
@@ -134,5 +165,7 @@ def _fold(
             share = value * np.float32(place - below)
             grid[below] += value - share
             grid[below + np.uint32(1)] += share
-    grids[:, :2] += grids[:, _GRID:]
+    for row in range(len(grids)):
+        grids[row, 0] += grids[row, _GRID]
+        grids[row, 1] += grids[row, _GRID + 1]
     return grids[:, :_GRID]

@@ -7,12 +7,12 @@ floor, and gathers the energy of every path.
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
-from mirrorfix_blocks.hrp.samples import FAST, clean, dot
+from mirrorfix.kernels import inner, kernel
+from mirrorfix_blocks.hrp.samples import finite, whole_vectors
 
-# The gate looks once in this many symbols, so one of its looks starts in the first half of the
-# shortest SYNC, and as many symbols again follow that look.
+# A look is this many symbols long, and the gate looks once in as many of the longest symbols. So
+# one look lies within the shortest SYNC, or four fifths of one if its symbols are the short ones.
 LOOK_SYMBOLS = 8
 _GLANCE_SYMBOLS = 0.75
 
@@ -27,15 +27,11 @@ _RESIDUE = 1e-4
 class Gate(NamedTuple):
     """The gate's geometry in samples, with an entry in each array for each length of symbol."""
 
-    stride: int
+    stride: int  # from one look to the next, and the length of the longest
+    lead: int  # from the start of a look to that of its glance
     glance: int  # how many samples a glance compares
     lags: np.ndarray
     spans: np.ndarray  # of a whole look
-
-    @property
-    def reach(self) -> int:
-        """How many samples a look may need."""
-        return int(self.spans.max())
 
 
 def make_gate(periods: list[float]) -> Gate:
@@ -43,39 +39,80 @@ def make_gate(periods: list[float]) -> Gate:
     # A lag that is half a sample off loses a third of the match, and then twice the lag is exact.
     lags = [round(period * (1 if abs(period - round(period)) < 1 / 3 else 2)) for period in periods]
     spans = [int(LOOK_SYMBOLS * period) for period in periods]
-    return Gate(min(spans), int(_GLANCE_SYMBOLS * max(periods)), np.array(lags), np.array(spans))
+    glance = whole_vectors(_GLANCE_SYMBOLS * max(periods))
+    return Gate(max(spans), (max(spans) - min(spans)) // 2, glance, np.array(lags), np.array(spans))
 
 
-@njit(cache=True, nogil=True, fastmath=FAST)
+@kernel
 def scan(raw: np.ndarray, looks: int, gate: Gate, tones: np.ndarray, scores: np.ndarray) -> int:
     """The number of the first look that opens the gate, with its `scores`; or else `looks`."""
-    whole = np.empty(gate.spans.max(), np.complex64)
-    glance = whole[: gate.glance + gate.lags.max()]
+    planes = np.empty((2, gate.stride), np.float32)
+    waves = np.empty((len(tones), 2, tones.shape[1]), np.float32)
+    for row in range(len(tones)):
+        _split(tones[row].view(np.float32), waves[row], tones.shape[1])
+    glance = gate.glance + gate.lags.max()
     for look in range(looks):
         ahead = raw[2 * look * gate.stride :]
-        floor = _power(ahead, tones, glance)
-        best = 0.0
+        power, best = _load(ahead[2 * gate.lead :], waves, planes, glance), 0.0
         for lag in gate.lags:
-            best = max(best, _score(glance[: gate.glance + lag], lag, floor))
+            best = max(best, _score(planes, lag, gate.glance, power))
         if best > _GLANCE_SCORE:
-            floor = _power(ahead, tones, whole)
+            power = _load(ahead, waves, planes, planes.shape[1])
             for i, lag in enumerate(gate.lags):
-                scores[i] = _score(whole[: gate.spans[i]], lag, floor)
+                scores[i] = _score(planes, lag, gate.spans[i] - lag, power)
             if scores.max() > LOOK_SCORE:
                 return look
     return looks
 
 
-@njit(cache=True, nogil=True, fastmath=FAST)
-def _power(raw: np.ndarray, tones: np.ndarray, out: np.ndarray) -> float:
-    residue = _RESIDUE * clean(raw, tones, out)
-    flat, energy = out.view(np.float32), np.float32(0)
-    for i in range(len(flat)):
-        energy += flat[i] * flat[i]
-    return energy / len(out) + residue
+# These keep I and Q in a plane each, where sums of products vectorise with no shuffling.
 
 
-@njit(cache=True, nogil=True, fastmath=FAST)
-def _score(samples: np.ndarray, lag: int, power: float) -> float:
-    match = dot(samples[lag:], samples)
-    return (match.real**2 + match.imag**2) / ((len(samples) - lag) * power**2) if power else 0.0
+@inner
+def _split(raw: np.ndarray, planes: np.ndarray, count: int) -> complex:
+    """Fill the planes from I and Q in turn. Gives the mean."""
+    re, im = planes[0], planes[1]
+    re_sum = im_sum = np.float32(0)
+    for i in range(count):
+        re[i], im[i] = finite(raw[2 * i]), finite(raw[2 * i + 1])
+        re_sum += re[i]
+        im_sum += im[i]
+    return complex(re_sum, im_sum) / count
+
+
+@inner
+def _load(raw: np.ndarray, waves: np.ndarray, planes: np.ndarray, count: int) -> float:
+    """Fill the planes, less the mean and the tones. Gives the power to judge a match by."""
+    re, im = planes[0], planes[1]
+    mean = np.complex64(_split(raw, planes, count))
+    removed, energy = mean.real**2 + mean.imag**2, np.float32(0)
+    for i in range(count):
+        re[i] -= mean.real
+        im[i] -= mean.imag
+        energy += re[i] * re[i] + im[i] * im[i]
+    for row in range(len(waves)):
+        cos, sin = waves[row, 0], waves[row, 1]
+        size = np.complex64(_dot(re, im, cos, sin, count) / count)
+        removed, energy = removed + size.real**2 + size.imag**2, np.float32(0)
+        for i in range(count):
+            re[i] -= size.real * cos[i] - size.imag * sin[i]
+            im[i] -= size.real * sin[i] + size.imag * cos[i]
+            energy += re[i] * re[i] + im[i] * im[i]
+    return energy / count + _RESIDUE * removed
+
+
+@inner
+def _dot(
+    a_re: np.ndarray, a_im: np.ndarray, b_re: np.ndarray, b_im: np.ndarray, count: int
+) -> complex:
+    re = im = np.float32(0)
+    for i in range(count):
+        re += a_re[i] * b_re[i] + a_im[i] * b_im[i]
+        im += a_im[i] * b_re[i] - a_re[i] * b_im[i]
+    return complex(re, im)
+
+
+@inner
+def _score(planes: np.ndarray, lag: int, count: int, power: float) -> float:
+    match = _dot(planes[0, lag:], planes[1, lag:], planes[0], planes[1], count)
+    return (match.real**2 + match.imag**2) / (count * power**2) if power else 0.0

@@ -19,7 +19,8 @@ class Packet:
     """One HRP packet. With no `frame`, it has no header either.
 
     `sts` adds a scrambled timestamp sequence as in 802.15.4z: 1 before the header, 2 after the
-    frame. Its pulses are random, and come from no key.
+    frame. Its pulses are random, and come from no key. `fast_header` sends the header at
+    6.81 Mb/s, which 802.15.4z allows.
     """
 
     frame: bytes | None = None
@@ -28,6 +29,7 @@ class Packet:
     sfd: str = "ieee"
     rate_kbps: int = 6810
     sts: int = 0
+    fast_header: bool = False
 
     def __post_init__(self) -> None:
         standard.preamble_code(self.code)
@@ -42,6 +44,8 @@ class Packet:
             raise MirrorfixError(f"a frame holds at most {standard.MAX_FRAME_BYTES} bytes")
         if (self.rate_kbps == 110) != (standard.header_rate_kbps(SFDS[self.sfd]) == 110):
             raise MirrorfixError("110 kb/s needs an sfd of 64 symbols, and no other rate takes one")
+        if self.fast_header and self.rate_kbps != standard.FAST_HEADER_KBPS:
+            raise MirrorfixError(f"a fast_header needs rate_kbps={standard.FAST_HEADER_KBPS}")
 
     def chips(self) -> np.ndarray:
         """The whole packet as -1, 0 and 1, at 499.2 million chips a second."""
@@ -50,7 +54,9 @@ class Packet:
         parts = [np.outer(symbols, code.symbol).ravel()]
         if self.frame is not None:
             header = coding.Header(self.rate_kbps, len(self.frame))
-            layout = coding.data_layout(code, standard.header_rate_kbps(SFDS[self.sfd]), header)
+            usual_kbps = standard.header_rate_kbps(SFDS[self.sfd])
+            header_kbps = standard.FAST_HEADER_KBPS if self.fast_header else usual_kbps
+            layout = coding.data_layout(self.code, header_kbps, header)
             bits = coding.packet_bits(coding.header_bits(header, self.sync_symbols), self.frame)
             places, signs = coding.pulses(bits, layout)
             parts.append(np.zeros(layout.chips, np.int8))

@@ -1,20 +1,28 @@
 """Decoding the header and the frame that follow a preamble."""
 
 import math
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from scipy import fft
 
+from mirrorfix.kernels import inner, kernel
 from mirrorfix_blocks.hrp import coding
 from mirrorfix_blocks.hrp.coding import HEADER_BITS, HEADER_SYMBOLS, Header, Layout
 from mirrorfix_blocks.hrp.filters import Bank, match
 from mirrorfix_blocks.hrp.folding import TAPS_PER_CHIP, Family
+from mirrorfix_blocks.hrp.frames import checksum_holds
 from mirrorfix_blocks.hrp.preamble import Preamble
 from mirrorfix_blocks.hrp.response import LEAD_CHIPS, Response
-from mirrorfix_blocks.hrp.samples import FAST, Reader
-from mirrorfix_blocks.hrp.standard import STS_CHIPS, STS_GAP_CHIPS, Code, header_rate_kbps
+from mirrorfix_blocks.hrp.samples import Reader, power_of
+from mirrorfix_blocks.hrp.standard import (
+    FAST_HEADER_KBPS,
+    STS_CHIPS,
+    STS_GAP_CHIPS,
+    Code,
+    header_rate_kbps,
+)
 
 _HEADER_STARTS = (0, STS_CHIPS + 2 * STS_GAP_CHIPS)  # in chips after the delimiter
 _MIN_HEADER = 0.25  # of the amplitude that the preamble promises; clipping may take half
@@ -51,24 +59,33 @@ def decode(
 ) -> Payload | None:
     """The frame, sound or not. None if there is no header, or the stream ends within the frame."""
     rake = _equaliser(family, response)
-    slow_kbps = header_rate_kbps(preamble.sfd)
-    clock, turn = preamble.clock, preamble.turn / family.chips
-    layout = coding.data_layout(code, slow_kbps, Header(slow_kbps, 0))
-    for chip in _HEADER_STARTS:
+    usual_kbps = header_rate_kbps(preamble.sfd)
+    for header_kbps, chip in product((usual_kbps, FAST_HEADER_KBPS), _HEADER_STARTS):
+        clock, turn = preamble.clock, preamble.turn / family.chips
         position = clock.at(preamble.symbols + chip / family.chips)
         phase = preamble.phases[-1] + turn * chip
         loop = _Loop(0.0, position, clock.period / family.chips, phase, turn)
-        head, loop = _receive(reader, rake, layout, 0, loop)
-        if np.abs(head[:, :2]).max(axis=1).mean() > _MIN_HEADER * layout.edges[1]:
-            break
-    else:
+        payload = _attempt(reader, rake, code, header_kbps, loop)
+        # A fast header has so few pulses that noise can pass for one.
+        if payload and (header_kbps == usual_kbps or checksum_holds(payload.frame)):
+            return payload
+    return None
+
+
+def _attempt(
+    reader: Reader, rake: Bank, code: Code, header_kbps: int, start: _Loop
+) -> Payload | None:
+    """The frame whose header starts here, at this rate."""
+    layout = coding.data_layout(code.number, header_kbps, Header(header_kbps, 0))
+    head, loop = _receive(reader, rake, layout, 0, start)
+    if not np.abs(head[:, :2]).max(axis=1).mean() > _MIN_HEADER * layout.edges[1]:
         return None
     header_bits = _viterbi(head, False)[:HEADER_BITS]
     header = coding.read_header(header_bits)
-    if header is None or not header.frame_bytes or (header.rate_kbps == 110) != (slow_kbps == 110):
+    if not (header and header.frame_bytes) or (header.rate_kbps == 110) != (header_kbps == 110):
         return None
-    layout = coding.data_layout(code, slow_kbps, header)
-    if reader.ended and position + layout.starts[-1] * loop.samples_per_chip > reader.end:
+    layout = coding.data_layout(code.number, header_kbps, header)
+    if reader.ended and start.position + layout.starts[-1] * loop.samples_per_chip > reader.end:
         return None
     symbols = np.concatenate([head, _receive(reader, rake, layout, HEADER_SYMBOLS, loop)[0]])
     frame = coding.read_frame(_viterbi(symbols, True))
@@ -76,21 +93,30 @@ def decode(
 
 
 def _equaliser(family: Family, response: Response) -> Bank:
-    """A rake that also undoes the echoes' overlap (least mean square error), and gives 1 a pulse."""
-    taps = response.taps / np.abs(response.taps).max()
-    noise = response.noise_power / float(np.abs(response.taps).max()) ** 2
-    taps = np.where(np.abs(taps) ** 2 > _MIN_TAP * noise * family.band_power, taps, 0)
-    lines = fft.fft(taps, family.taps) * family.passband
-    power = np.tile((np.abs(lines) ** 2).reshape(TAPS_PER_CHIP, -1).mean(axis=0), TAPS_PER_CHIP)
-    damping = max(noise * response.pulses / _PULSE_DENSITY, power.mean() / _MAX_BOOST)
-    rake = lines / (power + damping)
-    rake /= np.vdot(rake, lines).real / family.taps * np.abs(response.taps).max()
-    energy = np.cumsum(np.abs(fft.ifft(rake)) ** 2)
-    spare = (1 - _RAKE_SHARE) / 2
-    start, stop = np.searchsorted(energy, energy[-1] * np.array([spare, 1 - spare])) / TAPS_PER_CHIP
-    return family.bank(
-        family.delay(rake, -LEAD_CHIPS), start - LEAD_CHIPS - 2, stop - LEAD_CHIPS + 3
-    )
+    """A rake that also undoes the echoes' overlap (least mean square error). A pulse gives 1."""
+    noise = response.noise_power
+    clear = power_of(response.taps) > _MIN_TAP * noise * family.band_power
+    lines = fft.fft(response.taps * clear, family.taps) * family.passband
+    rake = _invert(lines, noise * response.pulses / _PULSE_DENSITY)
+    energy = power_of(fft.ifft(rake)).cumsum()
+    spare = energy[-1] * (1 - _RAKE_SHARE) / 2
+    start, stop = energy.searchsorted((spare, energy[-1] - spare)) / TAPS_PER_CHIP - LEAD_CHIPS
+    return family.bank(family.delay(rake, -LEAD_CHIPS), start - 2, stop + 3)
+
+
+@kernel
+def _invert(lines: np.ndarray, noise: float) -> np.ndarray:
+    """The lines over their power and the noise. Those a chip rate apart fall on one another."""
+    power, chips = power_of(lines), len(lines) // TAPS_PER_CHIP
+    damping = max(noise, power.sum() / len(power) / _MAX_BOOST)
+    weights, gain = np.empty(len(lines)), 0.0
+    for i in range(len(lines)):
+        weights[i] = 1 / ((power[i] + power[i - chips]) / 2 + damping)
+        gain += weights[i] * power[i] / len(lines)
+    out = np.empty(len(lines), np.complex64)
+    for i in range(len(lines)):
+        out[i] = lines[i] * (weights[i] / gain)
+    return out
 
 
 def _receive(
@@ -108,7 +134,7 @@ def _receive(
     return symbols, loop._replace(position=loop.position + start)
 
 
-@njit(cache=True, nogil=True, fastmath=FAST)
+@inner
 def _group(samples: np.ndarray, rake: Bank, signs: np.ndarray, at: float, step: float) -> complex:
     total = 0j
     for i in range(len(signs)):
@@ -116,11 +142,11 @@ def _group(samples: np.ndarray, rake: Bank, signs: np.ndarray, at: float, step: 
     return total
 
 
-@njit(cache=True, nogil=True, fastmath=FAST)
+@kernel
 def _demodulate(
     samples: np.ndarray, rake: Bank, layout: Layout, first: int, loop: _Loop
 ) -> tuple[np.ndarray, _Loop]:
-    """For each symbol: the amplitudes in its early and its late half, its position and its phase."""
+    """For each symbol: the amplitudes in its early and late halves, its position and its phase."""
     chip, position, step, phase, turn = loop
     out = np.empty((len(layout.starts) - first, 4))
     for symbol in range(first, len(layout.starts)):
@@ -147,7 +173,7 @@ def _demodulate(
     return out, _Loop(chip, position, step, phase, turn)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _viterbi(symbols: np.ndarray, terminated: bool) -> np.ndarray:
     """The likeliest bits. A state is twice the newest bit plus the one before it."""
     scores = np.array([0.0, -np.inf, -np.inf, -np.inf])

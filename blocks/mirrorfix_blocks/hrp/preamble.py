@@ -4,13 +4,13 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from mirrorfix.kernels import kernel
 from mirrorfix_blocks.hrp.acquisition import GAUGE_CHIPS, Lock
 from mirrorfix_blocks.hrp.filters import Bank, match, match_each
 from mirrorfix_blocks.hrp.folding import Clock, Family
 from mirrorfix_blocks.hrp.gate import LOOK_SYMBOLS
-from mirrorfix_blocks.hrp.samples import BLOCK, FAST, Reader, StarvedError, dot
+from mirrorfix_blocks.hrp.samples import BLOCK, Reader, StarvedError, dot
 from mirrorfix_blocks.hrp.standard import MAX_SYNC_SYMBOLS, SFDS
 
 LOOK_BACK_SYMBOLS = 48  # a weak preamble may have passed several looks unseen
@@ -24,7 +24,8 @@ _HEARD = 0.5  # of the usual amplitude
 _PHASE_GAIN, _SPIN_GAIN, _TIMING_GAIN = 0.5, 0.06, 0.25  # for loops that settle within a look
 _MAX_DRIFT = 100e-6
 _PHASE_WINDOW = np.hanning(11)[1:-1]  # averages the noise out, and keeps a crystal's wander
-_CROWDED = 1.25  # a symbol with this much more power than the quiet ones holds a second packet
+# A symbol with this many times the quiet ones' power holds a second packet, or a stronger one.
+_CROWDED, _DROWNED = 1.25, 2.0
 
 # Each delimiter, then the silence that a header or a timestamp sequence is to the code.
 _SFD_ROWS = np.array([np.pad(sfd, (0, _LONGEST_SFD - len(sfd))) for sfd in SFDS.values()], float)
@@ -39,6 +40,7 @@ class Preamble(NamedTuple):
     phases: np.ndarray  # of the carrier, at the start of each symbol and the end of the last
     turn: float  # of that phase, in a symbol
     usable: np.ndarray  # for each SYNC symbol, whether it is settled and has the air to itself
+    drowned: int  # the first SYNC symbol under a stronger packet, or else the number of symbols
     samples: np.ndarray
     offset: int  # the number of samples[0]
 
@@ -72,20 +74,21 @@ def follow(reader: Reader, family: Family, lock: Lock) -> Preamble | None:
         return None
 
     count = end - first + len(sfd)
-    amplitudes, phases, positions, energies = (
-        np.append(values, np.zeros(len(sfd)))[first : first + count]
-        for values in (amplitudes, *trace[1:])
-    )
+    rows = np.zeros((len(trace), len(amplitudes) + len(sfd)))  # a delimiter may end in silence
+    rows[:, : len(amplitudes)] = amplitudes, *trace[1:]
+    amplitudes, phases, positions, energies = rows[:, first : first + count]
     sent = np.append(np.ones(end - first), sfd)
     heard = amplitudes * sent > _HEARD
-    usable = _usable(amplitudes[: end - first], energies[: end - first])
+    loudness = _loudness(energies[: end - first], heard[: end - first])
+    usable = _settled(amplitudes[: end - first]) & (loudness <= _CROWDED)
+    drowned = int(np.argmax(loudness > _DROWNED)) if loudness.max() > _DROWNED else count
     start, period = _line(positions, heard)
     if abs(period / family.period - 1) > _MAX_DRIFT:
         period = family.period
         start = float(np.mean((positions - period * np.arange(count))[heard]))
     phases, turn = _smooth(phases + (polarity < 0) * np.pi, heard)
     clock = Clock(offset + start, period)
-    return Preamble(clock, end - first, sfd, phases, turn, usable, samples, offset)
+    return Preamble(clock, end - first, sfd, phases, turn, usable, drowned, samples, offset)
 
 
 def _trace(reader: Reader, family: Family, lock: Lock, offset: int) -> tuple[np.ndarray, _Trace]:
@@ -113,7 +116,7 @@ def _trace(reader: Reader, family: Family, lock: Lock, offset: int) -> tuple[np.
         reach = min(3 * reach, _MAX_SYMBOLS)
 
 
-@njit(cache=True, nogil=True, fastmath=FAST)
+@kernel
 def _walk(
     samples: np.ndarray,
     symbol: Bank,
@@ -123,7 +126,7 @@ def _walk(
     step: float,
     gauge: float,
 ) -> np.ndarray:
-    """The columns of a `_Trace`, from `position` on by `period`, until silence or the last sample."""
+    """The columns of a `_Trace`, from `position` on by `period`, until silence or the end."""
     rows, length = symbol.taps.shape
     step_used = max(round(step * rows), 1) / rows
     out = np.zeros((int(len(samples) / abs(period)) + _END_SILENCE, 4))
@@ -150,7 +153,7 @@ def _walk(
     return out[:count]
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _parse(amplitudes: np.ndarray, sfds: np.ndarray) -> tuple[int, int, int]:
     """The start and end of SYNC, and the delimiter's row or -1, that fit with the least squares."""
     best, parse = -np.inf, (0, 0, -1)
@@ -173,27 +176,42 @@ def _parse(amplitudes: np.ndarray, sfds: np.ndarray) -> tuple[int, int, int]:
     return parse
 
 
-def _usable(amplitudes: np.ndarray, energies: np.ndarray) -> np.ndarray:
-    heard = amplitudes > _HEARD
+def _settled(amplitudes: np.ndarray) -> np.ndarray:
     errors = np.abs(amplitudes - 1)
-    settled = errors <= max(0.05, 4 * np.sort(errors)[len(errors) // 2])
-    quiet = np.sort(energies[heard])[max(heard.sum() // 6, 3)]
-    return heard & settled & (energies <= _CROWDED * quiet)
+    return (amplitudes > _HEARD) & (errors <= max(0.05, 4 * np.sort(errors)[len(errors) // 2]))
 
 
+def _loudness(energies: np.ndarray, heard: np.ndarray) -> np.ndarray:
+    """Each symbol's power over that of the quiet ones."""
+    return energies / np.sort(energies[heard])[max(heard.sum() // 6, 3)]
+
+
+@kernel
 def _line(values: np.ndarray, heard: np.ndarray) -> tuple[float, float]:
     """The intercept and the slope of the straight line through the values that were heard."""
-    symbols, values = np.flatnonzero(heard), values[heard]
-    middle = symbols.sum() / len(symbols)
-    centred = symbols - middle
-    slope = float(centred @ values / (centred @ centred))
-    return float(values.sum() / len(values) - slope * middle), slope
+    count = middle = mean = spread = tilt = 0.0
+    for i in range(len(values)):
+        if heard[i]:
+            count, middle, mean = count + 1, middle + i, mean + values[i]
+    middle, mean = middle / count, mean / count
+    for i in range(len(values)):
+        if heard[i]:
+            spread += (i - middle) ** 2
+            tilt += (i - middle) * (values[i] - mean)
+    return mean - tilt / spread * middle, tilt / spread
 
 
+@kernel
 def _smooth(phases: np.ndarray, heard: np.ndarray) -> tuple[np.ndarray, float]:
     """From the phase in the middle of each symbol, to that at each edge and the mean turn."""
     start, turn = _line(phases, heard)
-    wander = (phases - start - turn * np.arange(len(phases))) * heard
-    edges = np.arange(len(phases) + 1)
-    total, weight = (np.convolve(part, _PHASE_WINDOW)[edges + 4] for part in (wander, heard))
-    return start + turn * (edges - 0.5) + total / np.maximum(weight, 1e-9), turn
+    out = np.empty(len(phases) + 1)
+    for edge in range(len(out)):
+        wander = weight = 0.0
+        for i, share in enumerate(_PHASE_WINDOW):
+            symbol = edge + i - len(_PHASE_WINDOW) // 2
+            if 0 <= symbol < len(phases) and heard[symbol]:
+                wander += share * (phases[symbol] - start - turn * symbol)
+                weight += share
+        out[edge] = start + turn * (edge - 0.5) + wander / max(weight, 1e-9)
+    return out, turn

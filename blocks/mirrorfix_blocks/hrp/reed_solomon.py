@@ -1,5 +1,7 @@
 """The RS(63, 55) code over GF(64) that guards a frame, in blocks of up to 330 bits."""
 
+from functools import cache
+
 import numpy as np
 
 BLOCK_BITS = 330
@@ -53,8 +55,7 @@ def encode(bits: np.ndarray) -> np.ndarray:
     parts = [bits[:0]]
     for start in range(0, len(bits), BLOCK_BITS):
         block = bits[start : start + BLOCK_BITS]
-        terms = _PRODUCT[_symbols(block, BLOCK_BITS)[:, None], _PARITY]
-        parts += [block, _bits(np.bitwise_xor.reduce(terms))]
+        parts += [block, _parity(block)]
     return np.concatenate(parts)
 
 
@@ -63,9 +64,21 @@ def decode(bits: np.ndarray) -> np.ndarray:
     parts, size = [bits[:0]], BLOCK_BITS + PARITY_BITS
     for start in range(0, len(bits), size):
         block = bits[start : start + size]
-        word = _symbols(block, size)
-        parts.append(_bits(word ^ _errors(word))[-len(block) : -PARITY_BITS])
+        if _parity(block[:-PARITY_BITS]).tobytes() != block[-PARITY_BITS:].tobytes():
+            word = _symbols(block, size)
+            block = _bits(word ^ _errors(word))[-len(block) :]
+        parts.append(block[:-PARITY_BITS])
     return np.concatenate(parts)
+
+
+def _parity(block: np.ndarray) -> np.ndarray:
+    return (block @ _parity_of_each_bit()[-len(block) :] % 2).astype(np.uint8)
+
+
+@cache
+def _parity_of_each_bit() -> np.ndarray:
+    rows = [_bits(_PRODUCT[value, row]) for row in _PARITY for value in _BIT_VALUES]
+    return np.array(rows, np.float32)
 
 
 def _symbols(bits: np.ndarray, size: int) -> np.ndarray:
@@ -81,8 +94,6 @@ def _errors(word: np.ndarray) -> np.ndarray:
     """What was added to the nearest code word, by Chien's search and Forney's formula."""
     errors = np.zeros_like(word)
     syndromes = np.bitwise_xor.reduce(_PRODUCT[_ROOT_POWERS, word], axis=1)
-    if not syndromes.any():
-        return errors
     locator, count = _locator(syndromes)
     points = _INVERSE[_ROOT_POWERS[0]]
     places = np.flatnonzero(_evaluate(locator, points) == 0)

@@ -3,12 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 from scipy import fft
 
+from mirrorfix.kernels import kernel
 from mirrorfix_blocks.hrp.folding import TAPS_PER_CHIP, Clock, Family, floor_power
 from mirrorfix_blocks.hrp.preamble import Preamble
-from mirrorfix_blocks.hrp.samples import FAST
+from mirrorfix_blocks.hrp.samples import power_of
 
 # A response starts this long before its strongest path (128 ns, or 38 m), which leaves room for a
 # first path that is blocked and weak. The rest of the symbol is left to the tail.
@@ -42,21 +42,22 @@ def fold_response(preamble: Preamble, family: Family, code_lines: np.ndarray) ->
     parts = np.where(used, (used.cumsum() - 1) * min(_PARTS, count) // count, -1)
     start = preamble.clock.at(1 - LEAD_CHIPS / family.chips) - preamble.offset
     clock = Clock(start, preamble.clock.period)
-    sums = family.fold(preamble.samples, clock, preamble.phases[1:], parts) / (code_lines * count)
+    sums = family.fold(preamble.samples, clock, preamble.phases[1:], parts)
+    sums *= 1 / (code_lines * np.float32(count))
     lines = sums.sum(axis=0)
-    power = np.abs(fft.ifft(lines * family.pulse)).astype(float) ** 2
+    power = power_of(fft.ifft(lines * family.pulse, overwrite_x=True))
     floor = max(floor_power(power), _DYNAMIC_RANGE * power.max())
     if not power.max() > _MIN_PEAK * floor:
         return None
     last = np.flatnonzero(power[:-_TAIL_MARGIN_TAPS] > PATH_POWER * floor).max(initial=LEAD_TAPS)
-    shares = fft.ifft(sums * family.passband)[:, : last + _TAIL_MARGIN_TAPS]
+    shares = fft.ifft(sums * family.passband, overwrite_x=True)[:, : last + _TAIL_MARGIN_TAPS]
     noise = floor / family.pulse_power
     stray = _unsteady_power(shares, np.bincount(parts[used]) / count, noise * family.band_power)
     noise = max(noise, family.masking_noise(stray))
     return Response(shares.sum(axis=0), noise, family.code_pulses * float(count))
 
 
-@njit(cache=True, nogil=True, fastmath=FAST)
+@kernel
 def _unsteady_power(shares: np.ndarray, weights: np.ndarray, noise: float) -> float:
     """The strongest tap that comes and goes from one part of SYNC to the next.
 
@@ -65,8 +66,10 @@ def _unsteady_power(shares: np.ndarray, weights: np.ndarray, noise: float) -> fl
     """
     strongest = 0.0
     for tap in range(shares.shape[1]):
-        mean = shares[:, tap].sum()
-        power, scatter = abs(mean) ** 2, 0.0
+        mean = 0j
+        for part in range(len(weights)):
+            mean += shares[part, tap]
+        power, scatter = mean.real**2 + mean.imag**2, 0.0
         if power > max(strongest, PATH_POWER / 2 * noise):
             for part, weight in enumerate(weights):
                 scatter += abs(shares[part, tap] - weight * mean) ** 2 / weight

@@ -1,15 +1,13 @@
 """The stream as the receiver reads it: finite, with no DC and no steady tones."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from scipy import fft
 
+from mirrorfix.kernels import inner, kernel
 from mirrorfix_blocks.pulse.tape import Tape
-
-# Sums may be reordered, so that they vectorise. NaN keeps its meaning, so that it can be found.
-FAST = {"reassoc", "contract", "arcp", "nsz"}
 
 # DC and each tone are fitted to this many samples at a time. Each fit costs the packet one part in
 # BLOCK of its energy; a longer block would need a steadier tone.
@@ -19,6 +17,7 @@ MAX_TONES = 6
 # preamble's strongest line to about 5 times, and a tone below it is too weak to open the gate.
 _TONE_RATIO = 12.0
 _LARGEST = 1e15  # the squares of anything larger could not be summed in 32 bits
+_VECTOR = 16
 
 NO_TONES = np.zeros((0, BLOCK), np.complex64)
 
@@ -60,6 +59,11 @@ class Reader:
         return samples[start - first : stop - first]
 
 
+def whole_vectors(count: float) -> int:
+    """The next length that a vectorised loop covers with no slow remainder."""
+    return _VECTOR * math.ceil(count / _VECTOR)
+
+
 def interleaved(samples: np.ndarray) -> np.ndarray:
     """I and Q in turn. Always read-only, so that each kernel is compiled once for a sample type."""
     if samples.dtype != np.int16:
@@ -69,26 +73,30 @@ def interleaved(samples: np.ndarray) -> np.ndarray:
     return flat
 
 
-@njit(cache=True, nogil=True, fastmath=FAST)
-def clean(raw: np.ndarray, tones: np.ndarray, out: np.ndarray) -> float:
-    """Fill `out` from `raw`, less its mean and its tones. Gives the power that was taken out."""
-    flat = out.view(np.float32)
-    for i in range(len(flat)):
-        value = np.float32(raw[i])
-        flat[i] = value if abs(value) < np.float32(_LARGEST) else np.float32(0)
-    total = np.complex64(0)
+@inner
+def finite(number: float) -> np.float32:
+    """The number, or 0 if it is NaN or too large to work with."""
+    value = np.float32(number)
+    if isinstance(number, np.int16):  # decided when it is compiled
+        return value
+    return value if abs(value) < np.float32(_LARGEST) else np.float32(0)
+
+
+@inner
+def _clean(raw: np.ndarray, tones: np.ndarray, out: np.ndarray) -> None:
+    """Fill `out` from `raw`, less its mean and its tones."""
+    flat, re, im = out.view(np.float32), np.float32(0), np.float32(0)
     for i in range(len(out)):
-        total += out[i]
-    mean = np.complex64(total / len(out))
+        re += finite(raw[2 * i])
+        im += finite(raw[2 * i + 1])
+    re, im = np.float32(re / len(out)), np.float32(im / len(out))
     for i in range(len(out)):
-        out[i] -= mean
-    removed = mean.real**2 + mean.imag**2
+        flat[2 * i], flat[2 * i + 1] = finite(raw[2 * i]) - re, finite(raw[2 * i + 1]) - im
     for row in range(len(tones)):
-        removed += _subtract(tones[row], out)
-    return removed
+        _subtract(tones[row], out)
 
 
-@njit(cache=True, nogil=True, fastmath=FAST)
+@kernel
 def dot(samples: np.ndarray, pattern: np.ndarray) -> complex:
     """The sum of the samples times the conjugate of the pattern, which may be longer."""
     real = imag = np.float32(0)
@@ -98,15 +106,23 @@ def dot(samples: np.ndarray, pattern: np.ndarray) -> complex:
     return complex(real, imag)
 
 
-@njit(cache=True, nogil=True, fastmath=FAST)
-def _subtract(tone: np.ndarray, samples: np.ndarray) -> float:
+@kernel
+def _subtract(tone: np.ndarray, samples: np.ndarray) -> None:
     amplitude = np.complex64(dot(samples, tone) / len(samples))
     for i in range(len(samples)):
         samples[i] -= amplitude * tone[i]
-    return amplitude.real**2 + amplitude.imag**2
 
 
-@njit(cache=True, nogil=True, fastmath=FAST)
+@kernel
+def power_of(values: np.ndarray) -> np.ndarray:
+    """The squared magnitudes, in 64 bits."""
+    out = np.empty(len(values))
+    for i in range(len(values)):
+        out[i] = np.float64(values[i].real) ** 2 + np.float64(values[i].imag) ** 2
+    return out
+
+
+@kernel
 def phasors(spin: float, count: int) -> np.ndarray:
     """exp(j spin n) for n from 0."""
     out, turn, step = np.empty(count, np.complex64), 1 + 0j, np.exp(1j * spin)
@@ -116,7 +132,7 @@ def phasors(spin: float, count: int) -> np.ndarray:
     return out
 
 
-@njit(cache=True, nogil=True, fastmath=FAST)
+@kernel
 def _condition(
     raw: np.ndarray, first: int, tones: np.ndarray, spin: float, out: np.ndarray
 ) -> None:
@@ -125,7 +141,7 @@ def _condition(
     while start < len(out):
         stop = min(start + BLOCK - (first + start) % BLOCK, len(out))
         block = out[start:stop]
-        clean(raw[2 * start : 2 * stop], tones, block)
+        _clean(raw[2 * start : 2 * stop], tones, block)
         turn = np.complex64(np.exp(-1j * spin * (first + start)))
         for i in range(len(block)):
             block[i] *= turn * ramp[i]
@@ -143,14 +159,23 @@ def find_tones(samples: np.ndarray, period: float, band: float) -> list[float]:
     lines = int(min(band, 1) * size / 2 / bins_per_line) * bins_per_line
     spins: list[float] = []
     while len(spins) < MAX_TONES:
-        power = np.abs(fft.fft(samples, size)) ** 2
-        comb = np.append(power[-lines:], power[:lines]).reshape(-1, bins_per_line).max(axis=1)
+        power = power_of(fft.fft(samples, size))
+        comb = _highest(np.concatenate([power[-lines:], power[:lines]]), bins_per_line)
         quartile = 3 * len(comb) // 4
         if power.max() <= _TONE_RATIO * np.partition(comb, quartile)[quartile]:
             break
         spins.append(_refine(samples, 2 * np.pi * int(power.argmax()) / size))
         _subtract(phasors(spins[-1], len(samples)), samples)
     return spins
+
+
+@kernel
+def _highest(power: np.ndarray, width: int) -> np.ndarray:
+    out = np.zeros(len(power) // width)
+    for i in range(len(out)):
+        for value in power[i * width : (i + 1) * width]:
+            out[i] = max(out[i], value)
+    return out
 
 
 def _refine(samples: np.ndarray, spin: float) -> float:

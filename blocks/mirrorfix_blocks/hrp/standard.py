@@ -21,6 +21,7 @@ STS_GAP_CHIPS = 512
 
 # Chips in a data symbol, by data rate in kb/s. A rate's place here is its number in the header.
 SYMBOL_CHIPS = {110: 4096, 850: 512, 6810: 64}
+FAST_HEADER_KBPS = 6810  # 802.15.4z lets the header go at this rate too
 
 
 def _ternary(text: str) -> np.ndarray:

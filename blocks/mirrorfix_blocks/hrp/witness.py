@@ -7,21 +7,22 @@ path must show again in a witness: a stretch of the packet that the other tag di
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from mirrorfix.kernels import kernel
 from mirrorfix_blocks.hrp import coding
-from mirrorfix_blocks.hrp.filters import match_each
+from mirrorfix_blocks.hrp.filters import Bank, match
 from mirrorfix_blocks.hrp.folding import TAPS_PER_CHIP, Family
 from mirrorfix_blocks.hrp.payload import Payload
 from mirrorfix_blocks.hrp.preamble import Preamble
 from mirrorfix_blocks.hrp.reed_solomon import PARITY_BITS
 from mirrorfix_blocks.hrp.response import LEAD_CHIPS, PATH_POWER, Response
-from mirrorfix_blocks.hrp.samples import FAST, Reader
+from mirrorfix_blocks.hrp.samples import Reader, dot, power_of
 from mirrorfix_blocks.hrp.standard import Code
 
 _SIGNATURE_SYMBOLS = 16 + PARITY_BITS  # the checksum and the parity differ if any other bit does
 _MAX_CHIPS = 16384  # of a witness, which bounds its cost at the slow rates
 _MIN_SYMBOLS = 8
+_RUN_TAPS = 64
 # A path is foreign if it changes by this share of its own power, and of the strongest path's.
 # Clipping, and the radio's and the tag's amplifiers, change paths by less.
 _OWN_SHARE, _PEAK_SHARE = 0.2, 0.003
@@ -42,18 +43,21 @@ class Witness(NamedTuple):
         return int(np.count_nonzero(self.places >= 0))
 
 
+class _Track(NamedTuple):
+    """The sample, and the carrier's phase, at which some of the packet's chips arrived."""
+
+    chips: np.ndarray
+    positions: np.ndarray
+    phases: np.ndarray
+
+
 def frame_witness(reader: Reader, family: Family, payload: Payload) -> Witness:
     """The end of a sound frame, which is as good as its sender's signature."""
     layout = payload.layout
     chips, signs = coding.pulses(coding.packet_bits(payload.header_bits, payload.frame), layout)
     start = max(layout.starts[-_SIGNATURE_SYMBOLS], layout.chips - _MAX_CHIPS)
-    grid = _grid(start, layout.chips)
-    positions = np.interp(
-        grid, layout.starts, payload.positions - layout.starts * family.samples_per_chip
-    )
-    positions += grid * family.samples_per_chip
-    phases = np.interp(grid, layout.starts, payload.phases)
-    return _witness(reader, family, positions, phases, chips - start, signs)
+    track = _Track(layout.starts - float(start), payload.positions, payload.phases)
+    return _witness(reader, family, track, layout.chips - start, chips - start, signs)
 
 
 def preamble_witness(reader: Reader, family: Family, code: Code, preamble: Preamble) -> Witness:
@@ -63,32 +67,46 @@ def preamble_witness(reader: Reader, family: Family, code: Code, preamble: Pream
     sent = np.append(np.ones(preamble.sync_symbols), preamble.sfd)[first - 1 : first + count]
     pulses = np.outer(sent, code.symbol).ravel()
     chips = np.flatnonzero(pulses)
-    symbols = first + _grid(0, count * family.chips) / family.chips
-    positions = preamble.clock.start + symbols * preamble.clock.period
-    phases = np.interp(symbols, np.arange(len(preamble.phases)), preamble.phases)
-    return _witness(reader, family, positions, phases, chips - family.chips, pulses[chips])
-
-
-def _grid(start: int, stop: int) -> np.ndarray:
-    return np.arange(start * TAPS_PER_CHIP, stop * TAPS_PER_CHIP) / TAPS_PER_CHIP - LEAD_CHIPS
+    edges = np.arange(first - 1, first + count + 1)
+    positions = preamble.clock.start + edges * preamble.clock.period
+    track = _Track((edges - first) * float(family.chips), positions, preamble.phases[edges])
+    signs = pulses[chips].astype(np.float32)
+    return _witness(reader, family, track, count * family.chips, chips - family.chips, signs)
 
 
 def _witness(
-    reader: Reader,
-    family: Family,
-    positions: np.ndarray,
-    phases: np.ndarray,
-    chips: np.ndarray,
-    signs: np.ndarray,
+    reader: Reader, family: Family, track: _Track, length: int, chips: np.ndarray, signs: np.ndarray
 ) -> Witness:
-    margin = family.interpolator.taps.shape[1]
-    start = int(positions[0]) - margin
-    samples = reader.read(start, int(positions[-1]) + margin)
-    taps = match_each(samples, family.interpolator, positions - start)
-    phases = phases.astype(np.float32)
-    taps *= np.cos(phases) - 1j * np.sin(phases)
-    near = chips > -family.chips
-    return Witness(taps, chips[near] * TAPS_PER_CHIP, signs[near].astype(np.float32))
+    """The stretch from chip 0 to chip `length`, as early as a response starts."""
+    step, margin = family.samples_per_chip, family.interpolator.taps.shape[1]
+    start = int(np.interp(0, track.chips, track.positions) - LEAD_CHIPS * step) - margin
+    samples = reader.read(start, start + int(length * step) + 2 * margin)
+    track = track._replace(positions=track.positions - start)
+    taps = _resample(samples, family.interpolator, track, step, length * TAPS_PER_CHIP)
+    near = chips.searchsorted(-family.chips, "right")
+    return Witness(taps, chips[near:] * TAPS_PER_CHIP, signs[near:])
+
+
+@kernel
+def _resample(
+    samples: np.ndarray, bank: Bank, track: _Track, step: float, count: int
+) -> np.ndarray:
+    """Taps at the tag's own chip rate and phase. Both move slowly, so they are set once a run."""
+    out, knot = np.empty(count, np.complex64), 0
+    for first in range(0, count, _RUN_TAPS):
+        chip = (first + _RUN_TAPS / 2) / TAPS_PER_CHIP - LEAD_CHIPS
+        while knot + 2 < len(track.chips) and track.chips[knot + 1] < chip:
+            knot += 1
+        chips, positions = track.chips[knot : knot + 2], track.positions[knot : knot + 2]
+        share = min((chip - chips[0]) / (chips[1] - chips[0]), 1.0)
+        drift = positions[1] - positions[0] - (chips[1] - chips[0]) * step
+        middle = positions[0] + (chip - chips[0]) * step + share * drift
+        phase = (1 - share) * track.phases[knot] + share * track.phases[knot + 1]
+        turn = np.exp(-1j * phase)
+        for tap in range(first, min(first + _RUN_TAPS, count)):
+            position = middle + (tap - first - _RUN_TAPS / 2) * (step / TAPS_PER_CHIP)
+            out[tap] = match(samples, bank, position) * turn
+    return out
 
 
 def vet(response: Response, witness: Witness, family: Family) -> Response | None:
@@ -98,13 +116,13 @@ def vet(response: Response, witness: Witness, family: Family) -> Response | None
     """
     taps = response.taps
     expected = _send(taps, witness)
-    gain = np.complex64(np.vdot(expected, witness.taps) / np.vdot(expected, expected))
+    gain = dot(witness.taps, expected) / dot(expected, expected)
     if not abs(gain) > 0:
         return response
-    rest = witness.taps / gain - expected
-    change = np.abs(_gather(rest, witness, len(taps)) / witness.pulses) ** 2
-    doubt = float(np.vdot(rest, rest).real) / len(rest) / witness.pulses
-    power, noise = np.abs(taps) ** 2, response.noise_power
+    rest = witness.taps * np.complex64(1 / gain) - expected
+    power, noise, pulses = power_of(taps), response.noise_power, witness.pulses
+    change = power_of(_gather(rest, witness, len(taps))) / pulses**2
+    doubt = dot(rest, rest).real / len(rest) / pulses
     denied = (change > PATH_POWER * (doubt + noise)) & (change > _OWN_SHARE * power)
     foreign = float(power[denied & (power > PATH_POWER / 2 * noise)].max(initial=0))
     if foreign > max(_PEAK_SHARE * power.max(), PATH_POWER * noise):
@@ -138,7 +156,7 @@ def refit(response: Response, witness: Witness, family: Family) -> Response:
     return Response(taps, max(noise, response.noise_power), witness.pulses)
 
 
-@njit(cache=True, nogil=True, fastmath=FAST)
+@kernel
 def _send(response: np.ndarray, witness: Witness) -> np.ndarray:
     """What the witness would be through this response."""
     out = np.zeros_like(witness.taps)
@@ -150,7 +168,7 @@ def _send(response: np.ndarray, witness: Witness) -> np.ndarray:
     return out
 
 
-@njit(cache=True, nogil=True, fastmath=FAST)
+@kernel
 def _gather(taps: np.ndarray, witness: Witness, length: int) -> np.ndarray:
     """The sum of what follows each pulse: the transpose of `_send`."""
     out = np.zeros(length, np.complex64)

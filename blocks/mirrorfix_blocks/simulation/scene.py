@@ -18,7 +18,7 @@ from mirrorfix_blocks.stream import Chunk, Recording
 
 MAX_TAGS = 1000
 
-_NOISE_RMS = 2.0**-10  # of full scale: 32 steps of a 16-bit converter
+NOISE_RMS = 2.0**-10  # of full scale: 32 steps of a 16-bit converter
 _DC_OFFSET = 0.9 + 0.5j  # over the noise
 # The least and most samples of noise before a transmission, and after it. The HRP detector needs
 # 5 µs to be sure that a packet is over.
@@ -146,7 +146,7 @@ class Scene:
             share, half = self.front_end_hz / rate_hz, _FRONT_END_TAPS // 2
             taps = share * np.sinc(share * np.arange(-half, half + 1)) * np.kaiser(2 * half + 1, 6)
             samples = _convolve(samples, taps)[half:-half]
-        return ((samples + _DC_OFFSET) * _NOISE_RMS).astype(np.complex64)
+        return ((samples + _DC_OFFSET) * NOISE_RMS).astype(np.complex64)
 
 
 def _convolve(a: np.ndarray, b: np.ndarray) -> np.ndarray:

@@ -1,0 +1,54 @@
+"""HRP packets in rooms and in noise, for the receiver's benchmarks and tests."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mirrorfix_blocks.hrp import HrpDetector, Packet, waveform
+from mirrorfix_blocks.hrp.standard import CHIP_RATE_HZ, preamble_code
+from mirrorfix_blocks.stream import Burst, Chunk
+
+
+class Paths(NamedTuple):
+    delays_s: np.ndarray
+    gains: np.ndarray
+
+
+DIRECT = Paths(np.zeros(1), np.ones(1))
+
+
+def room(rng: np.random.Generator, decay_s: float = 20e-9) -> Paths:
+    """A direct path, and 60 echoes that die away and together bring twice its power."""
+    delays = np.sort(rng.uniform(2e-9, 5 * decay_s, 60))
+    gains = noise(rng, len(delays)) * np.exp(-delays / decay_s / 2)
+    return Paths(np.append(0, delays), np.append(1, gains * 2**0.5 / np.linalg.norm(gains)))
+
+
+def noise(rng: np.random.Generator, count: int) -> np.ndarray:
+    """Complex white noise of power 1."""
+    return rng.standard_normal(2 * count, np.float32).view(np.complex64) * np.float32(0.5**0.5)
+
+
+def send(
+    packet: Packet, rate_hz: float, snr_db: float, paths: Paths = DIRECT, ppm: float = 0.0
+) -> np.ndarray:
+    """The packet on channel 9, with a mean power over SYNC that is `snr_db` above 1."""
+    samples = waveform(packet.chips(), rate_hz, *paths, ppm, carrier_hz=7987.2e6)
+    sync_chips = packet.sync_symbols * len(preamble_code(packet.code).symbol)
+    power = np.mean(np.abs(samples[: int(sync_chips * rate_hz / CHIP_RATE_HZ)]) ** 2)
+    return samples * np.float32(np.sqrt(10 ** (snr_db / 10) / power))
+
+
+def on_air(rng: np.random.Generator, *packets: tuple[int, np.ndarray]) -> np.ndarray:
+    """Noise of power 1, with each packet added from its own first sample on."""
+    samples = noise(rng, max(start + len(packet) for start, packet in packets) + 4000)
+    for start, packet in packets:
+        samples[start : start + len(packet)] += packet
+    return samples
+
+
+def detect(samples: np.ndarray, rate_hz: float, codes: Sequence[int] = ()) -> list[Burst]:
+    """Every burst in a whole recording."""
+    detector = HrpDetector("sc16" if samples.ndim == 2 else "fc32", rate_hz, codes)
+    return detector.feed(Chunk(samples, 0.0)) + detector.flush()
