@@ -50,9 +50,10 @@ class Solver:
         weights /= weights.sum()
         if weights[-1] > verdict.HOPELESS:
             return verdict.no_fix(vectors, NO_PLACE)
-        places = gather(
-            peaks["mean"].copy(), peaks["covariance"].copy(), weights[:-1], float(self.site.radius)
-        )
+        # A lopsided peak's mean is where the tag seldom is: give the top, and the spread about it.
+        lean = peaks["mean"] - peaks["place"]
+        spreads = peaks["covariance"] + lean[:, :, None] * lean[:, None, :]
+        places = gather(peaks["place"].copy(), spreads, weights[:-1], float(self.site.radius))
         paths = engine.matches(heard, peaks, int(places["leader"][0]))
         return verdict.judge(self.site, vectors, places, weights[-1], paths)
 

@@ -18,7 +18,7 @@ from mirrorfix.search.records import PRIOR, Heard
 # Doubling them changes under 1% of the fixes in benchmarks/vectors.py.
 COLD_SHARE, COLD_FEWEST, COLD_MOST = 1 / 24, 64, 2000
 WARM_SEEDS = 3
-RESPONSE_SEEDS = 3  # times as many, since the scan is rougher where paths overlap
+RESPONSE_SEEDS = 4  # times as many, since the scan is rougher where paths overlap
 
 
 class Engine:
@@ -46,7 +46,7 @@ class Engine:
             finest = heard.links["resolution"][heard.links["coherent"]].min()
             gap = int(min(T["merge"] * finest * BINS_PER_STEP / grid.step, 1e4))
             grid, factor = self._merged(gap), RESPONSE_SEEDS
-        seeds = [factor * (self._cold if flat else WARM_SEEDS) for flat in priors["flat"].tolist()]
+        seeds = [(factor * self._cold if flat else T["warm"]) for flat in priors["flat"].tolist()]
         return explore(self.finder.scene, grid, self.space, heard, priors, np.array(seeds, int))
 
     def matches(self, heard: Heard, peaks: np.ndarray, best: int) -> tuple[Match, ...]:

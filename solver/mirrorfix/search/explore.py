@@ -9,7 +9,7 @@ from mirrorfix.search.grid import Grid
 from mirrorfix.search.posterior import Problem, score_link
 from mirrorfix.search.records import MODE, Heard, Space, make_work
 from mirrorfix.search.response import name_pulses
-from mirrorfix.search.scan import make_tables, scan
+from mirrorfix.search.scan import GUESSES, SHADED_GUESSES, USUAL_GUESSES, make_tables, scan
 from mirrorfix.search.weigh import weigh
 
 MAX_PEAKS = 64  # for each prior
@@ -26,13 +26,26 @@ def explore(
     found, count = np.empty(MAX_PEAKS * len(priors), MODE), 0
     for number in range(len(priors)):
         prior = priors[number]
-        candidates = scan(grid, heard, tables, prior, seeds[number])
+        candidates = _seed(grid, heard, tables, prior, seeds[number])
         peaks = weigh(problem, prior, climb(problem, prior, candidates, grid.step)[:MAX_PEAKS])
         for i in range(len(peaks)):
             found[count] = peaks[i]
             found[count].prior = number
             count += 1
     return found[:count]
+
+
+@kernel
+def _seed(grid: Grid, heard: Heard, tables: np.ndarray, prior: np.void, wanted: int) -> np.ndarray:
+    guesses = GUESSES.copy()[: USUAL_GUESSES if prior.flat else len(GUESSES)]
+    usual = scan(grid, heard, tables, prior, guesses, wanted)
+    if heard.response.size == 0:
+        return usual
+    shaded = scan(grid, heard, tables, prior, SHADED_GUESSES.copy(), (wanted + 2) // 3)
+    both = np.empty(len(usual) + len(shaded), MODE)
+    for i in range(len(both)):
+        both[i] = usual[i] if i < len(usual) else shaded[i - len(usual)]
+    return both
 
 
 @kernel

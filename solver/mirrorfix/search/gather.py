@@ -8,7 +8,7 @@ from mirrorfix.kernels import inner, kernel, record
 from mirrorfix.search.algebra import NORMAL_POINTS, chi_square, colour, difference, invert, norm
 
 MAX_PLACES = 6  # the fix and its rivals
-_OVERLAP = 6.0  # chi-square within which a neighbour is a shoulder of the same peak
+_OVERLAP = 0.5  # chi-square within which a neighbour is a shoulder of the same peak
 
 # `leader` is the Gaussian that weighs most in the place.
 PLACE = record(mean=("f8", 3), covariance=("f8", (3, 3)), probability="f8", leader="i8")
@@ -23,7 +23,7 @@ def gather(
     joint = np.empty((3, 3))
     for made in range(MAX_PLACES):
         place = places[made]
-        place.leader = _leader(means, left, radius)
+        place.leader = _leader(means, spreads, left, radius)
         if place.leader < 0:
             return places[:made]
         _centre(means, spreads, left, place, joint)
@@ -45,14 +45,15 @@ def gather(
 
 
 @inner
-def _leader(means: np.ndarray, weights: np.ndarray, radius: float) -> int:
-    """The Gaussian with the most weight close about it; its own counts most."""
-    leader, most = -1, 1e-12
+def _leader(means: np.ndarray, spreads: np.ndarray, weights: np.ndarray, radius: float) -> int:
+    """The Gaussian at whose mean the mixture is densest, once smoothed over half the radius."""
+    leader, most = -1, 0.0
     for i in range(len(weights)):
         nearby = 0.0
         for j in range(len(weights) if weights[i] > 1e-12 else 0):
+            width = radius * radius / 4 + spreads[j, 0, 0] + spreads[j, 1, 1] + spreads[j, 2, 2]
             distance = norm(difference(means[i], means[j]))
-            nearby += weights[j] * max(1 - distance / radius, 0.0)
+            nearby += weights[j] * math.exp(-0.5 * distance * distance / width) / width
         if nearby > most:
             leader, most = i, nearby
     return leader

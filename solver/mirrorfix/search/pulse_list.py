@@ -131,7 +131,7 @@ def _add_clean(
         spread = blur * blur + plan_variance(link.tolerance, rays[k].order)
         weights[k] = 1 / (pulses[k].variance + spread)
         clean -= 0.5 * weights[k] * (pulses[k].delay + offset - rays[k].length) ** 2
-        product *= weights[k] / (2 * math.pi)
+        product *= weights[k] / (2 * math.pi * pulses[k].clutter ** 2)
         if clean < usual - 100 - 10 * link.count:
             return usual
         if not 1e-100 < product < 1e100:

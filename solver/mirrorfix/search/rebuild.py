@@ -12,6 +12,16 @@ from mirrorfix.search.response import OVERSAMPLING, REACH
 from mirrorfix.site import Site
 
 T = dict(
+    warm=3,
+    least=-3.5,
+    revisit=12,
+    tm=2.0,
+    nh=16,
+    prune=13.0,
+    feed=-1.5,
+    acc=0.4,
+    turn=0.5,
+    speed=1.2,
     band=1.05,
     noise=2.0,
     diffuse=0.16,
@@ -23,15 +33,17 @@ T = dict(
     crowded=0.45,
     late=0.5,
     most=5.0,
-    price=3.0,
+    price=5.0,
     silent=0.07,
-    margin=0.0,
+    margin=-3.0,
     past=6,
     ring=1.0,
     share=0.3,
-    scan=1.0,
-    merge=0.6,
-    eblur=1.0,
+    scan=0.8,
+    merge=1.0,
+    rho=0.75,
+    K=8.0,
+    shade=0.1,
 )
 
 
@@ -103,6 +115,6 @@ def rebuild(
     link["anchors"], link["samples"] = early, length
     link["coherent"], link["resolution"], link["start"] = True, resolution, -lead * resolution
     link["energy"], link["trust"] = energy, T["trust"]
-    link["knobs"] = T["price"], T["silent"], T["scan"], T["eblur"]
+    link["knobs"] = T["price"], T["silent"], T["scan"], T["rho"], T["K"], T["shade"]
     link["baseline"] = free_fit(white, T["price"]) + T["margin"]
     return samples

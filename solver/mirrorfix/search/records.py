@@ -27,7 +27,7 @@ LINK = record(
     energy="f8",  # of the paths together; this and the next two serve the response only
     start="f8",  # the delay of the response's first sample
     samples="i8",
-    knobs=("f8", 4),
+    knobs=("f8", 6),
     trust="f8",  # the power to which the likelihood is raised
 )
 # `clutter` is the probability density of a false pulse's delay, at this one.
@@ -38,7 +38,9 @@ SAMPLE = record(re="f8", im="f8", whitening="f8")
 # What a likelihood says of one path: the first and, negated, second derivative of the score by
 # the path's length; and the pulse that it takes for that path, or -1. A response also gives the
 # path's place among its samples, in resolutions, and its whitened amplitude.
-TERM = record(pull="f8", weight="f8", pulse="i8", at="f8", amplitude="c16")
+TERM = record(
+    pull="f8", weight="f8", pulse="i8", at="f8", amplitude="c16", strength="f8", heard="f8"
+)
 
 # A Gaussian belief about the place, before the burst. A flat one has no precision.
 PRIOR = record(mean=("f8", 3), precision=("f8", (3, 3)), reach=("f8", 3), log_peak="f8", flat="?")

@@ -60,9 +60,17 @@ def score(heard: Heard, number: int, count: int, offset: float, blur: float, wor
     predicted = 0.0
     for k in range(count):
         work.terms[k].pull, work.terms[k].weight, work.terms[k].pulse = 0.0, 0.0, -1
+        work.terms[k].strength = 0.0
         predicted += path_power(rays[k].gain, rays[k].length)
 
-    total, kept, first = 0.0, 0, 0
+    shaded, direct = False, path_power(rays[0].gain, rays[0].length)
+    if rays[0].order == 0 and count > 1 and link.knobs[5] > 0:
+        value, whitening = _read(samples, (rays[0].length - offset - link.start) / link.resolution)
+        shaded = abs(value) ** 2 < 0.07 * whitening * link.energy * direct / predicted
+        for k in range(count if shaded else 0):
+            predicted -= _silence(rays, k, shaded) * path_power(rays[k].gain, rays[k].length)
+
+    total, kept, first = math.log(link.knobs[5]) if shaded else 0.0, 0, 0
     for k in range(count):
         power = link.energy * path_power(rays[k].gain, rays[k].length) / predicted
         due = (rays[k].length - offset - link.start) / link.resolution
@@ -86,12 +94,27 @@ def score(heard: Heard, number: int, count: int, offset: float, blur: float, wor
                 mean += math.exp(term - best)
         if side:
             _append(samples, at, power, first, kept, work)
-        heard_odds = (1 - link.knobs[1]) * mean / weights
-        total += best + math.log(heard_odds + link.knobs[1] * math.exp(-best))
+        silent = max(link.knobs[1], _silence(rays, k, shaded))
+        heard_odds = (1 - silent) * mean / weights
+        odds = heard_odds + silent * math.exp(-best)
+        total += best + math.log(odds)
+        work.terms[k].strength = power * _read(samples, at)[1]
+        work.terms[k].heard = heard_odds / odds
         ray_of[kept], work.columns[6, kept], work.columns[7, kept] = k, at - due, sigma
         kept += 1
     _differentiate(heard, number, kept, work)
     return link.trust * (total - LENIENCE * link.baseline)
+
+
+@inner
+def _silence(rays: np.ndarray, k: int, shaded: bool) -> float:
+    """The chance that what shades the direct path shades this one: a right angle's worth."""
+    if not shaded:
+        return 0.0
+    one, two = rays[0].slope, rays[k].slope
+    along = one[0] * two[0] + one[1] * two[1]
+    across = abs(one[0] * two[1] - one[1] * two[0])
+    return 0.98 * max(along, 0.0) / (abs(along) + across + 1e-12)
 
 
 @inner
@@ -152,6 +175,52 @@ def _differentiate(heard: Heard, number: int, kept: int, work: Work) -> None:
         term = work.terms[int(work.columns[1, k])]
         term.pull, term.weight = scale * (pull + weight * slid), scale * weight / link.resolution
         term.at, term.amplitude = delays[k], complex(real[k], imag[k])
+
+
+@inner
+def steadiness(heard: Heard, number: int, count: int, work: Work) -> float:
+    """What the scored rays gain if most paths, unlike Gaussian ones, have nearly their due power.
+
+    Each amplitude's prior is changed on its own, with the others held Gaussian: the first sweep
+    of expectation propagation (Minka, 2001).
+    """
+    link = heard.links[number]
+    factor, starts, column = work.matrix, work.columns[2], work.columns[5]
+    kept = 0
+    for k in range(count):
+        kept += work.terms[k].strength > 0
+    total = 0.0
+    for k in range(kept):
+        term = work.terms[int(work.columns[1, k])]
+        column[k] = factor[k, k]
+        posterior = column[k] ** 2
+        for j in range(k + 1, kept):
+            column[j] = 0.0
+            for i in range(max(k, int(starts[j])), j):
+                column[j] -= factor[j, i] * column[i] * factor[j, j]
+            posterior += column[j] ** 2
+        # What the response alone says of this amplitude: its variance, and its power.
+        variance = 1 / max(1 / posterior - 1 / term.strength, 1e-3)
+        power = (abs(term.amplitude) * variance / posterior) ** 2
+        loose, tight = variance + term.strength, variance + term.strength / (link.knobs[4] + 1)
+        steady = loose - tight
+        x = 2 * math.sqrt(power * steady) / tight
+        rice = math.exp(min(x - (power + steady) / tight + power / loose, 20.0)) * loose / tight
+        total += math.log1p(term.heard * link.knobs[3] * (rice * _scaled_bessel(x) - 1))
+    return link.trust * total
+
+
+@inner
+def _scaled_bessel(x: float) -> float:
+    """exp(-x) I0(x), to within 4%."""
+    return (
+        (1 + 1.6 * x + 0.0 * x * x) ** 0
+        * (1 + x * x / 4) ** -0.25
+        * (1 + math.exp(-2 * x))
+        / 2
+        * (1 + 0.24273 * x * x)
+        / (1 + 0.43023 * x * x)
+    )
 
 
 @inner

@@ -19,6 +19,11 @@ GUESSES = np.array(
     [(0, 0), (1, 0), (0, 1), (2, 0), (1, 1), (0, 2), (3, 0), (2, 1), (4, 0), (5, 0), (6, 0), (8, 0)]
 )
 USUAL_GUESSES = 6
+# A cell is seeded with one offset, and a response's loud first pulse all but dictates it. So the
+# guesses in which the first paths are shaded get a scan of their own.
+SHADED_GUESSES = np.array(
+    [(0, 2), (1, 0), (2, 0), (3, 0), (4, 0), (1, 1), (2, 1), (3, 1), (4, 1), (5, 1)]
+)
 BLUR = 0.33  # of a path's length across a cell, in steps: a uniform error, and the rounding to bins
 
 # A table's entry packs the scores at four nearby delays into 16 bits each, so that one addition
@@ -59,18 +64,18 @@ def make_tables(grid: Grid, heard: Heard) -> np.ndarray:
 
 @inner
 def _align(
-    grid: Grid, heard: Heard, tables: np.ndarray, number: int, cell: int, guesses: int
+    grid: Grid, heard: Heard, tables: np.ndarray, number: int, cell: int, guesses: np.ndarray
 ) -> tuple[int, int]:
     """A link's best score at a cell, and the bin at which that puts the cell's shortest path."""
     link, table = heard.links[number], tables[number]
     first, end = grid.starts[link.station, cell], grid.starts[link.station, cell + 1]
     last_bin, last_row = table.shape[1] - 1, table.shape[0] - 1
     best, best_bin = -(1 << 30), 0
-    for guess in range(guesses):
-        if first + GUESSES[guess, 0] >= end:
+    for guess in range(len(guesses)):
+        if first + guesses[guess, 0] >= end:
             continue
-        anchor = min(link.anchors[GUESSES[guess, 1]] * BINS_PER_STEP / grid.step + 0.5, 1e6)
-        shift = int(anchor) + _LEAD - int(grid.arrivals[first + GUESSES[guess, 0]].bin)
+        anchor = min(link.anchors[guesses[guess, 1]] * BINS_PER_STEP / grid.step + 0.5, 1e6)
+        shift = int(anchor) + _LEAD - int(grid.arrivals[first + guesses[guess, 0]].bin)
         total = 0
         for k in range(np.uint64(first), np.uint64(end)):  # unsigned: no test for wrapping around
             arrival = grid.arrivals[k]
@@ -84,13 +89,14 @@ def _align(
 
 
 @kernel
-def scan(grid: Grid, heard: Heard, tables: np.ndarray, prior: np.void, wanted: int) -> np.ndarray:
+def scan(
+    grid: Grid, heard: Heard, tables: np.ndarray, prior: np.void, guesses: np.ndarray, wanted: int
+) -> np.ndarray:
     """The best cells within a prior's reach, as candidates."""
     low, high = 0, len(grid.places)
     if not prior.flat:
         low = _first_above(grid.places, prior.mean[1] - prior.reach[1] - grid.step)
         high = _first_above(grid.places, prior.mean[1] + prior.reach[1] + grid.step)
-    guesses = USUAL_GUESSES if prior.flat and tables.shape[1] == 1 else len(GUESSES)
     cells, scores = np.empty(high - low, np.int64), np.empty(high - low, np.int64)
     count, top = 0, -(1 << 40)
     for cell in range(low, high):
@@ -125,7 +131,7 @@ def scan(grid: Grid, heard: Heard, tables: np.ndarray, prior: np.void, wanted: i
 
 @inner
 def _seed(
-    grid: Grid, heard: Heard, tables: np.ndarray, cell: int, guesses: int, candidate: np.void
+    grid: Grid, heard: Heard, tables: np.ndarray, cell: int, guesses: np.ndarray, candidate: np.void
 ) -> None:
     for axis in range(3):
         candidate.place[axis] = grid.places[cell, axis]

@@ -13,7 +13,7 @@ from mirrorfix.kernels import inner, kernel
 from mirrorfix.search.algebra import NORMAL_POINTS, chi_square, colour, difference, invert, ranking
 from mirrorfix.search.leftovers import leftovers
 from mirrorfix.search.posterior import Problem, evaluate, move, or_stray, score_link
-from mirrorfix.search.response import LENIENCE
+from mirrorfix.search.response import LENIENCE, steadiness
 
 NARROW = 0.04  # metres of deviation, along any axis, below which a lone peak is not sampled
 SAMPLED = 16  # peaks at most; and none that lags by more than
@@ -64,6 +64,7 @@ def _credit(problem: Problem, peak: np.void) -> float:
         if link.coherent:
             count = score_link(problem, number, peak, 0.0)[1]
             fit = peak.fits[number] + leftovers(heard, number, count, problem.work)
+            fit += steadiness(heard, number, count, problem.work)
             fit -= link.trust * (1 - LENIENCE) * link.baseline
             change += or_stray(fit, len(heard.links)) - or_stray(
                 peak.fits[number], len(heard.links)

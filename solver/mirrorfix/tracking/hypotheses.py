@@ -20,6 +20,7 @@ MAX_HYPOTHESES = 8
 PRUNE = 11.0  # nats behind the leader
 OUTLIER = 0.02  # the chance that a burst says nothing true of its tag
 CARRIED = 1e-3  # the chance that a tag is somewhere new after one step
+MOST_LOST = 3.0  # nats; no run of poor bursts puts the hypotheses further behind
 MAX_MISSES = 3  # outliers in a row, after which a hypothesis is given up
 NEW_SPOT, NEW_SPOT_SIGMAS = 0.15, 2.0  # metres, and deviations, that count as having moved
 UNDER_WAY = 1.7  # a speed, over its deviation, at which a third of that distance will do
@@ -28,7 +29,9 @@ _SAME = 5.0  # chi-square within which two hypotheses are one
 
 LEDGER = record(
     lost="f8",  # the log weight of "no place fits", on the hypotheses' scale
+    base="f8",
     heard="i8",  # bursts at this spot
+    knobs=("f8", 6),
     settled="?",  # whether the last fix was ok
 )
 
@@ -52,21 +55,27 @@ def advance(step: Step, ledgers: np.ndarray, walls: np.ndarray, space: Space) ->
         ends[i + 1] = _branch(step, i, walls, children, ends[i], scratch)
 
     moved = len(parents) > 0 and _has_moved(children[: ends[1]])
-    past = ledger.lost
+    past = -math.inf
     for i in range(len(parents)):
         past = log_add(past, parents[i].weight)
     if moved:
-        ledger.lost, ledger.heard = max(ledger.lost - past, math.log(CARRIED * NONE_FITS)), 0
+        lost = min(ledger.lost - past, MOST_LOST) + ledger.knobs[0]
+        ledger.lost, ledger.heard = max(lost, math.log(CARRIED * NONE_FITS)), 0
+    if len(parents) == 0:
+        ledger.lost, ledger.heard = math.log(NONE_FITS), 0
+    ledger.base = 0.0
     ledger.heard += 1
     for i in range(len(parents)):
         _reweigh(parents[i], children[ends[i] : ends[i + 1]], past if moved else math.nan, ledger)
 
     count = _merge(children, ranking(children.weight[: ends[-1]]), scratch)
-    count = _add_newcomers(step, ledger, space, children, count, scratch)
+    count = _add_newcomers(
+        step, 0.0 if moved else ledger.base, ledger, space, children, count, scratch
+    )
     order = ranking(children.weight[:count])
-    survivors, kept = np.empty(min(count, MAX_HYPOTHESES), HYPOTHESIS), 0
+    survivors, kept = np.empty(min(count, int(ledger.knobs[1])), HYPOTHESIS), 0
     for i in order[: len(survivors)]:
-        if children[i].weight > max(children[order[0]].weight, ledger.lost) - PRUNE:
+        if children[i].weight > max(children[order[0]].weight, ledger.lost - 8) - ledger.knobs[2]:
             survivors[kept] = children[i]
             kept += 1
     return survivors[:kept]
@@ -188,13 +197,21 @@ def _merge(children: np.ndarray, order: np.ndarray, scratch: np.ndarray) -> int:
 
 @inner
 def _add_newcomers(
-    step: Step, ledger: np.void, space: Space, children: np.ndarray, count: int, scratch: np.ndarray
+    step: Step,
+    before: float,
+    ledger: np.void,
+    space: Space,
+    children: np.ndarray,
+    count: int,
+    scratch: np.ndarray,
 ) -> int:
     """Add the cold search's peaks. One at a known place can raise its weight, never add to it."""
     known, ceiling = count, math.inf
     if ledger.settled and known:  # one burst, however good, does not uproot a settled track
         ceiling = _heaviest(children[:known]).weight - 1
     odds = ledger.lost + math.log(1 / NONE_FITS - 1)
+    if known:
+        odds = min(max(odds, before + ledger.knobs[4]), before + ledger.knobs[3])
     for i in range(len(step.peaks)):
         if step.peaks[i].prior >= len(step.parents):
             child = children[count]

@@ -28,7 +28,14 @@ HYPOTHESIS = record(
 
 
 @kernel
-def predict(hypotheses: np.ndarray, seconds: float, space: Space) -> tuple[np.ndarray, np.ndarray]:
+def predict(
+    hypotheses: np.ndarray,
+    seconds: float,
+    space: Space,
+    ACCELERATION: float,
+    TURN_RATE: float,
+    SPEED: float,
+) -> tuple[np.ndarray, np.ndarray]:
     """Each hypothesis turning, then going straight on; and the priors that these give."""
     forecasts = np.empty(2 * len(hypotheses), HYPOTHESIS)
     priors = np.zeros(len(forecasts), PRIOR)

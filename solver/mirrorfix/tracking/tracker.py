@@ -11,6 +11,7 @@ from mirrorfix import verdict
 from mirrorfix.errors import MirrorfixError
 from mirrorfix.messages import DelayVector, Fix
 from mirrorfix.search.gather import gather
+from mirrorfix.search.rebuild import T
 from mirrorfix.search.records import Heard
 from mirrorfix.solver import NO_PLACE, Burst, Solver, as_vectors
 from mirrorfix.tracking.hypotheses import LEDGER, Step, advance, beliefs
@@ -26,7 +27,18 @@ _USUAL_FIT_MEMORY = 10
 
 
 def _new_ledger() -> np.ndarray:
-    return np.array([(math.log(verdict.NONE_FITS), 0, False)], LEDGER)
+    return np.array(
+        [
+            (
+                math.log(verdict.NONE_FITS),
+                0,
+                0,
+                (T["tm"], T["nh"], T["prune"], T["feed"], T["least"], 0),
+                False,
+            )
+        ],
+        LEDGER,
+    )
 
 
 @dataclass(slots=True)
@@ -82,11 +94,17 @@ class Tracker:
 
     def _search(self, track: _Track, heard: Heard, seconds: float) -> Step:
         engine = self._engine
-        forecasts, priors = predict(track.hypotheses, seconds, engine.space)
+        forecasts, priors = predict(
+            track.hypotheses, seconds, engine.space, T["acc"], T["turn"], T["speed"]
+        )
         peaks = engine.explore(heard, priors[::2].copy())
         fit = max(peaks["height"].tolist(), default=0.0)
         track.bursts += 1
-        if not track.settled or fit < POOR_FIT * track.usual_fit or track.bursts % REVISIT == 0:
+        if (
+            not track.settled
+            or fit < POOR_FIT * track.usual_fit
+            or track.bursts % T["revisit"] == 0
+        ):
             anywhere = engine.explore(heard, engine.anywhere)
             anywhere["prior"] = len(track.hypotheses)
             # As bytes, because numpy takes long to see that two record types are the same.
@@ -99,7 +117,7 @@ class Tracker:
         self, track: _Track, vectors: list[DelayVector], heard: Heard, peaks: np.ndarray
     ) -> Fix:
         means, spreads, chances, lost = beliefs(track.hypotheses, track.ledger["lost"][0])
-        if lost > verdict.HOPELESS:
+        if not len(means) or (lost > verdict.HOPELESS and peaks["height"].max(initial=0) < 3):
             return verdict.no_fix(vectors, NO_PLACE)
         places = gather(means, spreads, chances, float(self._site.radius))
         leader = track.hypotheses[places["leader"][0]]
