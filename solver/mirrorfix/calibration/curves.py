@@ -12,12 +12,19 @@ from scipy.ndimage import gaussian_filter1d
 # The chance that a path is far from where the plan and its tolerance put it: behind furniture, or
 # at a mistyped place. It keeps one such path from dragging a wall along.
 STRAY = 0.03
+FIXED = 1e12  # the precision of an unknown that is to stay at 0
 _NEWTON_STEPS = 12
 
 
 def centred_grid(step: float, reach: float) -> np.ndarray:
     half = int(np.ceil(reach / step))
     return step * np.arange(-half, half + 1)
+
+
+def gaussian_shares(grid: np.ndarray, sigmas: np.ndarray) -> np.ndarray:
+    """For each path, the chance of each point of the grid."""
+    shares = np.exp(-0.5 * np.minimum((grid / sigmas[:, None]) ** 2, 200.0))
+    return shares / shares.sum(axis=1, keepdims=True)
 
 
 @dataclass(frozen=True)
@@ -55,6 +62,14 @@ class Curves:
 
     def total(self, at: np.ndarray) -> np.ndarray:
         return self.read(at)[0].sum(axis=-1)
+
+    def stiffness(self, at: np.ndarray) -> np.ndarray:
+        return np.maximum(self.read(at)[2], 0.0)
+
+    def covariance(self, design: np.ndarray, step: np.ndarray, precision: np.ndarray) -> np.ndarray:
+        """Laplace's approximation at a peak that `ascend` found, this step from `here`."""
+        information = (design.T * self.stiffness(design @ step)) @ design
+        return np.linalg.inv(information + np.diag(precision))
 
     def ascend(
         self,

@@ -1,20 +1,30 @@
-"""How well each surface echoes. Surfaces of one name share a gain."""
+"""How well each surface echoes, and which way each station hears best.
 
-import math
+The log of a path's gain is the sum of its surfaces' logs, and of the station's `aim` times the
+direction in which the path leaves it. Surfaces of one name share a gain.
+"""
 
 import numpy as np
+from scipy.special import logsumexp
 
-from mirrorfix.calibration.curves import Curves, centred_grid
+from mirrorfix.calibration.curves import FIXED, Curves, centred_grid
+from mirrorfix.calibration.tracing import Paths
 from mirrorfix.materials import reflection_gain
 from mirrorfix.site import Site
 
 GRID = centred_grid(0.35, 3.5)  # changes in the log of a path's gain
-SPREAD = 0.6  # of a gain's log about its material's: from wood to metal is two of these each way
-DEAD = 0.1  # the chance, before any data, that a surface gives no echo
+SPREAD = 0.6  # of a gain's log about its material's: wood to metal lies within 1.2 of these
+DEAD = 0.03  # the chance, before any data, that a surface gives no echo
+_TRIALS = np.linspace(-4 * SPREAD, 2 * SPREAD, 25)
 # An absorber is tried with this gain, and is this likely to have it.
 _ABSORBER_GAIN, _ABSORBER_ECHOES = 0.25, 0.002
-_LEVEL_SPREAD = 3.0  # of a link's log amplitude about its last value: nearly free
 _STRONGEST = 1.5  # above 1 where an antenna favours the surface's direction
+_AIM_SPREAD = 0.8  # 14 dB from front to back, as of a patch antenna or a loudspeaker
+_AIMED = 12.0  # the chi-square of an aim that an even antenna reaches once in 400 times
+_LEVEL_SPREAD = 3.0  # of a link's log amplitude about its last value: nearly free
+_CLEAR = 3.0  # the log likelihood ratio of single echoes that outweighs any missing double ones
+_STRIDE = 0.5
+_DAMPING = 0.6  # overlapping paths each take up what the others lack, and so overshoot
 
 
 class Gains:
@@ -22,54 +32,89 @@ class Gains:
         materials = [(surface.name, surface.material) for surface in site.surfaces]
         materials += [("floor", site.floor), ("ceiling", site.ceiling)]
         stated = {name: reflection_gain(material) for name, material in materials}
-        self.names = list(stated)
-        numbers = {name: number for number, name in enumerate(self.names)}
+        self._names = list(stated)
+        numbers = {name: number for number, name in enumerate(stated)}
         self._named = np.array([numbers[name] for name, _ in materials])
         gains = np.array(list(stated.values()))
-        self.dead = gains == 0
-        self.tested = np.zeros(len(gains), bool)  # whether a known place could have heard it
-        self._prior = np.log(np.where(self.dead, _ABSORBER_GAIN, gains))
-        echoes = np.where(self.dead, _ABSORBER_ECHOES, 1 - DEAD)
+        self._dead = gains == 0
+        self._tested = np.zeros(len(gains), bool)
+        self._prior = np.log(np.where(self._dead, _ABSORBER_GAIN, gains))
+        echoes = np.where(self._dead, _ABSORBER_ECHOES, 1 - DEAD)
         self._odds = np.log(echoes / (1 - echoes))
         self._changes = np.zeros(len(gains))  # of the logs, supposing that each surface echoes
+        self.aims = np.zeros((len(site.stations), 2))
 
-    @property
-    def values(self) -> np.ndarray:
-        return np.minimum(np.exp(self._prior + self._changes), _STRONGEST) * ~self.dead
+    def learned(self) -> dict[str, float]:
+        """The gain of each surface that a known place could have heard."""
+        gains = np.minimum(np.exp(self._prior + self._changes), _STRONGEST) * ~self._dead
+        return {self._names[i]: float(gains[i]) for i in np.flatnonzero(self._tested)}
 
-    def of(self, bounces: np.ndarray) -> np.ndarray:
-        """The gain of each path."""
-        return self.if_alive(bounces) * (bounces @ self.dead[self._named] == 0)
+    def of(self, paths: Paths) -> np.ndarray:
+        return self.if_alive(paths) * (paths.bounces @ self._dead[self._named] == 0)
 
-    def if_alive(self, bounces: np.ndarray) -> np.ndarray:
-        return np.exp(bounces @ (self._prior + self._changes)[self._named])
+    def hoped(self, paths: Paths) -> np.ndarray:
+        """With no surface fainter than its material says: it may only have been misplaced."""
+        lost = np.minimum(self._changes, 0.0)[self._named]
+        return self.if_alive(paths) * np.exp(-paths.bounces @ lost)
 
-    def learn(self, curves: Curves, bounces: np.ndarray, levels: np.ndarray) -> np.ndarray:
+    def if_alive(self, paths: Paths) -> np.ndarray:
+        aims = self.aims[paths.stations]
+        leaving = (aims * paths.departures).sum(axis=1) - np.linalg.norm(aims, axis=1)
+        return np.exp(paths.bounces @ (self._prior + self._changes)[self._named] + leaving)
+
+    def learn(self, curves: Curves, paths: Paths, levels: np.ndarray) -> np.ndarray:
         """Fit to curves over GRID about `if_alive`. Gives the change in each link's log amplitude.
 
-        `levels` marks, by path and link, the links whose strength is unknown.
+        `levels` marks, by path and link, the links that have amplitudes, of unknown scale.
         """
-        counts = np.zeros((len(bounces), len(self.names)))
-        np.add.at(counts.T, self._named, bounces.T)
-        self.tested = counts.any(axis=0)
-        used = np.flatnonzero(self.tested)
-        design = np.hstack([counts[:, used], levels])
-        here = np.append(self._changes[used], np.zeros(levels.shape[1]))
-        spreads = np.repeat([SPREAD, _LEVEL_SPREAD], [len(used), levels.shape[1]])
+        counts = np.zeros((len(paths.lengths), len(self._names)))
+        np.add.at(counts.T, self._named, paths.bounces.T)
+        self._tested = counts.any(axis=0)
+        used = np.flatnonzero(self._tested)
+        facing = np.zeros((len(counts), *self.aims.shape))
+        facing[np.arange(len(counts)), paths.stations] = paths.departures * levels.sum(1)[:, None]
+        design = np.hstack([counts[:, used], facing.reshape(len(counts), -1), levels])
+        sizes = len(used), self.aims.size, levels.shape[1]
+        here = np.concatenate([self._changes[used], self.aims.ravel(), np.zeros(sizes[2])])
+        precision = np.repeat([SPREAD, _AIM_SPREAD, _LEVEL_SPREAD], sizes) ** -2.0
 
-        found, trials = here.copy(), np.linspace(-4 * SPREAD, 2 * SPREAD, 25)
+        start = here.copy()
         for column, name in enumerate(used):
-            rest = self.dead & (np.arange(len(self.names)) != name)
-            rows = np.flatnonzero((counts[:, name] > 0) & (counts @ rest == 0))
-            at = design[rows] @ (found - here) + np.outer(
-                trials - found[column], counts[rows, name]
-            )
-            posterior = curves.only(rows).total(at) - 0.5 * (trials / SPREAD) ** 2
-            found[column] = trials[posterior.argmax()]
-            # A path with no gain has a log ratio of 0, so this is the evidence for an echo.
-            width = (trials[1] - trials[0]) / (SPREAD * math.sqrt(2 * math.pi))
-            self.dead[name] = np.logaddexp.reduce(posterior) + math.log(width) < -self._odds[name]
-        live = np.flatnonzero(counts @ self.dead == 0)
-        best = curves.only(live).ascend(design[live], found, here, spreads**-2.0, 0.5)
-        self._changes[used] = np.where(self.dead[used], found[: len(used)], best[: len(used)])
-        return best[len(used) :]
+            self._dead[name] = False
+            rows = np.flatnonzero((counts[:, name] > 0) & (counts @ self._dead == 0))
+            at = np.outer(_TRIALS - start[column], counts[rows, name])
+            ratios = curves.only(rows).read(at + design[rows] @ (start - here))[0]
+            start[column], self._dead[name] = self._judge(name, ratios, paths.orders[rows] == 1)
+
+        live = np.flatnonzero(counts @ self._dead == 0)
+        curves, design = curves.only(live), design[live]
+        best = curves.ascend(design, start, here, precision, _STRIDE)
+        covariance = curves.covariance(design, best - here, precision)
+        aims = np.arange(sizes[0], sizes[0] + sizes[1])
+        # A site's stations are mostly alike, so one that is clearly aimed speaks for all.
+        if all(
+            best[pair] @ np.linalg.solve(covariance[np.ix_(pair, pair)], best[pair]) < _AIMED
+            for pair in aims.reshape(-1, 2)
+        ):
+            precision[aims] = FIXED
+            best = curves.ascend(design, best, here, precision, _STRIDE)
+
+        best[precision < FIXED] -= (1 - _DAMPING) * (best - here)[precision < FIXED]
+        changes, aims, scales = np.split(best, np.cumsum(sizes[:2]))
+        self._changes[used] = np.where(self._dead[used], start[: len(used)], changes)
+        before, self.aims = self.aims, aims.reshape(-1, 2).round(6)
+        # An antenna's gain is 1 along its aim, so the links' levels take up a change in that.
+        growth = np.linalg.norm(self.aims, axis=1) - np.linalg.norm(before, axis=1)
+        return scales + growth[paths.stations[levels.argmax(axis=0)]]
+
+    def _judge(self, name: int, ratios: np.ndarray, single: np.ndarray) -> tuple[float, bool]:
+        """One surface's best change, and whether it is dead. `ratios` are by trial and path.
+
+        A path with no gain has a log ratio of 0, so their sum is the evidence for an echo.
+        """
+        prior = -0.5 * (_TRIALS / SPREAD) ** 2
+        prior -= logsumexp(prior)
+        posterior = ratios.sum(axis=1) + prior
+        # Its single echoes may be clear though the double ones are lost.
+        clear = logsumexp(ratios[:, single].sum(axis=1) + prior) > max(-self._odds[name], _CLEAR)
+        return _TRIALS[posterior.argmax()], logsumexp(posterior) < -self._odds[name] and not clear

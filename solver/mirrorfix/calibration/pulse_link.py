@@ -5,16 +5,18 @@ from collections.abc import Callable
 
 import numpy as np
 
+from mirrorfix.calibration.tracing import Paths
 from mirrorfix.search.pulse_list import FEW_FALSE, HEARD_DIRECT, HEARD_EXPONENT
 
-Odds = Callable[[np.ndarray], np.ndarray]  # from paths' gains to log ratios, by path and shift
+# From the paths' gains to their likelihood ratios, by path and chosen point of the grid.
+Odds = Callable[[np.ndarray, np.ndarray | slice], np.ndarray]
 
 _LEAST_SIGMA = 0.002  # metres; no place is surveyed better
 _EXCHANGES = 4
 
 
 class PulseLink:
-    """Delays are metres after the first pulse. `due` is where the plan puts each path."""
+    """Delays are metres after the first pulse."""
 
     def __init__(self, delays: np.ndarray, sigmas: np.ndarray) -> None:
         self._delays, self._sigmas = delays, np.maximum(sigmas, _LEAST_SIGMA)
@@ -23,24 +25,22 @@ class PulseLink:
         self.anchors = delays[:3]
 
     def rough(
-        self, lengths: np.ndarray, gains: np.ndarray, sigmas: np.ndarray, grid: np.ndarray
+        self, paths: Paths, gains: np.ndarray, tolerance: float, grid: np.ndarray
     ) -> Callable[[float], np.ndarray]:
         """From the link's offset to log likelihood ratios, by path and shift of its length."""
-        return lambda offset: self.exact(lengths, offset, gains, sigmas, grid)(gains)
+        return lambda offset: np.log(
+            self.exact(paths, offset, gains, tolerance, grid)(gains, slice(None))
+        )
 
     def exact(
-        self,
-        lengths: np.ndarray,
-        offset: float,
-        gains: np.ndarray,
-        sigmas: np.ndarray,
-        grid: np.ndarray,
+        self, paths: Paths, offset: float, gains: np.ndarray, tolerance: float, grid: np.ndarray
     ) -> Odds:
         """Each path may take any pulse, as far as the others leave it free.
 
         That is settled by belief propagation (Williams and Lau, "Approximate evaluation of
         marginal association probabilities with belief propagation", IEEE TAES 50(4), 2014).
         """
+        lengths, sigmas = paths.lengths, paths.sigmas(tolerance)
         misses = (lengths - offset)[:, None] - self._delays
         chance = _heard(gains)[:, None]
         span = max(self._delays[-1], np.ptp(lengths), 10 * self.width)
@@ -56,7 +56,7 @@ class PulseLink:
         path, pulse = np.nonzero(np.abs(misses) < grid[-1] + 5 * width)
         peaks = _density(misses[path, pulse, None] + grid, width[pulse, None])
         ratios = (np.arange(len(lengths))[:, None] == path) * free[path, pulse] @ peaks / clutter
-        return lambda gains: np.log1p(_heard(gains)[..., None] * (ratios - 1))
+        return lambda gains, points: 1 + _heard(gains)[..., None] * (ratios[:, points] - 1)
 
 
 def _heard(gains: np.ndarray) -> np.ndarray:

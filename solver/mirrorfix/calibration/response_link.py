@@ -14,14 +14,16 @@ from scipy.interpolate import CubicSpline
 from scipy.ndimage import gaussian_filter1d
 
 from mirrorfix.calibration.pulse_link import Odds
+from mirrorfix.calibration.tracing import Paths
 
-BAND = 1.2  # of the stated bandwidth, which ends at -10 dB: the skirts still time a pulse
+BAND = 1.3  # of the stated bandwidth, which ends at -10 dB: the skirts still time a pulse
 SILENT = 0.1  # the chance that a path is blocked, or in an antenna's null
 _TAPER, _REACH = 2.0, 7  # resolutions: the pulse's Gaussian window, and where it ends
 _OVERSAMPLING = 6
 _QUIETEST = 1e-4  # of the strongest pulse's power: no pulse's shape is known better
 _UNREPORTED = 2.0  # times the noise: estimators leave out what is not well above it
 _SMOOTHING, _SMOOTHING_CELLS = 1.0, 3.0  # of the background: metres, and at least resolutions
+_SPECULAR = 0.8  # the share of the energy that the paths are first taken to have
 _TAIL = 3.0  # the shape of the power's Lomax law in `rough`; real clutter is spikier than Gaussian
 _MOST_EVIDENCE = 150.0  # for one path, as no path is timed to better than 1/30 of the resolution
 
@@ -35,6 +37,7 @@ class Explained(NamedTuple):
     """A response, split into its paths and the rest."""
 
     delays: np.ndarray
+    orders: np.ndarray
     amplitudes: np.ndarray
     energies: np.ndarray  # expected, so with the amplitudes' uncertainty
     rest: np.ndarray  # along the link's `axis`
@@ -57,30 +60,29 @@ class ResponseLink:
         self.axis = np.arange(-margin, delays[-1] + margin, self._step)
         self._begun = self.axis > strong[0] - resolution / 2
         self._floor = max(_UNREPORTED * noise**2, _QUIETEST)
-        self.level: float | None = None  # the power of a direct path of 1 m, once it is learned
+        self.level = 0.0  # the power of a direct path of 1 m, once it is learned
+        self.explained: Explained | None = None
 
         self.rebuild(delays, pulses)
-        # The geometric mean is little moved by the paths, and is 0.56 of a Rayleigh mean.
-        typical = np.exp(self._smooth(np.log(self._power + self._floor / 2)) + np.euler_gamma)
-        self._whiten(typical)
 
     def rebuild(self, delays: np.ndarray, pulses: np.ndarray) -> None:
-        """Use these in place of the pulses that were heard."""
+        """Use these in place of the `pulses` that were heard."""
         self._pulses = delays, pulses
         self._response = self._sum(delays, pulses)
         self._power = np.abs(self._response) ** 2
-        if hasattr(self, "background"):
-            self._whiten(self.background)
+        # The geometric mean is little moved by the paths, and is 0.56 of a Rayleigh mean.
+        self._whiten(np.exp(self._smooth(np.log(self._power + self._floor / 2)) + np.euler_gamma))
 
     def rough(
-        self, lengths: np.ndarray, gains: np.ndarray, sigmas: np.ndarray, grid: np.ndarray
+        self, paths: Paths, gains: np.ndarray, tolerance: float, grid: np.ndarray
     ) -> Callable[[float], np.ndarray]:
         """From the link's offset to log likelihood ratios, by path and shift of its length.
 
-        It looks at power alone, and takes the other paths as smears of power, `sigmas` wide. So it
-        holds however far the plan is off.
+        It looks at power alone, and takes the other paths as smears of power. So it holds
+        however far the plan is off.
         """
-        powers = self._powers(lengths, gains, None)[:, None]
+        lengths, sigmas = paths.lengths, paths.sigmas(tolerance)
+        powers = (self._first_level(lengths, gains) * _spreading(lengths) * gains**2)[:, None]
         at = lengths[:, None] + grid
         core = self.resolution / math.sqrt(2 * math.pi)
         widths = np.hypot(sigmas, core)[:, None]
@@ -102,19 +104,14 @@ class ResponseLink:
         return ratios
 
     def exact(
-        self,
-        lengths: np.ndarray,
-        offset: float,
-        gains: np.ndarray,
-        sigmas: np.ndarray,
-        grid: np.ndarray,
+        self, paths: Paths, offset: float, gains: np.ndarray, tolerance: float, grid: np.ndarray
     ) -> Odds:
         """Each path's likelihood ratio, given the others. Updates `explained`, `background`."""
-        if self.level is None:
-            self.level = self._first_level(lengths, gains)
+        lengths, sigmas = paths.lengths, paths.sigmas(tolerance)
+        self.level = self.level or self._first_level(lengths, gains)
         due = lengths - offset
-        whitening = 1 / np.interp(due, self.axis, self.background)
-        strengths = np.maximum(self._powers(lengths, gains, self.level) * whitening, 1e-9)
+        unit = self.level * _spreading(lengths) / np.interp(due, self.axis, self.background)
+        strengths = np.maximum(unit * gains**2, 1e-9)
         at = due
         if sigmas.max() > self.grain:  # the others lie where they fit best, within their errors
             steps = np.linspace(-2.5, 2.5, 15)
@@ -126,23 +123,17 @@ class ResponseLink:
                 at = due + (shares * shifts).sum(axis=1) / shares.sum(axis=1)
         match, novelty = self._probe(at, strengths, due[:, None] + grid)
         temper = 1 + (match / (novelty + 1 / strengths[:, None])).max(axis=1) / _MOST_EVIDENCE
-        unit = self._powers(lengths, np.ones(len(lengths)), self.level) * whitening
-        self._explain(at, strengths)
+        self._explain(at, paths.orders, strengths)
 
-        def odds(gains: np.ndarray) -> np.ndarray:
-            heard = _log_ratio((unit * gains**2)[..., None], match, novelty) / temper[:, None]
-            return np.logaddexp(math.log(SILENT), math.log(1 - SILENT) + heard)
+        def odds(gains: np.ndarray, points: np.ndarray | slice) -> np.ndarray:
+            heard = _log_ratio((unit * gains**2)[..., None], match[:, points], novelty[:, points])
+            return SILENT + (1 - SILENT) * np.exp(np.minimum(heard / temper[:, None], 600.0))
 
         return odds
 
     def _first_level(self, lengths: np.ndarray, gains: np.ndarray) -> float:
         energy = self._power.sum() / _OVERSAMPLING
-        return 0.8 * energy / max(self._powers(lengths, gains, 1.0).sum(), 1e-12)
-
-    def _powers(self, lengths: np.ndarray, gains: np.ndarray, level: float | None) -> np.ndarray:
-        """Spherical spreading, which an antenna's size ends at short range."""
-        level = self._first_level(lengths, gains) if level is None else level
-        return level * gains**2 / (lengths**2 + 0.1)
+        return _SPECULAR * energy / max(_spreading(lengths) @ gains**2, 1e-12)
 
     def _solve(self, at: np.ndarray, strengths: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The whitened amplitudes of paths at these delays: their covariance and mean."""
@@ -163,7 +154,7 @@ class ResponseLink:
         novelty = 1 - (mimic * overlap).sum(axis=-1) + own**2 / variance
         return np.abs(left) ** 2, np.maximum(novelty, 0.0)
 
-    def _explain(self, at: np.ndarray, strengths: np.ndarray) -> None:
+    def _explain(self, at: np.ndarray, orders: np.ndarray, strengths: np.ndarray) -> None:
         """One step of expectation-maximisation for the background."""
         covariance, white = self._solve(at, strengths)
         scale = np.interp(at, self.axis, self.background)
@@ -173,7 +164,9 @@ class ResponseLink:
         soaked = scale * (1 - covariance.diagonal() / strengths)
         power = np.abs(rest) ** 2 + self._sum(at, soaked, lambda lags: pulse(lags) ** 2).real
         energies = np.abs(amplitudes) ** 2 + scale * covariance.diagonal()
-        self.explained = Explained(at, amplitudes, energies, rest, power.sum() / _OVERSAMPLING)
+        self.explained = Explained(
+            at, orders, amplitudes, energies, rest, power.sum() / _OVERSAMPLING
+        )
         self._whiten(self._smooth(power))
 
     def _whiten(self, background: np.ndarray) -> None:
@@ -208,6 +201,11 @@ class ResponseLink:
         total = np.zeros(len(self.axis), complex)
         np.add.at(total, index[inside].astype(int), values[inside].astype(complex))
         return total
+
+
+def _spreading(lengths: np.ndarray) -> np.ndarray:
+    """Spherical, but an antenna's size ends it at short range."""
+    return 1 / (lengths**2 + 0.1)
 
 
 def _log_ratio(strength: np.ndarray, match: np.ndarray, novelty: np.ndarray) -> np.ndarray:

@@ -20,23 +20,24 @@ _LATEST_METRES = 3.0  # or this, for a mismatch at both ends of a metre of cable
 
 
 def find_ringing(
-    links: Sequence[ResponseLink], spots: Sequence[int], removed: Sequence[Ring], speed: float
+    responses: Sequence[tuple[ResponseLink, int]], removed: Sequence[Ring], speed: float
 ) -> tuple[Ring, ...]:
-    """All the ringing, from links that have been explained with the `removed` part taken out."""
-    resolution = float(np.median([link.resolution for link in links]))
+    """All the ringing, from responses, each with its spot, that have had `removed` taken out."""
+    spots, groups = np.unique([spot for _, spot in responses], return_inverse=True)
+    if (count := len(spots)) < 3:
+        return ()
+    resolution = float(np.median([link.resolution for link, _ in responses]))
     to_ns = 1e9 * resolution / speed
     lags = np.arange(_EARLIEST, min(max(_LATEST, _LATEST_METRES / resolution), 200.0), 1 / 16)
     lags = lags[np.abs(lags) >= _NEAREST]
-    _, groups = np.unique(spots, return_inverse=True)
-    if (count := groups.max() + 1) < 3:
-        return ()
     sums, weights = np.zeros((2, count, len(lags)), complex)
-    for link, group in zip(links, groups, strict=True):
-        delays, amplitudes, _, rest, _ = link.explained
-        at = delays[:, None] + lags * resolution
-        trust = amplitudes.conj()[:, None] / np.interp(at, link.axis, link.background)
-        sums[group] += (trust * np.interp(at, link.axis, rest)).sum(axis=0)
-        weights[group] += (trust * amplitudes[:, None]).sum(axis=0)
+    for (link, _), group in zip(responses, groups, strict=True):
+        assert link.explained
+        amplitudes = link.explained.amplitudes[:, None]
+        at = link.explained.delays[:, None] + lags * resolution
+        trust = amplitudes.conj() / np.interp(at, link.axis, link.background)
+        sums[group] += (trust * np.interp(at, link.axis, link.explained.rest)).sum(axis=0)
+        weights[group] += (trust * amplitudes).sum(axis=0)
     each = sums / (weights.real + 1e-12)
     # No spot may outweigh the typical one, or the spread between them would say nothing.
     shares = np.minimum(weights.real, np.median(weights.real, axis=0)) + 1e-12

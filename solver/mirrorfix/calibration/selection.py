@@ -1,40 +1,50 @@
 """Which corrections the data call for. The others stay at 0, so a true plan is left as it is."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from scipy.special import betaln
 
 from mirrorfix.calibration.plan import Correction
 
+# In a plan that is wrong somewhere, a correction is left out only at these odds that it is 0.
+# At 500 MHz, leaving out all that are merely doubtful made the plan's error a sixth larger.
+_CLEARLY_RIGHT = math.log(3.0)
+
 
 def needed(
     corrections: Sequence[Correction], amounts: np.ndarray, covariance: np.ndarray
 ) -> np.ndarray:
-    """The likeliest set, by backward elimination from a Gaussian posterior.
-
-    Setting one to 0 changes the evidence by its posterior density there over its prior's. Each kind
-    is wrong in an unknown share of cases, so where many walls are off, a doubtful one moves too.
-    """
+    """Marks those to keep, given their Gaussian posterior."""
     spreads = np.array([correction.spread for correction in corrections])
-    _, kinds = np.unique([correction.kind for correction in corrections], return_inverse=True)
-    sizes = np.bincount(kinds)
-    mean, covariance = amounts.copy(), covariance.copy()
-    kept = np.ones(len(amounts), bool)
-    evidence, best, choice = 0.0, -np.inf, kept
-    while True:
-        counts = np.bincount(kinds, kept)
-        score = evidence + betaln(counts + 0.5, sizes - counts + 1).sum()
-        if score > best:
-            best, choice = score, kept.copy()
-        if not kept.any():
-            return choice
-        left = np.flatnonzero(kept)
+    steps = list(_eliminate(spreads, amounts, covariance))
+    # The log evidence of each ever smaller set, with a uniform prior on the set's size.
+    count, sizes = len(spreads), np.arange(len(spreads), -1, -1)
+    evidence = np.cumsum([0.0, *(change for _, change in steps)])
+    kept = np.ones(count, bool)
+    if (evidence + betaln(sizes + 1, count - sizes + 1)).argmax() == count:
+        return ~kept
+    for dropped, change in steps:
+        if change < _CLEARLY_RIGHT:
+            break
+        kept[dropped] = False
+    return kept
+
+
+def _eliminate(
+    spreads: np.ndarray, mean: np.ndarray, covariance: np.ndarray
+) -> Iterator[tuple[int, float]]:
+    """Set the least needed to 0, again and again. Gives each, and the gain in log evidence.
+
+    That is its posterior density at 0 over its prior's: the Savage-Dickey ratio.
+    """
+    left = list(range(len(mean)))
+    while left:
         variance = covariance.diagonal()[left]
         changes = np.log(spreads[left] / np.sqrt(variance)) - 0.5 * mean[left] ** 2 / variance
-        drop = left[changes.argmax()]
-        evidence += changes.max()
-        lever = covariance[drop] / covariance[drop, drop]
-        mean -= lever * mean[drop]
-        covariance -= np.outer(lever, covariance[drop])
-        kept[drop] = False
+        dropped = left.pop(changes.argmax())
+        yield dropped, changes.max()
+        lever = covariance[dropped] / covariance[dropped, dropped]
+        mean = mean - lever * mean[dropped]
+        covariance = covariance - np.outer(lever, covariance[dropped])
