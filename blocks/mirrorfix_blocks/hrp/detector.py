@@ -46,7 +46,8 @@ class HrpDetector:
         if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
             raise RecordingError(
                 f"HRP packets are 500 MHz wide, and cannot be read at {rate_hz / 1e6:g} MS/s; "
-                f"sample at {MIN_RATE_HZ / 1e6:g} MS/s to {MAX_RATE_HZ / 1e9:g} GS/s, or correct --rate"
+                f"sample at {MIN_RATE_HZ / 1e6:g} MS/s to {MAX_RATE_HZ / 1e9:g} GS/s, "
+                "or correct --rate"
             )
         self.collisions = 0
         self._rate_hz = rate_hz

@@ -20,11 +20,14 @@ from mirrorfix_blocks.pulse.snippet import PULSE_PRICE, SNIPPET_CELLS, Snippet, 
 
 # Every burst is studied until a few agree or the memory is full, and after that one in so many.
 _FEWEST, _REMEMBERED, _STUDY_EVERY = 4, 15, 64
+_STUDY_TEMPLATE_EVERY = 256  # packets come too fast to be studied more often
 _FEATURE_PRICE = 0.8 * PULSE_PRICE  # of a departure from the plain shape
 # A pulse that reaches the Nyquist frequency may be aliased, by this share of its spectrum there.
 _ALIAS_LEAK, _MOST_LEAK = 0.6, 0.1
 _STEEPEST = 48.0
 _STEEP = 6.0  # the order from which steeper skirts are sought
+_SKEW = 1.0  # where the search starts: about that of a fourth-order Butterworth filter
+_SHOWN = 0.2  # of the bursts: overlapping echoes can hide a good fit or a skew, but fake neither
 _NOMINAL = 0.06  # bandwidths within this share of each other agree
 # A burst may be of another signal if its rough band, or its studied one, is off by these factors.
 _STRANGE, _OTHER = 1.6, 1.3
@@ -57,6 +60,8 @@ class ShapeLearner:
             aliases = _ALIAS_LEAK * lesson.shape.spectrum(np.array([-0.5, 0.5])).max()
             return lesson.shape, trust._replace(leak=max(trust.leak, min(aliases, _MOST_LEAK)))
         trust = fitting.KNOWN_SHAPE if lesson.shape.bandwidth == math.inf else fitting.CUT_SHAPE
+        if lesson.shape.skew:
+            trust = fitting.LEARNT_SHAPE
         if not lesson.fits:  # a real tag's pulse is only near the standard's
             trust = fitting.ROUGH_SHAPE._replace(leak=trust.leak)
         return lesson.shape, trust
@@ -64,7 +69,8 @@ class ShapeLearner:
     def _learn(self, samples: np.ndarray) -> Lesson:
         self._skipped += 1
         usual = self._usual
-        due = self._skipped >= _STUDY_EVERY or not _settled(self._lessons)
+        every = _STUDY_EVERY if self._template is None else _STUDY_TEMPLATE_EVERY
+        due = self._skipped >= every or not _settled(self._lessons)
         if usual and not due and (self._bandwidth or self._template or _looks_like(usual, samples)):
             return usual
         rough = rough_band(samples)
@@ -105,6 +111,14 @@ class ShapeLearner:
         steep = replace(steep, bandwidth=stated or steep.bandwidth)
         prices = {plain: 0}
         prices.setdefault(_descend(snippet.cost, steep, free | {"order"}), 1)
+        for shape, price in list(prices.items()) if self._template else ():
+            # A real tag's pulse comes from a causal filter: it rises fast, and rings.
+            if (
+                snippet.cost(leaning := replace(shape, skew=_SKEW))
+                < snippet.cost(shape) + PULSE_PRICE
+            ):
+                fields = {"skew"} | (free | {"order"} if price else set())
+                prices.setdefault(_descend(snippet.cost, leaning, fields), price + 2)
         if abs(rough.centre - plain.centre) > rough.bandwidth / 8:
             moved = replace(steep, centre=rough.centre)
             prices.setdefault(_descend(snippet.cost, moved, free | {"order", "centre"}), 3)
@@ -136,15 +150,17 @@ def _looks_like(usual: Lesson, samples: np.ndarray) -> bool:
 def _consensus(lessons: Sequence[Lesson]) -> Lesson:
     """Medians. Of two middle values it takes the wider band and the gentler skirts."""
     shapes = [lesson.shape for lesson in lessons]
+    if len(leaning := [shape for shape in shapes if shape.skew]) >= _SHOWN * len(shapes):
+        shapes = leaning
     shape = Shape(
         statistics.median_high(shape.bandwidth for shape in shapes),
         statistics.median(shape.centre for shape in shapes),
         statistics.median_low(shape.order for shape in shapes),
         shapes[0].template,
+        statistics.median_low(shape.skew for shape in shapes),
     )
     width = statistics.median(lesson.rough_bandwidth for lesson in lessons)
-    # Overlapping echoes can hide a good fit, but nothing fakes one.
-    return Lesson(shape, width, statistics.fmean(lesson.fits for lesson in lessons) >= 0.2)
+    return Lesson(shape, width, statistics.fmean(lesson.fits for lesson in lessons) >= _SHOWN)
 
 
 def _descend(cost: Callable[[Shape], float], shape: Shape, free: set[str]) -> Shape:
@@ -163,6 +179,8 @@ def _neighbours(shape: Shape, free: set[str], step: float) -> list[Shape]:
     for move in (step, -step):
         if "bandwidth" in free:
             found.append(replace(shape, bandwidth=min(shape.bandwidth * math.exp(move), 2.0)))
+        if "skew" in free:
+            found.append(replace(shape, skew=shape.skew + 2 * move))
         if "centre" in free:
             found.append(replace(shape, centre=shape.centre + move / 2 * shape.bandwidth))
         if "order" in free:

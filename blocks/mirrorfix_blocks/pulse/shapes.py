@@ -39,9 +39,12 @@ class Template:
         spectrum = np.fft.fftshift(np.fft.fft(np.roll(padded, -np.argmax(np.abs(samples)))))
         self._frequencies = np.linspace(-0.5, 0.5, size + 1) / spacing
         self._spectrum = np.append(spectrum, spectrum[0]) / np.abs(spectrum).max()
+        self._edge = np.abs(self._frequencies[np.abs(self._spectrum) ** 2 >= 0.5]).max()
 
-    def spectrum(self, frequencies: np.ndarray) -> np.ndarray:
-        return np.interp(frequencies, self._frequencies, self._spectrum, left=0, right=0)
+    def spectrum(self, frequencies: np.ndarray, skew: float = 0.0) -> np.ndarray:
+        """A causal filter delays the edges of its band: by `skew` radians, at -3 dB."""
+        spectrum = np.interp(frequencies, self._frequencies, self._spectrum, left=0, right=0)
+        return spectrum * np.exp(-1j * skew * (frequencies / self._edge) ** 3) if skew else spectrum
 
 
 @dataclass(frozen=True)
@@ -52,7 +55,10 @@ class Shape:
     centre: float = 0.0
     order: float = GAUSSIAN
     template: Template | None = None
+    skew: float = 0.0  # how far a filter has made the template lean forward and ring
 
     def spectrum(self, frequencies: np.ndarray) -> np.ndarray:
         band = gaussian_spectrum(frequencies - self.centre, self.bandwidth, self.order)
-        return band if self.template is None else band * self.template.spectrum(frequencies)
+        return (
+            band if self.template is None else band * self.template.spectrum(frequencies, self.skew)
+        )
