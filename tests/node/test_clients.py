@@ -69,6 +69,14 @@ def test_a_live_publisher_never_waits_and_tells_what_it_lost(rig):
     assert (name, status["lost"], status["counts"]) == (b"status/hall/", 5, {"overflows": 2})
 
 
+def test_a_live_publisher_says_once_that_it_has_no_solver(rig, caplog):
+    with DelayPublisher(rig.delays) as publisher:
+        for _ in range(25):
+            publisher.publish(VECTOR)
+            time.sleep(0.1)
+    assert caplog.text.count(f"no solver at {rig.delays}") == 1
+
+
 def test_a_subscriber_skips_malformed_messages_and_counts_missed_fixes(rig):
     socket = bound(rig, zmq.XPUB, rig.positions)
     with Subscriber(rig.positions) as subscriber:

@@ -8,6 +8,8 @@ import shutil
 import time
 from collections import Counter
 
+import numpy as np
+
 from mirrorfix.node.backlog import CAPACITY
 from mirrorfix_app.resources import EXAMPLES
 
@@ -116,6 +118,25 @@ def test_bad_messages_are_counted_and_the_next_good_one_gives_a_good_fix(rig):
     rig.send(tag="last")
     assert is_good(fixes_until(rig, "last")[-2])
     assert rig.status(is_settled(len(messages) + 11))["counts"]["failed"] == 0, solver.err
+
+
+def test_after_bad_samples_the_next_good_burst_gives_a_good_fix(rig, cli):
+    shutil.copy(EXAMPLES / "demo.yaml", rig.site)
+    cli("simulate", rig.site, "-o", rig.folder / "one", "--bursts", 1)
+    _, *place = np.loadtxt(rig.folder / "one.truth.csv", delimiter=",", skiprows=1)
+    data = rig.folder / "one.sigmf-data"
+    burst = np.fromfile(data, np.complex64)
+    faults = [np.nan, np.inf, 0, 3e38]
+    parts = [part for fault in faults for part in (np.full(20_000, fault), burst)]
+    np.concatenate([burst, *parts]).astype(np.complex64).tofile(data)
+
+    rig.solve("--no-track")
+    receiver = rig.start("receive", "--file", data, "--delays", rig.delays)
+    assert receiver.wait(240) == 0, receiver.err
+    rig.send(tag="last")
+    *fixes, _ = fixes_until(rig, "last")
+    assert len(fixes) == 1 + len(faults)
+    assert all(math.dist(fix["position"], place) < 0.2 for fix in fixes)
 
 
 def test_under_overload_the_newest_win_and_no_tag_starves(rig):

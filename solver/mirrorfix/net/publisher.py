@@ -148,6 +148,7 @@ class DelayPublisher:
     def _report(self) -> None:
         started = last_time = time.monotonic()
         last_published = last_lost = 0
+        is_alone = False
         while not self._closing.wait(1.0):
             counts = {name: int(count) for name, count in self._counts().items()}
             with self._lock:
@@ -168,6 +169,11 @@ class DelayPublisher:
                     counts=counts,
                 )
                 self._send_status(status)
+                if self._subscriptions:
+                    is_alone = False
+                elif lost > last_lost and not is_alone:
+                    is_alone = True
+                    log.warning("no solver at %s, so vectors are lost", self._connection.endpoint)
             last_time, last_published, last_lost = now, published, lost
 
     def _send_status(self, status: Status) -> None:
