@@ -25,6 +25,14 @@ COPY --from=wheel /wheel /wheel
 RUN /usr/local/lib/mirrorfix/install --system-site-packages \
     && python -c 'from gnuradio import gr, uhd'
 USER 10001
+# Compile the kernels now, and not at every container's start.
+RUN set -e; cd "$(mktemp -d)"; \
+    site=$(python -c 'from mirrorfix_app.resources import EXAMPLES; print(EXAMPLES)')/demo.yaml; \
+    for signal in pulse hrp; do \
+        mirrorfix simulate "$site" --signal $signal --bursts 2 -o $signal; \
+        mirrorfix delays $signal.sigmf-meta --signal $signal >/dev/null; \
+    done; \
+    rm -r "$PWD"
 ENV HEALTH_NODE=receiver
 HEALTHCHECK --interval=30s --timeout=20s --start-period=2m CMD ["/usr/local/lib/mirrorfix/healthcheck"]
 ENTRYPOINT ["mirrorfix"]

@@ -48,6 +48,7 @@ services:
   # Its address, with the token, is in:  docker compose -f docker/compose.yaml logs map
   map:
     <<: *node
+    hostname: localhost  # so that the address which it prints is the one to open
     command: view /sites/${SITE:-demo.yaml} --host 0.0.0.0 --port 8557
     environment:
       <<: *environment
