@@ -48,7 +48,7 @@ def is_true(vector: DelayVector) -> bool:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--pairs", type=int, default=1000)
+    parser.add_argument("--pairs", type=int, default=500)
     pairs, rng = parser.parse_args().pairs, np.random.default_rng(0)
     print(f"{pairs} pairs, with any overlap, within 12 dB of each other and 20 ppm of the radio")
     for codes in ((9, 9), (9, 10)):

@@ -14,8 +14,9 @@ from mirrorfix_blocks.simulation.scene import NOISE_RMS, Scene
 PACKETS_PER_S = 100
 TAGS = 8
 DISTINCT = 64  # packets, which then repeat
+SNR_DB = 66.0  # puts the best hidden tag 3 dB under the noise, which is within the sensitivity
 # The file's noise is added to each packet's own, which is made small beside it.
-SNR_DB, QUIETER_DB = 60.0, 30.0
+QUIETER_DB = 30.0
 
 
 def main() -> None:

@@ -53,7 +53,7 @@ def false_alarms(rng: np.random.Generator, samples: float) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--packets", type=int, default=1000)
+    parser.add_argument("--packets", type=int, default=500)
     parser.add_argument("--noise", type=float, default=1e10, help="samples")
     options, rng = parser.parse_args(), np.random.default_rng(0)
     if options.packets:

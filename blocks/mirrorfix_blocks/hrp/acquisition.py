@@ -73,7 +73,7 @@ def _sharpest(responses: np.ndarray) -> int:
     for row in range(len(responses)):
         taps, total = responses[row], 0.0
         for i in range(len(taps)):
-            total += (np.float64(taps[i].real) ** 2 + np.float64(taps[i].imag) ** 2) ** 2
+            total += float(np.float64(taps[i].real) ** 2 + np.float64(taps[i].imag) ** 2) ** 2
         if total > highest:
             best, highest = row, total
     return best

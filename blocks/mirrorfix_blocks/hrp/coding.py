@@ -85,7 +85,7 @@ def read_frame(bits: np.ndarray) -> bytes:
 def pulses(bits: np.ndarray, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
     """The chip and the sign of every pulse. The code's generators are 2 and 5."""
     chips, signs = np.empty(len(layout.signs), np.int64), np.empty(len(layout.signs), np.float32)
-    last = before = 0
+    last = before = np.int64(0)
     for symbol, bit in enumerate(bits):
         first = layout.edges[symbol]
         for pulse in range(first, layout.edges[symbol + 1]):

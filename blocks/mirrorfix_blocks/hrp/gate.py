@@ -98,7 +98,7 @@ def _load(raw: np.ndarray, waves: np.ndarray, planes: np.ndarray, count: int) ->
             re[i] -= size.real * cos[i] - size.imag * sin[i]
             im[i] -= size.real * sin[i] + size.imag * cos[i]
             energy += re[i] * re[i] + im[i] * im[i]
-    return energy / count + _RESIDUE * removed
+    return float(energy / count + _RESIDUE * removed)
 
 
 @inner

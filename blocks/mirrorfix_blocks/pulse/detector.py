@@ -51,6 +51,7 @@ class PulseDetector:
         )
         self._gate = gate.Gate(self._form, math.log(len(gate.WINDOWS) / false_alarm_rate))
         self._quiet = quiet_samples(rate_hz, quiet_s)
+        self._floor: Floor | None = None
         self._begin(0.0)
 
     def feed(self, chunk: Chunk) -> list[Burst]:
@@ -89,7 +90,7 @@ class PulseDetector:
         self._time = time
         self._tape = Tape()
         self._scanned = 0
-        self._floor: Floor | None = None
+        self._floor = None
         # The burst in progress: its first and last trips, and the floor that it rose from.
         self._open: tuple[int, int, Floor] | None = None
 

@@ -71,7 +71,7 @@ def fit_pulses(
     pulses = pursuit.no_pulses(MOST_PULSES)
     bar = np.full(stop - start, limit)
     pursuit.grow(response, pulses, bar, priority, trust.leak)
-    if dense := pulses.count[0] >= _DENSE:
+    if dense := pulses.used[0] >= _DENSE:
         sizes = np.abs(pulses.amplitudes)
         among = bar[math.ceil(pulses.delays[np.argmax(sizes > 0.1 * sizes.max())]) :]
         among[among == limit] = _DENSE_BAR * noise.power
@@ -82,7 +82,7 @@ def fit_pulses(
             response = response._replace(ridge=_SPARSE_RIDGE)
     _drop_precursors(response, pulses, trust.precursor)
 
-    count = pulses.count[0]
+    count = pulses.used[0]
     delays, amplitudes = pulses.delays[:count], pulses.amplitudes[:count]
     clutter = np.full(count, noise.power)
     if dense:
@@ -104,14 +104,14 @@ def best_guess(output: np.ndarray, matched: MatchedFilter, noise: Noise) -> Fit:
 
 def _prune(response: Response, pulses: Pulses, bar: np.ndarray) -> None:
     """Drop each pulse that those found after it have made needless."""
-    for index in reversed(range(pulses.count[0])):
-        if pulses.count[0] > 1:
+    for index in reversed(range(pulses.used[0])):
+        if pulses.used[0] > 1:
             pursuit.drop(response, pulses, index, bar[round(pulses.delays[index])])
 
 
 def _drop_precursors(response: Response, pulses: Pulses, share: float) -> None:
     """Drop leading pulses that may be no more than the foot, or a side lobe, of a later one."""
-    while (count := pulses.count[0]) > 1:
+    while (count := pulses.used[0]) > 1:
         cells = (pulses.delays[1:count] - pulses.delays[0]) / response.cell
         lobes = share * np.abs(pulses.amplitudes[1:count]) / (1 + (cells / _PRECURSOR_CELLS) ** 4)
         if abs(pulses.amplitudes[0]) >= lobes.max():

@@ -80,7 +80,7 @@ def _live_mean(levels: np.ndarray, limit: float) -> tuple[float, int]:
         weight = np.float32((levels[b] > 0) & (levels[b] <= top))
         total += weight * levels[b]
         count += weight
-    return total / max(count, 1.0), int(count)
+    return float(total) / max(float(count), 1.0), int(count)
 
 
 @inner
@@ -91,7 +91,7 @@ def _relative_variance(levels: np.ndarray, mean: float, limit: float) -> float:
         off = levels[b] * scale - np.float32(1) if inside else np.float32(0)
         total += off * off
         count += np.float32(inside)
-    return total / max(count, 1.0)
+    return float(total) / max(float(count), 1.0)
 
 
 @inner

@@ -36,7 +36,7 @@ class Band:
     def __init__(self, size: int, real: bool, bandwidth: float) -> None:
         self.size = size
         self.real = real
-        self.frequencies = np.fft.rfftfreq(size) if real else np.fft.fftfreq(size)
+        self.frequencies = np.fft.rfftfreq(size, 1) if real else np.fft.fftfreq(size, 1)
         self.weights = _roll_off((0.5 - np.abs(self.frequencies)) / _NYQUIST_ROLL_OFF)
         if real:
             self.weights *= _roll_off(self.frequencies / (_DC_ROLL_OFF * min(bandwidth, 0.5)))

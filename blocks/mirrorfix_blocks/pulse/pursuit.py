@@ -31,11 +31,11 @@ _STALE_SHARE = (
 
 
 class Pulses(NamedTuple):
-    """Room for the most pulses that may be found. The first `count[0]` are in use, in order."""
+    """Room for the most pulses that may be found. The first `used[0]` are in use, in order."""
 
     delays: np.ndarray
     amplitudes: np.ndarray
-    count: np.ndarray
+    used: np.ndarray
 
 
 def no_pulses(most: int) -> Pulses:
@@ -50,8 +50,7 @@ def _group(response: Response, pulses: Pulses, index: int) -> tuple[int, int]:
     while start > max(0, index - _NEIGHBOURS) and delays[index] - delays[start - 1] < reach:
         start -= 1
     while (
-        stop < min(pulses.count[0], index + 1 + _NEIGHBOURS)
-        and delays[stop] - delays[index] < reach
+        stop < min(pulses.used[0], index + 1 + _NEIGHBOURS) and delays[stop] - delays[index] < reach
     ):
         stop += 1
     return start, stop
@@ -66,7 +65,7 @@ def _lift(response: Response, pulses: Pulses, start: int, stop: int) -> tuple[fl
     low = pulses.delays[start - 1] + response.gap if start else 0.0
     high = (
         pulses.delays[stop] - response.gap
-        if stop < pulses.count[0]
+        if stop < pulses.used[0]
         else len(response.residual) - 1.0
     )
     return low, high
@@ -91,22 +90,22 @@ def _refit(response: Response, pulses: Pulses, index: int, enough: float) -> Sol
 
 @inner
 def _insert(pulses: Pulses, index: int, delay: float) -> None:
-    for i in range(pulses.count[0], index, -1):
+    for i in range(pulses.used[0], index, -1):
         pulses.delays[i], pulses.amplitudes[i] = pulses.delays[i - 1], pulses.amplitudes[i - 1]
     pulses.delays[index], pulses.amplitudes[index] = delay, 0
-    pulses.count[0] += 1
+    pulses.used[0] += 1
 
 
 @inner
 def _has_room(pulses: Pulses, index: int, at: int, gap: float) -> bool:
     after_last = index == 0 or at - pulses.delays[index - 1] >= gap
-    return after_last and (index == pulses.count[0] or pulses.delays[index] - at >= gap)
+    return after_last and (index == pulses.used[0] or pulses.delays[index] - at >= gap)
 
 
 @inner
 def _delete(pulses: Pulses, index: int) -> None:
-    pulses.count[0] -= 1
-    for i in range(index, pulses.count[0]):
+    pulses.used[0] -= 1
+    for i in range(index, pulses.used[0]):
         pulses.delays[i], pulses.amplitudes[i] = pulses.delays[i + 1], pulses.amplitudes[i + 1]
 
 
@@ -131,12 +130,12 @@ def grow(
     """
     delays, gap = pulses.delays, response.gap
     ranks = priority.copy()
-    while pulses.count[0] < len(delays):
+    while pulses.used[0] < len(delays):
         at = _strongest(response.residual, bar, ranks)
         if at < 0:
             return
         ranks[at] = 0
-        count = pulses.count[0]
+        count = pulses.used[0]
         index = 0
         while index < count and delays[index] < at:
             index += 1
@@ -195,7 +194,7 @@ def polish(response: Response, pulses: Pulses, clutter: np.ndarray) -> np.ndarra
     It is the Cramér-Rao bound of the pulse among its neighbours, in noise of the power that
     `clutter` has for it, and never much over a cell, which a pulse cannot stray beyond.
     """
-    sigmas = np.empty(pulses.count[0])
+    sigmas = np.empty(pulses.used[0])
     for index in range(len(sigmas)):
         own = index - _group(response, pulses, index)[0]
         curvature = _refit(response, pulses, index, response.noise).curvature
@@ -209,7 +208,7 @@ def polish(response: Response, pulses: Pulses, clutter: np.ndarray) -> np.ndarra
 def explained(response: Response, output: np.ndarray, pulses: Pulses) -> float:
     """How much of the energy of the matched filter's `output` the pulses take away."""
     energy = 0.0
-    for i in range(pulses.count[0]):
+    for i in range(pulses.used[0]):
         before = interpolate(output, pulses.delays[i])
         after = interpolate(response.residual, pulses.delays[i])
         energy += (np.conj(pulses.amplitudes[i]) * (before + after)).real

@@ -56,7 +56,7 @@ def rough_band(samples: np.ndarray) -> Shape:
     high = middle + np.argmax(energy[middle:] >= 0.85 * energy[-1])
     low = middle - np.argmax(np.append(energy[middle::-1], 0) <= 0.15 * energy[-1])
     # 70% of a Gaussian band's energy lies in 0.483 of its width at -10 dB.
-    return Shape(max(high - low, 4) / size / 0.483, frequencies[middle])
+    return Shape(max(int(high - low), 4) / size / 0.483, frequencies[middle])
 
 
 class Snippet:
@@ -99,7 +99,7 @@ class Snippet:
         pulses = pursuit.no_pulses(_MOST_PULSES)
         bar = np.full(len(output), PULSE_PRICE * unit)
         pursuit.grow(response, pulses, bar, np.ones(len(output)), 0.0)
-        count = int(pulses.count[0])
+        count = int(pulses.used[0])
         cost = PULSE_PRICE * count - pursuit.explained(response, output, pulses) / unit
         delays, sizes = pulses.delays[:count] / matched.cell, np.abs(pulses.amplitudes[:count])
         return Trial(cost, count, count > 0 and self._fits(shape, delays, sizes))

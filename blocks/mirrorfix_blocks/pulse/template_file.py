@@ -87,6 +87,6 @@ def _at_baseband(samples: np.ndarray) -> np.ndarray:
     power = np.abs(spectrum) ** 2
     if power[0] > _LOW_PASS**2 * power.max():
         return samples
-    centre = power @ np.fft.rfftfreq(2 * len(samples)) / power.sum()
+    centre = power @ np.fft.rfftfreq(2 * len(samples), 1) / power.sum()
     analytic = np.fft.ifft(spectrum, 2 * len(samples))[: len(samples)]
     return analytic * np.exp(-2j * np.pi * centre * np.arange(len(samples)))

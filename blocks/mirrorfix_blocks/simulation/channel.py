@@ -95,7 +95,7 @@ class Channel:
         delays = delays_s * rate_hz
         delays += LEAD - math.floor(delays.min())
         size = 64 * math.ceil((delays.max() + LEAD) / 64)
-        frequencies = np.fft.fftfreq(size)
+        frequencies = np.fft.fftfreq(size, 1)
         # Every converter rolls off before the Nyquist frequency, which keeps the skirts short.
         edge = np.sin(math.pi / 2 * np.clip((0.5 - np.abs(frequencies)) / 0.05, 0, 1)) ** 2
         return np.fft.ifft(np.fft.ifftshift(_spectrum(delays, gains, size)) * edge)
@@ -114,7 +114,7 @@ class Channel:
         `snr_db` is the energy of a direct pulse from 1 m, over the noise density.
         """
         response = np.pad(self.response(place, rate_hz, heading), (FIRST_SAMPLE - LEAD, 0))
-        pulse = gaussian_spectrum(np.fft.fftfreq(len(response)), bandwidth_hz / rate_hz)
+        pulse = gaussian_spectrum(np.fft.fftfreq(len(response), 1), bandwidth_hz / rate_hz)
         pulse *= math.sqrt(10 ** (snr_db / 10) / np.mean(pulse**2))
         samples = np.fft.ifft(np.fft.fft(response) * pulse) * np.exp(2j * math.pi * rng.random())
         samples += white_noise(len(samples), rng)

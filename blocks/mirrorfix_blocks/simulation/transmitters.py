@@ -57,7 +57,7 @@ class PulseTransmitter:
 
     def waveform(self, tag: int, number: int) -> np.ndarray:
         width = self.bandwidth_hz / self.rate_hz
-        frequencies = np.fft.fftfreq(64 + 2 * math.ceil(4 / width))
+        frequencies = np.fft.fftfreq(64 + 2 * math.ceil(4 / width), 1)
         return np.fft.fftshift(np.fft.ifft(gaussian_spectrum(frequencies, width)))
 
 
