@@ -11,6 +11,7 @@ from mirrorfix.messages import DelayVector, Match
 from mirrorfix.search.explore import explore, pair_up
 from mirrorfix.search.grid import BINS_PER_STEP, build_grid, merged, space_of, volume_of
 from mirrorfix.search.hear import hear
+from mirrorfix.search.powers import SHADED
 from mirrorfix.search.rebuild import T
 from mirrorfix.search.records import PRIOR, Heard
 
@@ -31,6 +32,7 @@ class Engine:
         self._merged = functools.lru_cache(maxsize=4)(functools.partial(merged, self.grid))
         self.anywhere = np.zeros(1, PRIOR)
         self.anywhere["flat"], self.anywhere["log_peak"] = True, -math.log(volume_of(self.site))
+        self.anywhere["shadow"] = SHADED
         self._numbers = {station.name: i for i, station in enumerate(self.site.stations)}
         self._longest = (self.grid.longest / BINS_PER_STEP + 2) * self.grid.step
         self._cold = int(min(max(COLD_SHARE * len(self.grid.places), COLD_FEWEST), COLD_MOST))

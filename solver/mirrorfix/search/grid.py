@@ -7,8 +7,9 @@ import numpy as np
 
 from mirrorfix.geometry.scene import MAX_PATHS, RAY, Scene, cast_rays
 from mirrorfix.kernels import kernel, record
+from mirrorfix.search.powers import path_power
 from mirrorfix.search.records import Space
-from mirrorfix.search.response import CLASSES, path_power
+from mirrorfix.search.response import CLASSES
 from mirrorfix.site import Site
 
 # Much above 25 cm, a cell's blur leaves too little of the pulses' pattern to rank cells by.

@@ -14,6 +14,7 @@ from mirrorfix.search.algebra import log_add
 from mirrorfix.search.records import Heard, Work
 from mirrorfix.search.response import OVERSAMPLING, REACH, pulse
 
+EARLY_PRICE = 5.0  # more, for a pulse that comes before the shortest path
 _MOST_PULSES = 48
 _NEGLIGIBLE = -2.5  # nats
 
@@ -27,7 +28,7 @@ def add_pulse(samples: np.ndarray, at: float, amplitude: complex) -> None:
 
 
 @kernel
-def free_fit(samples: np.ndarray, PRICE: float) -> float:
+def free_fit(samples: np.ndarray, PRICE: float, first: float) -> float:
     """The log likelihood that free pulses add to a whitened response, which they are taken from."""
     total = 0.0
     for _ in range(_MOST_PULSES):
@@ -40,7 +41,7 @@ def free_fit(samples: np.ndarray, PRICE: float) -> float:
         gain = top - 1.5 * math.log1p(top) - PRICE
         if gain < _NEGLIGIBLE or top < 1:
             break
-        total += log_add(gain, 0.0)
+        total += log_add(gain - EARLY_PRICE * (at < first * OVERSAMPLING), 0.0)
         add_pulse(samples, at / OVERSAMPLING, -samples[at])
     return total
 
@@ -55,4 +56,4 @@ def leftovers(heard: Heard, number: int, count: int, work: Work) -> float:
     for k in range(count):
         if work.terms[k].weight > 0:
             add_pulse(rest, work.terms[k].at, -work.terms[k].amplitude)
-    return link.trust * free_fit(rest, link.knobs[0])
+    return link.trust * free_fit(rest, link.knobs[0], work.terms[0].at - 1 if count else 0.0)

@@ -34,7 +34,7 @@ def score_link(problem: Problem, number: int, mode: np.void, blur: float) -> tup
     if count == 0:
         return -math.inf, 0
     if heard.links[number].coherent:
-        return response.score(heard, number, count, mode.offsets[number], blur, work), count
+        return response.score(heard, number, count, mode, blur, work), count
     return pulse_list.score(heard, number, count, mode.offsets[number], blur, work), count
 
 
@@ -51,7 +51,7 @@ def evaluate(problem: Problem, prior: np.void, mode: np.void, blur: float) -> No
         mode.step[a] = -slope[a]
         for b in range(3):
             mode.precision[a, b] = prior.precision[a, b] + (a == b) / WIDEST**2
-    mode.height = -math.inf
+    mode.height, mode.shadow, mode.shaded = -math.inf, prior.shadow, False
     if not space.lowest <= mode.place[2] <= space.highest:
         return
 

@@ -12,7 +12,7 @@ from mirrorfix.search.response import OVERSAMPLING, REACH
 from mirrorfix.site import Site
 
 T = dict(
-    warm=3,
+    warm=8,
     least=-3.5,
     revisit=12,
     tm=2.0,
@@ -34,7 +34,7 @@ T = dict(
     late=0.5,
     most=5.0,
     price=5.0,
-    silent=0.07,
+    silent=0.12,
     margin=-3.0,
     past=6,
     ring=1.0,
@@ -116,5 +116,5 @@ def rebuild(
     link["coherent"], link["resolution"], link["start"] = True, resolution, -lead * resolution
     link["energy"], link["trust"] = energy, T["trust"]
     link["knobs"] = T["price"], T["silent"], T["scan"], T["rho"], T["K"], T["shade"]
-    link["baseline"] = free_fit(white, T["price"]) + T["margin"]
+    link["baseline"] = free_fit(white, T["price"], 0.0) + T["margin"]
     return samples

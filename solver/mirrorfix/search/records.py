@@ -39,11 +39,22 @@ SAMPLE = record(re="f8", im="f8", whitening="f8")
 # the path's length; and the pulse that it takes for that path, or -1. A response also gives the
 # path's place among its samples, in resolutions, and its whitened amplitude.
 TERM = record(
-    pull="f8", weight="f8", pulse="i8", at="f8", amplitude="c16", strength="f8", heard="f8"
+    pull="f8",
+    weight="f8",
+    pulse="i8",
+    at="f8",
+    amplitude="c16",
+    strength="f8",
+    heard="f8",
+    power="f8",
+    whitening="f8",
+    loudness="f8",
 )
 
 # A Gaussian belief about the place, before the burst. A flat one has no precision.
-PRIOR = record(mean=("f8", 3), precision=("f8", (3, 3)), reach=("f8", 3), log_peak="f8", flat="?")
+PRIOR = record(
+    mean=("f8", 3), precision=("f8", (3, 3)), reach=("f8", 3), log_peak="f8", shadow="f8", flat="?"
+)
 
 # A peak of the posterior, and a candidate on its way up one.
 MODE = record(
@@ -60,6 +71,8 @@ MODE = record(
     covariance=("f8", (3, 3)),
     mass="f8",  # the log of the likelihood times the prior, integrated over the peak
     prior="i8",
+    shadow="f8",  # the prior's
+    shaded="?",  # whether a shadow on a direct path suits this place
 )
 
 

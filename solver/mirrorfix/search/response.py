@@ -16,6 +16,7 @@ import math
 import numpy as np
 
 from mirrorfix.kernels import inner
+from mirrorfix.search.powers import expect
 from mirrorfix.search.pulse_list import plan_variance
 from mirrorfix.search.records import MAX_SCORED, Heard, Work
 
@@ -53,28 +54,23 @@ def _read(samples: np.ndarray, at: float) -> tuple[complex, float]:
 
 
 @inner
-def score(heard: Heard, number: int, count: int, offset: float, blur: float, work: Work) -> float:
+def score(heard: Heard, number: int, count: int, mode: np.void, blur: float, work: Work) -> float:
     """The log likelihood of a link for the first `count` rays. Fills in their terms."""
     link, samples, rays = heard.links[number], heard.response[number], work.rays
     delays, ray_of = work.columns[0], work.columns[1]
-    predicted = 0.0
     for k in range(count):
-        work.terms[k].pull, work.terms[k].weight, work.terms[k].pulse = 0.0, 0.0, -1
-        work.terms[k].strength = 0.0
-        predicted += path_power(rays[k].gain, rays[k].length)
+        term = work.terms[k]
+        term.pull, term.weight, term.pulse, term.strength = 0.0, 0.0, -1, 0.0
+        term.at = (rays[k].length - mode.offsets[number] - link.start) / link.resolution
+        value, term.whitening = _read(samples, term.at)
+        term.loudness = value.real**2 + value.imag**2
+    total, shaded = expect(work, count, link.energy, mode.shadow)
+    mode.shaded |= shaded
 
-    shaded, direct = False, path_power(rays[0].gain, rays[0].length)
-    if rays[0].order == 0 and count > 1 and link.knobs[5] > 0:
-        value, whitening = _read(samples, (rays[0].length - offset - link.start) / link.resolution)
-        shaded = abs(value) ** 2 < 0.07 * whitening * link.energy * direct / predicted
-        for k in range(count if shaded else 0):
-            predicted -= _silence(rays, k, shaded) * path_power(rays[k].gain, rays[k].length)
-
-    total, kept, first = math.log(link.knobs[5]) if shaded else 0.0, 0, 0
+    kept, first = 0, 0
     for k in range(count):
-        power = link.energy * path_power(rays[k].gain, rays[k].length) / predicted
-        due = (rays[k].length - offset - link.start) / link.resolution
-        if power * _read(samples, due)[1] < FAINT or kept == MAX_SCORED:
+        power, due = work.terms[k].power, work.terms[k].at
+        if power * work.terms[k].whitening < FAINT or kept == MAX_SCORED:
             continue
         sigma = math.sqrt(blur * blur + plan_variance(link.tolerance, rays[k].order))
         sigma /= link.resolution
@@ -86,15 +82,15 @@ def score(heard: Heard, number: int, count: int, offset: float, blur: float, wor
         best, at, mean, weights = -math.inf, due, 0.0, 0.0
         for i in range(-side, side + 1):
             penalty = 0.5 * (i * spacing / sigma) ** 2 if side else 0.0
-            term = _append(samples, due + i * spacing, power, first, kept, work) - penalty
+            fit = _append(samples, due + i * spacing, power, first, kept, work) - penalty
             weights += math.exp(-penalty) if side else 1.0
-            if term > best:
-                mean, best, at = mean * math.exp(best - term) + 1, term, due + i * spacing
+            if fit > best:
+                mean, best, at = mean * math.exp(best - fit) + 1, fit, due + i * spacing
             else:
-                mean += math.exp(term - best)
+                mean += math.exp(fit - best)
         if side:
             _append(samples, at, power, first, kept, work)
-        silent = max(link.knobs[1], _silence(rays, k, shaded))
+        silent = link.knobs[1]
         heard_odds = (1 - silent) * mean / weights
         odds = heard_odds + silent * math.exp(-best)
         total += best + math.log(odds)
@@ -104,23 +100,6 @@ def score(heard: Heard, number: int, count: int, offset: float, blur: float, wor
         kept += 1
     _differentiate(heard, number, kept, work)
     return link.trust * (total - LENIENCE * link.baseline)
-
-
-@inner
-def _silence(rays: np.ndarray, k: int, shaded: bool) -> float:
-    """The chance that what shades the direct path shades this one: a right angle's worth."""
-    if not shaded:
-        return 0.0
-    one, two = rays[0].slope, rays[k].slope
-    along = one[0] * two[0] + one[1] * two[1]
-    across = abs(one[0] * two[1] - one[1] * two[0])
-    return 0.98 * max(along, 0.0) / (abs(along) + across + 1e-12)
-
-
-@inner
-def path_power(gain: float, length: float) -> float:
-    """Spherical spreading, which an antenna's size ends at short range."""
-    return gain * gain / (length * length + 0.1)
 
 
 @inner

@@ -99,6 +99,7 @@ def _branch(
             child = children[made]
             correct(child, step.forecasts[motion], step.priors[motion], peak, scratch)
             child.weight, child.fit, child.peak = peak.mass, peak.height, i
+            child.shaded += 0.6 * (peak.shaded - child.shaded)
             child.coasting, child.misses = 0.0, 0
             made += 1
     if parent.misses + 1 < MAX_MISSES:
@@ -217,6 +218,7 @@ def _add_newcomers(
             child = children[count]
             child.state[:], child.covariance[:] = 0.0, 0.0
             start(child, step.peaks[i], space)
+            child.shaded = 0.6 * step.peaks[i].shaded
             child.weight, child.fit, child.peak = odds + step.peaks[i].mass, step.peaks[i].height, i
             child.coasting, child.misses = 0.0, 0
             twin = _twin(child, children[:known], scratch)

@@ -13,6 +13,7 @@ ACCELERATION = 0.4  # spectral density, m²/s³: 0.2 m/s in a tenth of a second
 SPEED = 1.2  # m/s on each axis: of a new tag, and of the change in a sudden turn
 TURN_RATE = 0.5  # sudden turns a second
 VERTICAL = 0.3
+ENTERS_SHADOW, STAYS_SHADED = 0.05, 0.85  # from one burst to the next
 REACH = 3.5  # deviations within which a prediction is searched
 
 HYPOTHESIS = record(
@@ -22,6 +23,7 @@ HYPOTHESIS = record(
     fit="f8",  # the mean log likelihood of the bursts heard at this spot
     spot=("f8", 3),  # where it was when the evidence last counted as new
     coasting="f8",  # the chance that the last burst said nothing of it
+    shaded="f8",  # the chance that a body was in the way of the last burst
     misses="i8",  # such bursts in a row
     peak="i8",  # of the last burst, that it rests on; -1 if none
 )
@@ -71,6 +73,7 @@ def _make_prior(forecast: np.void, space: Space, prior: np.void) -> None:
     level = space.highest == space.lowest
     for a in range(3):
         prior.mean[a] = forecast.state[a]
+        prior.shadow = ENTERS_SHADOW + (STAYS_SHADED - ENTERS_SHADOW) * forecast.shaded
         prior.reach[a] = REACH * math.sqrt(forecast.covariance[a, a])
         for b in range(3):
             prior.precision[a, b] = forecast.covariance[a, b] + 1e-8 * (a == b)
