@@ -61,6 +61,11 @@ def test_hrp_packets_give_what_delays_gives(received, cli, data):
     assert vector == json.loads(cli("delays", path, *flags).out)
 
 
+def test_every_packet_of_an_hrp_walk_is_published(received, data):
+    found = received(data / "synthetic" / "l-room-hrp-walk.sigmf-meta", "--signal", "hrp")
+    assert [vector["seq"] for vector in found] == list(range(120))
+
+
 def test_responses_on_standard_input_go_out_as_they_come_until_ctrl_c(rig, inbox, data):
     receiver = rig.start("receive", "--file", "-", "--delays", rig.delays, stdin=subprocess.PIPE)
     receiver.stdin.write((data / "dw1000" / "40.log").read_bytes()[:50_000])

@@ -105,6 +105,12 @@ def test_a_tone_changes_nothing(tone_hz, tone_db):
     assert_received(samples + tone.astype(np.complex64))
 
 
+def test_six_tones_at_once_change_nothing():
+    samples = packet_on_air(snr_db=10)
+    turns = np.outer(np.arange(len(samples)), [-1.9, -1.2, -0.31, 0.17, 0.8, 2.3])
+    assert_received(samples + 100 * np.exp(1j * turns).sum(axis=1).astype(np.complex64))
+
+
 @pytest.mark.parametrize("ppm", [0, 1, 30])
 @pytest.mark.parametrize("share", [0.5, 0.25])
 def test_clipping_leaves_the_paths_in_place(share, ppm):
