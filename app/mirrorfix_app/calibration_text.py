@@ -69,16 +69,22 @@ def _vector(metres: np.ndarray) -> str:
 
 def _stations(drawn: Site, result: Calibrated) -> Iterator[str]:
     lift = np.array([0, 0, result.floor])[: drawn.dimensions]
-    rows = [
-        (old.name, _vector(np.subtract(new.position, old.position) + lift))
-        for old, new in zip(drawn.stations, result.site.stations, strict=True)
-    ]
-    return _table([("Station", "Moved"), *rows])
+    rows = [("Station", "Moved", "Antenna" * bool(result.site.calibration.antennas))]
+    for old, new in zip(drawn.stations, result.site.stations, strict=True):
+        antenna, pattern = result.site.calibration.antennas.get(old.name), ""
+        if antenna:
+            pattern = (
+                f"faces {antenna.azimuth_deg:g}°, {antenna.front_to_back_db:g} dB over its back"
+            )
+        rows.append((old.name, _vector(np.subtract(new.position, old.position) + lift), pattern))
+    return _table(rows)
 
 
 def _channel(drawn: Site, site: Site) -> Iterator[str]:
     learned = site.calibration
     rows = [("Tolerance", f"{100 * drawn.tolerance:.1f} -> {100 * site.tolerance:.1f} cm")]
+    if site.max_order != drawn.max_order:
+        rows.append(("Reflections", f"{drawn.max_order} -> {site.max_order} in a path"))
     if learned.diffuse is None:
         rows.append(("Diffuse, ringing", "not learned: that takes amplitudes and phases"))
         return _table(rows)

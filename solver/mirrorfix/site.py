@@ -1,5 +1,6 @@
 """The site: a floor plan and the stations in it. Its fields are the keys of the site file."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -17,6 +18,7 @@ from mirrorfix.materials import Material, reflection_gain
 
 Corner = tuple[float, float]
 SPEED_OF_LIGHT = 299_792_458.0
+_DB_PER_AIM = 40 / math.log(10)
 
 
 class _Part(msgspec.Struct, frozen=True, omit_defaults=True, forbid_unknown_fields=True):
@@ -63,12 +65,33 @@ class Ring(_Part, frozen=True):
     phase: float = 0.0
 
 
+class Antenna(_Part, frozen=True):
+    """A station that hears best one way. Its gain in decibels is a cosine of the angle off that."""
+
+    azimuth_deg: float  # from the x axis towards the y axis
+    front_to_back_db: float
+
+    @property
+    def aim(self) -> tuple[float, float]:
+        """Along a unit vector u, the amplitude's gain is exp(aim · u - |aim|)."""
+        size, angle = self.front_to_back_db / _DB_PER_AIM, math.radians(self.azimuth_deg)
+        return size * math.cos(angle), size * math.sin(angle)
+
+    @classmethod
+    def aimed(cls, x: float, y: float) -> "Antenna":
+        """The antenna of that `aim`, to a degree and a tenth of a decibel."""
+        return cls(
+            round(math.degrees(math.atan2(y, x)), 0), round(_DB_PER_AIM * math.hypot(x, y), 1)
+        )
+
+
 class Calibration(_Part, frozen=True):
     """What `mirrorfix calibrate` learned, apart from where the walls and stations are."""
 
     gains: dict[str, float] = {}  # by surface name, in place of the material's
     diffuse: float | None = None  # the energy that no path explains, over that of the paths
     ringing: tuple[Ring, ...] = ()
+    antennas: dict[str, Antenna] = {}  # by station name; the others hear evenly
 
 
 class Surface(NamedTuple):

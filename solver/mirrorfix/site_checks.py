@@ -21,6 +21,7 @@ MAX_OVERLAPS = 200_000  # pairs of walls whose bounding boxes meet; tracing slow
 MAX_CROSSINGS = 10_000
 MAX_STATIONS = 32
 MAX_RINGS = 8
+MAX_FRONT_TO_BACK_DB = 40.0
 MAX_EXTENT = 1000.0  # metres across; a larger plan is most likely in millimetres
 MIN_EXTENT = 0.1
 ON_WALL = 1e-3  # a station this near a wall stands on it: plans are typed to the millimetre
@@ -154,6 +155,15 @@ def _check_calibration(site: Site) -> None:
         key = f"calibration.gains.{name}"
         _require(name in known, key, "no surface has that name; rename or remove it")
         _require(0 <= gain <= 2, key, "give 0 to 2")
+    for name, antenna in learned.antennas.items():
+        key = f"calibration.antennas.{name}"
+        named = any(station.name == name for station in site.stations)
+        _require(named, key, "no station has that name; rename or remove it")
+        _require(
+            0 <= antenna.front_to_back_db <= MAX_FRONT_TO_BACK_DB,
+            f"{key}.front_to_back_db",
+            f"give 0 to {MAX_FRONT_TO_BACK_DB:g}",
+        )
     positive = learned.diffuse is None or 0 < learned.diffuse <= 100
     _require(positive, "calibration.diffuse", "give more than 0, up to 100")
     _require(len(learned.ringing) <= MAX_RINGS, "calibration.ringing", f"give {MAX_RINGS} at most")

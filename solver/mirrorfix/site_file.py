@@ -125,7 +125,7 @@ def _conform(value: Any, kind: inspect.Type, key: str) -> Any:
         case inspect.LiteralType():
             return _choose(str(value), [str(v) for v in kind.values], key, "value")
     shapes = {
-        inspect.DictType: "a mapping of names to numbers",
+        inspect.DictType: "a mapping of names to values",
         inspect.VarTupleType: "a list, in [brackets] or with a dash before each item",
         inspect.TupleType: "a point as [x, y], with a decimal point and not a comma",
         inspect.IntType: "a whole number",
@@ -209,7 +209,7 @@ class _TidyDumper(yaml.SafeDumper):
         return self.represent_mapping("tag:yaml.org,2002:map", record, flow_style=one_line)
 
 
-_ONE_LINE_KEYS = ("from", "position", "delay_ns")
+_ONE_LINE_KEYS = ("from", "position", "delay_ns", "azimuth_deg")
 _TidyDumper.add_representer(float, _TidyDumper.represent_number)
 _TidyDumper.add_representer(str, _TidyDumper.represent_text)
 _TidyDumper.add_representer(dict, _TidyDumper.represent_record)

@@ -14,7 +14,7 @@ from mirrorfix.calibration.ringing import find_ringing
 from mirrorfix.calibration.survey import Link, Spot, make_links
 from mirrorfix.messages import Point
 from mirrorfix.search.ringing import remove_ringing
-from mirrorfix.site import Calibration, Ring, Site
+from mirrorfix.site import Antenna, Calibration, Ring, Site
 
 ROUNDS = 4  # of refinement after each step; twice as many left the simulated errors as they were
 _RINGING_PASSES = 3
@@ -40,12 +40,14 @@ class Fit:
 
         order, diffuse = _order_and_diffuse(model)
         gains = {name: round(gain, 2) for name, gain in model.gains.learned().items()}
+        aims = zip(drawn.stations, model.gains.aims.tolist(), strict=True)
+        antennas = {station.name: Antenna.aimed(*aim) for station, aim in aims if any(aim)}
         self.floor = model.plan.floor(model.amounts)
         self.site = replace(
             model.plan.moved(model.amounts),
             max_order=order,
             tolerance=round(math.hypot(jitter, plan_error), 4),
-            calibration=Calibration(drawn.calibration.gains | gains, diffuse, ringing),
+            calibration=Calibration(drawn.calibration.gains | gains, diffuse, ringing, antennas),
         )
 
     def score(self, link: Link, place: Point) -> float:

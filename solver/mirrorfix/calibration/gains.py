@@ -10,7 +10,8 @@ from scipy.special import logsumexp
 from mirrorfix.calibration.curves import FIXED, Curves, centred_grid
 from mirrorfix.calibration.tracing import Paths
 from mirrorfix.materials import reflection_gain
-from mirrorfix.site import Site
+from mirrorfix.site import Antenna, Site
+from mirrorfix.site_checks import MAX_FRONT_TO_BACK_DB
 
 GRID = centred_grid(0.35, 3.5)  # changes in the log of a path's gain
 SPREAD = 0.6  # of a gain's log about its material's: wood to metal lies within 1.2 of these
@@ -20,7 +21,8 @@ _TRIALS = np.linspace(-4 * SPREAD, 2 * SPREAD, 25)
 _ABSORBER_GAIN, _ABSORBER_ECHOES = 0.25, 0.002
 _STRONGEST = 1.5  # above 1 where an antenna favours the surface's direction
 _AIM_SPREAD = 0.8  # 14 dB from front to back, as of a patch antenna or a loudspeaker
-_AIMED = 12.0  # the chi-square of an aim that an even antenna reaches once in 400 times
+_SHARPEST = Antenna(0.0, MAX_FRONT_TO_BACK_DB).aim[0]
+_AIMED = 6.0  # the chi-square of a clear aim; simulated even antennas stayed under 4
 _LEVEL_SPREAD = 3.0  # of a link's log amplitude about its last value: nearly free
 _CLEAR = 3.0  # the log likelihood ratio of single echoes that outweighs any missing double ones
 _STRIDE = 0.5
@@ -102,7 +104,9 @@ class Gains:
         best[precision < FIXED] -= (1 - _DAMPING) * (best - here)[precision < FIXED]
         changes, aims, scales = np.split(best, np.cumsum(sizes[:2]))
         self._changes[used] = np.where(self._dead[used], start[: len(used)], changes)
-        before, self.aims = self.aims, aims.reshape(-1, 2).round(6)
+        aims = aims.reshape(-1, 2).round(6)
+        excess = np.maximum(np.linalg.norm(aims, axis=1, keepdims=True) / _SHARPEST, 1.0)
+        before, self.aims = self.aims, aims / excess
         # An antenna's gain is 1 along its aim, so the links' levels take up a change in that.
         growth = np.linalg.norm(self.aims, axis=1) - np.linalg.norm(before, axis=1)
         return scales + growth[paths.stations[levels.argmax(axis=0)]]

@@ -8,9 +8,10 @@ from scipy.special import betaln
 
 from mirrorfix.calibration.plan import Correction
 
-# In a plan that is wrong somewhere, a correction is left out only at these odds that it is 0.
+# A plan is left as drawn unless it is wrong at these log odds. Once it is wrong somewhere, a
+# correction is left out only at the same odds that it is 0.
 # At 500 MHz, leaving out all that are merely doubtful made the plan's error a sixth larger.
-_CLEARLY_RIGHT = math.log(3.0)
+_CLEAR = math.log(3.0)
 
 
 def needed(
@@ -23,10 +24,11 @@ def needed(
     count, sizes = len(spreads), np.arange(len(spreads), -1, -1)
     evidence = np.cumsum([0.0, *(change for _, change in steps)])
     kept = np.ones(count, bool)
-    if (evidence + betaln(sizes + 1, count - sizes + 1)).argmax() == count:
+    posterior = evidence + betaln(sizes + 1, count - sizes + 1)
+    if evidence[-1] + _CLEAR > posterior.max():
         return ~kept
     for dropped, change in steps:
-        if change < _CLEARLY_RIGHT:
+        if change < _CLEAR:
             break
         kept[dropped] = False
     return kept

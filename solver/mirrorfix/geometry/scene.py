@@ -21,8 +21,11 @@ _MOST_INDEX_CELLS = 65_536
 # places typed in round numbers do fall in them.
 _EDGE = 1e-5  # metres
 
-# `bounds` are the half-planes, ax + by + c >= 0, that enclose the beam.
-BEAM = record(x="f8", y="f8", bounds=("f8", (4, 3)), gain="f8", order="i4", image="i4")
+# `bounds` are the half-planes, ax + by + c >= 0, that enclose the beam. `aim` is that of the
+# station's antenna, mirrored along with the station.
+BEAM = record(
+    x="f8", y="f8", bounds=("f8", (4, 3)), gain="f8", aim=("f8", 2), order="i4", image="i4"
+)
 LEVEL = record(z="f8", gain="f8", order="i8")
 # A path as the kernels see it. `slope` is the gradient of its length, a unit vector.
 RAY = record(length="f8", slope=("f8", 3), gain="f8", order="i4", beam="i4", level="i4")
@@ -56,7 +59,8 @@ def build_scene(site: Site, max_order: int) -> tuple[Scene, list[Beam]]:
     members: list[np.ndarray] = []
     for station in site.stations:
         beams = sorted(trace(site, station.position, max_order), key=_image_key)
-        tables.append(_tabulate(site, beams))
+        antenna = site.calibration.antennas.get(station.name)
+        tables.append(_tabulate(site, beams, antenna.aim if antenna else (0.0, 0.0)))
         start, member = _index(tables[-1], (west, south), step, (columns, rows))
         starts.append(start + sum(len(earlier) for earlier in members))
         members.append(member + np.int32(len(traced)))
@@ -71,7 +75,7 @@ def _image_key(beam: Beam) -> tuple[int, int]:
     return round(beam.apex[0] * 1e6 + 0.123), round(beam.apex[1] * 1e6 + 0.123)
 
 
-def _tabulate(site: Site, beams: list[Beam]) -> np.ndarray:
+def _tabulate(site: Site, beams: list[Beam], aim: tuple[float, float]) -> np.ndarray:
     segments = np.array([(*s.start, *s.end) for s in site.surfaces], dtype=float)
     images: dict[tuple[int, int], int] = {}
     rows = []
@@ -85,9 +89,19 @@ def _tabulate(site: Site, beams: list[Beam]) -> np.ndarray:
             near or (fx + lx, fy + ly, -(fx + lx) * x - (fy + ly) * y),
         ]
         gain = math.prod(site.surfaces[wall].gain for wall in beam.walls)
+        gain *= math.exp(-math.hypot(*aim))
+        mirrored = _mirror(aim, segments[list(beam.walls)]) if any(aim) else aim
         image = images.setdefault(_image_key(beam), len(images))
-        rows.append((x, y, bounds, gain, len(beam.walls), image))
+        rows.append((x, y, bounds, gain, mirrored, len(beam.walls), image))
     return np.array(rows, dtype=BEAM)
+
+
+def _mirror(direction: tuple[float, float], segments: np.ndarray) -> tuple[float, float]:
+    mirrored = complex(*direction)
+    for x0, y0, x1, y1 in segments.tolist():
+        along = complex(x1 - x0, y1 - y0)
+        mirrored = (mirrored / along).conjugate() * along
+    return mirrored.real, mirrored.imag
 
 
 def _levels(site: Site, position: tuple[float, ...], max_order: int) -> list[tuple]:
@@ -175,6 +189,8 @@ def cast_rays(scene: Scene, station: int, x: float, y: float, z: float, rays: np
                 slot -= 1
             ray = rays[slot]
             ray.length, ray.gain = length, beam.gain * level.gain
+            if beam.aim[0] != 0 or beam.aim[1] != 0:
+                ray.gain *= math.exp((beam.aim[0] * dx + beam.aim[1] * dy) / length)
             ray.slope[0], ray.slope[1], ray.slope[2] = dx / length, dy / length, dz / length
             ray.order, ray.beam, ray.level = beam.order + level.order, scene.members[member], number
             count += 1
