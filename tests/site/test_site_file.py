@@ -109,7 +109,7 @@ STEPS = [0.5 + step / 100 for step in range(120)]
 DOUBLING = "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}]\n" for n in range(9))
 TOO_MUCH = {
     "limit of 2,097,152 bytes": PLAIN + "#" * site_file.MAX_BYTES,
-    "nested deeper": "room: " + "[" * 100_000,
+    "nested deeper": "room: " + "[\n" * 100_000,
     "nested deeper than": "room: &loop [*loop]",
     "more than the limit": "a0: &a0 x\n" + DOUBLING,
     "more than the limit of": f"a: &a {'x' * 1_000_000}\nroom: [{'*a, ' * 1000}]",
