@@ -22,7 +22,7 @@ SAMPLE_BYTES = 4
 
 @dataclass(frozen=True)
 class Run:
-    """One whole process, from its start to its exit."""
+    """One flowgraph, from its start to its end. Ours is a whole process."""
 
     seconds: float
     cpu_seconds: float
@@ -44,13 +44,13 @@ def write_stream(path: Path, bursts: Iterable[np.ndarray], period: int) -> None:
         os.fsync(file.fileno())  # or the kernel would be writing it out during the runs
 
 
-def reading_rate(path: Path) -> float:
-    """Samples a second of GNU Radio's file source alone."""
-    return _stock_rate(path, [])
+def read_alone(path: Path) -> Run:
+    """GNU Radio's file source alone."""
+    return _stock(path, [])
 
 
-def stock_chain_rate(path: Path) -> float:
-    """Samples a second of the stock magnitude², moving-average and threshold chain."""
+def stock_chain(path: Path) -> Run:
+    """The stock magnitude², moving-average and threshold chain."""
     level = 4 * NOISE_RMS**2
     chain = [
         blocks.interleaved_short_to_complex(vector_input=True),
@@ -58,18 +58,18 @@ def stock_chain_rate(path: Path) -> float:
         blocks.moving_average_ff(32, 1 / 32, BUFFER_ITEMS),
         blocks.threshold_ff(level, level),
     ]
-    return _stock_rate(path, chain)
+    return _stock(path, chain)
 
 
-def _stock_rate(path: Path, stages: list[gr.basic_block]) -> float:
+def _stock(path: Path, stages: list[gr.basic_block]) -> Run:
     chain = [blocks.file_source(SAMPLE_BYTES, str(path)), *stages]
     for block in chain:
         block.set_min_output_buffer(0, BUFFER_ITEMS)
     flowgraph = gr.top_block()
     flowgraph.connect(*chain, blocks.null_sink(SAMPLE_BYTES))
-    started = time.perf_counter()
+    started, cpu_before = time.perf_counter(), time.process_time()
     flowgraph.run()
-    return path.stat().st_size / SAMPLE_BYTES / (time.perf_counter() - started)
+    return Run(time.perf_counter() - started, time.process_time() - cpu_before, 0.0, [])
 
 
 def receive(path: Path, flags: Sequence[str]) -> Run:
@@ -115,29 +115,29 @@ def compare(
         receive(short, flags)  # compiles what numba has not cached
         rounds = [
             (
-                reading_rate(long),
-                stock_chain_rate(long),
+                read_alone(long),
+                stock_chain(long),
                 receive(short, flags),
                 receive(long, flags),
             )
             for _ in range(repeats)
         ]
-    readings, stocks, starts, runs = zip(*rounds, strict=True)
-    samples, stock = len(bursts) * period, np.median(stocks)
-    seconds, start = (np.median([run.seconds for run in each]) for each in (runs, starts))
-    rates = {
-        "reading the file": np.median(readings),
-        "stock chain": stock,
-        "receive, whole process": samples / seconds,
-        f"receive, less {start:.1f} s of start-up": (samples - period) / (seconds - start),
+    runs = [each[-1] for each in rounds]
+    costs = np.median([[(run.seconds, run.cpu_seconds) for run in each] for each in rounds], axis=0)
+    reading, stock, start, whole = costs
+    samples = len(bursts) * period
+    rows = {
+        "reading the file": reading / samples,
+        "stock chain": stock / samples,
+        "receive, whole process": whole / samples,
+        f"receive, less {start[0]:.1f} s of start-up": (whole - start) / (samples - period),
     }
     print(f"{samples / 1e6:,.0f} million samples, {len(bursts)} bursts, {os.cpu_count()} cores")
-    for name, rate in rates.items():
-        print(f"{name:<34}{rate / 1e6:7,.0f} MS/s {rate / stock:6.1f} x stock")
-    cpu, cpu_start = (np.median([run.cpu_seconds for run in each]) for each in (runs, starts))
-    print(
-        f"{'CPU, less start-up':<34}{(cpu - cpu_start) / (samples - period) * 1e9:7.2f} ns a sample"
-    )
+    for name, (seconds, cpu_seconds) in rows.items():
+        print(
+            f"{name:<34}{1e-6 / seconds:7,.0f} MS/s {stock[0] / samples / seconds:6.1f} x stock"
+            f"{cpu_seconds * 1e9:7.2f} ns of CPU a sample"
+        )
     print(f"{'peak memory':<34}{max(run.peak_mb for run in runs):7.0f} MB")
     print(f"{'vectors, in the worst run':<34}{min(len(run.vectors) for run in runs):7d}")
-    return list(runs)
+    return runs

@@ -4,8 +4,9 @@ import argparse
 import time
 
 import numpy as np
+from scipy import special
 
-from benchmarks.hrp_air import detect, noise, on_air, room, send
+from benchmarks.hrp_air import detect, on_air, room, send
 from mirrorfix_blocks.hrp import HrpDetector, Packet, blink_frame
 from mirrorfix_blocks.stream import Chunk
 
@@ -39,11 +40,14 @@ def sensitivity(rng: np.random.Generator, packets: int) -> None:
 
 
 def false_alarms(rng: np.random.Generator, samples: float) -> None:
-    """Every sample is drawn afresh, which takes far longer than receiving it."""
+    """Every sample is drawn afresh, from 65,536 quantiles, which is quicker than by formula."""
+    quantiles = special.ndtri((np.arange(1 << 16) + 0.5) / (1 << 16))
+    steps = np.rint(quantiles * NOISE_RMS / 2**0.5).astype(np.int16)
     detector, chunks = HrpDetector("sc16", RATE_HZ), int(np.ceil(samples / CHUNK))
     bursts, seconds = 0, 0.0
     for _ in range(chunks):
-        chunk, started = Chunk(sc16(noise(rng, CHUNK))), time.process_time()
+        draws = rng.bit_generator.random_raw(CHUNK // 2).view(np.uint16)
+        chunk, started = Chunk(steps.take(draws).reshape(-1, 2)), time.process_time()
         bursts += len(detector.feed(chunk))
         seconds += time.process_time() - started
     bursts += len(detector.flush())

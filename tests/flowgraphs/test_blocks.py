@@ -88,6 +88,18 @@ def test_a_real_recording_on_a_complex_port_is_still_real(flowgraph, data):
     assert found == list(vectors(open_recording(path), Signal()))
 
 
+@pytest.mark.parametrize("suffix", ["sc16", "fc32"])
+def test_a_large_file_is_played_byte_for_byte(flowgraph, tmp_path, suffix):
+    parts = np.random.default_rng(0).integers(-999, 999, 9_000_002)
+    path = tmp_path / f"large.{suffix}"
+    parts.astype({"sc16": np.int16, "fc32": np.float32}[suffix]).tofile(path)
+    sink = blocks.file_sink(path.stat().st_size * 2 // len(parts), str(tmp_path / "played"))
+    flowgraph.connect(ours.RecordingSource(path, suffix, RATE_HZ), sink)
+    flowgraph.run()
+    sink.close()
+    assert (tmp_path / "played").read_bytes() == path.read_bytes()
+
+
 def test_a_port_type_that_would_misread_the_file_is_refused(recording):
     with pytest.raises(RecordingError, match="its samples are sc16"):
         ours.RecordingSource(recording, "f32")

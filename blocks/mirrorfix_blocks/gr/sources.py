@@ -15,7 +15,7 @@ from mirrorfix_blocks.gr.block import WORK_DONE, Block
 from mirrorfix_blocks.gr.failure import guarded
 from mirrorfix_blocks.gr.pdu import burst_to_pdu
 from mirrorfix_blocks.receiver import Signal
-from mirrorfix_blocks.recordings import open_recording
+from mirrorfix_blocks.recordings import mapped, open_recording
 from mirrorfix_blocks.stream import Burst, Chunk, Recording, SampleType
 
 # gr-uhd's stream tags.
@@ -69,7 +69,7 @@ class Player(Block):
         if samples.ndim > outputs[0].ndim:
             np.multiply(samples, np.float32(2**-15), out=outputs[0][:count, None].view(np.float32))
         else:
-            outputs[0][:count] = samples
+            mapped.copy(samples, outputs[0][:count])
         return count
 
     def _read(self) -> None:

@@ -3,7 +3,6 @@
 import io
 import logging
 import math
-import mmap
 import os
 import stat
 from collections.abc import Iterator, Sequence
@@ -13,6 +12,7 @@ from typing import IO
 import numpy as np
 
 from mirrorfix.errors import RecordingError
+from mirrorfix_blocks.recordings.mapped import map_bytes
 from mirrorfix_blocks.stream import Chunk, SampleType
 
 log = logging.getLogger(__name__)
@@ -86,16 +86,12 @@ def _take(stream: IO[bytes], size: int) -> memoryview:
     """Map a file's next bytes, so that they are never copied and leave memory with their chunk."""
     if size >= MIN_MAPPED_BYTES and (left := bytes_left(stream)) is not None and left >= size:
         start = stream.tell()
-        skip = start % mmap.ALLOCATIONGRANULARITY
-        flags = mmap.MAP_SHARED | getattr(mmap, "MAP_POPULATE", 0)
         try:
-            window = mmap.mmap(
-                stream.fileno(), skip + size, flags, mmap.PROT_READ, offset=start - skip
-            )
+            window = map_bytes(stream.fileno(), start, size)
         except OSError:  # some file systems cannot map
             return memoryview(stream.read(size))
         stream.seek(start + size)
-        return memoryview(window)[skip:]
+        return window
     return memoryview(stream.read(size))
 
 
