@@ -69,6 +69,10 @@ def calibrate(
     if result.doubtful:
         places = ", ".join(map(describe, result.doubtful))
         log.warning("The echoes fit these known places poorly; check them: %s", places)
+    if result.found < 0.5:
+        log.warning(
+            "Most single bursts are still misplaced; `mirrorfix plan` shows what would help"
+        )
     log.info("Wrote %s", output)
 
 

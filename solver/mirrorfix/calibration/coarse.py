@@ -4,6 +4,8 @@ Every path's delay is blurred, and then sharpened by stages. In each stage every
 every surface are tried over their whole range, so a wall need not start near its echoes.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.special import logsumexp
 
@@ -53,8 +55,15 @@ def align(model: Model, link: Link, paths: Paths, blur: float) -> tuple[float, f
     grid = centred_grid(min(link.heard.width, blur), 2.5 * sigmas.max())
     ratios = link.heard.rough(paths, model.gains.of(paths), blur, grid)
     shares = gaussian_shares(grid, sigmas)
+    return best_offset(
+        link, paths, lambda o: np.log((np.exp(ratios(o)) * shares).sum(axis=1)).sum()
+    )
+
+
+def best_offset(link: Link, paths: Paths, score: Callable[[float], float]) -> tuple[float, float]:
+    """Tries each early path as each early pulse. Gives the best offset, and its score."""
     offsets = np.subtract.outer(paths.lengths[:_LEADING_PATHS], link.heard.anchors).ravel()
-    scores = np.array([np.log((np.exp(ratios(o)) * shares).sum(axis=1)).sum() for o in offsets])
+    scores = np.array([score(offset) for offset in offsets])
     scores[1:] -= _NOT_DIRECT
     return offsets[scores.argmax()], scores.max()
 

@@ -9,9 +9,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-# The chance that a path is far from where the plan and its tolerance put it: behind furniture, or
-# at a mistyped place. It keeps one such path from dragging a wall along.
-STRAY = 0.03
 FIXED = 1e12  # the precision of an unknown that is to stay at 0
 _NEWTON_STEPS = 12
 
@@ -34,7 +31,10 @@ class Curves:
     weights: np.ndarray  # by path
 
     def blurred(self, sigmas: np.ndarray, stray: float = 0.0) -> "Curves":
-        """For paths whose argument is further off by a Gaussian error of these deviations."""
+        """For paths whose argument is further off by a Gaussian error of these deviations.
+
+        With the chance `stray`, it is anywhere on the grid instead.
+        """
         peaks = self.values.max(axis=1, keepdims=True)
         ratios = np.exp(self.values - peaks)
         anywhere = ratios.mean(axis=1, keepdims=True)

@@ -5,13 +5,18 @@ import math
 import numpy as np
 
 from mirrorfix.calibration import gains
-from mirrorfix.calibration.curves import STRAY, Curves, centred_grid, gaussian_shares
+from mirrorfix.calibration.curves import Curves, centred_grid, gaussian_shares
 from mirrorfix.calibration.model import Model
 from mirrorfix.calibration.response_link import ResponseLink
 
 _DAMPING = 0.8  # overlapping paths each move as if the others stood still, and may overshoot
 _JITTER_STEPS = np.array([0.5, 0.7, 1.0, 1.4])  # tried in each round, times the last
-_LEAST_JITTER, _MOST_JITTER = 5e-4, 0.15
+_LEAST_JITTER, _MOST_JITTER = 5e-4, 0.08
+# The chance that a path is far from where the plan and the jitter put it: behind furniture, or at
+# a mistyped place. It keeps one such path from dragging a wall along.
+_STRAY = 0.03
+# The same, while the jitter is judged, which otherwise grows until it reaches every loud stray.
+_UNTYPICAL = 0.3
 _HALF_GRID = 20  # steps, at least
 
 
@@ -23,10 +28,13 @@ def refine(model: Model, jitter: float, rounds: int) -> float:
         by_delay, by_gain = _tabulate(model, jitter, grid)
         _learn_gains(model, by_gain)
         jitters = np.clip(jitter * _JITTER_STEPS, _LEAST_JITTER, _MOST_JITTER)
-        blurred = [by_delay.blurred(model.paths.sigmas(each), STRAY) for each in jitters]
-        best = np.argmax([curves.total(np.zeros(len(model.weights))) for curves in blurred])
-        jitter = float(jitters[best])
-        model.ascend(blurred[best], model.amounts, 4 * step, _DAMPING)
+        fits = [
+            by_delay.blurred(model.paths.sigmas(each), _UNTYPICAL).total(0 * model.weights)
+            for each in jitters
+        ]
+        jitter = float(jitters[np.argmax(fits)])
+        curves = by_delay.blurred(model.paths.sigmas(jitter), _STRAY)
+        model.ascend(curves, model.amounts, 4 * step, _DAMPING)
     return jitter
 
 

@@ -54,7 +54,13 @@ class Fit:
         """How well the fitted site explains a link, had it come from this place."""
         paths = self._model.trace(link, place)
         blur = max(self.site.tolerance, coarse.BLURS[-1])
-        return coarse.align(self._model, link, paths, blur)[1] if len(paths.lengths) else -math.inf
+        if not len(paths.lengths):
+            return -math.inf
+        score = coarse.align(self._model, link, paths, blur)[1]
+        if isinstance(link.heard, ResponseLink):
+            outline = link.heard.outline(paths, self._model.gains.of(paths), blur)
+            score += coarse.best_offset(link, paths, outline)[1]
+        return score
 
 
 def _responses(model: Model) -> list[tuple[ResponseLink, int]]:

@@ -7,9 +7,10 @@ import numpy as np
 from scipy.stats import binom
 
 from mirrorfix.calibration.fit import Fit
-from mirrorfix.calibration.survey import Known, find_spots
+from mirrorfix.calibration.survey import FARTHEST, Known, find_spots
 from mirrorfix.calibration.trial import Trial, chance, cross_validate
 from mirrorfix.errors import CalibrationError
+from mirrorfix.materials import reflection_gain
 from mirrorfix.messages import DelayVector, Point
 from mirrorfix.site import Site
 
@@ -19,6 +20,7 @@ _ADVICE = (
     "and that the plan, the stations and `speed` are those of the recordings"
 )
 _DOUBTFUL_RANK = 0.2
+_FAINT = 0.5  # of a material's gain; clutter alone gives a missing wall up to this much
 _WORSE_CHANCE = 0.02  # that an equally good site loses at so many spots
 
 
@@ -29,6 +31,12 @@ class Calibrated:
     site: Site
     floor: float  # where the floor echoes from, in the drawn heights; the new ones count from it
     trials: list[Trial]
+
+    @property
+    def found(self) -> float:
+        """The share of left-out bursts that were placed within the site's radius."""
+        errors = [outcome.error for trial in self.trials for outcome in trial.after]
+        return float(np.mean(np.array(errors) <= self.site.radius))
 
     @property
     def doubtful(self) -> list[Point]:
@@ -50,8 +58,24 @@ def calibrate(site: Site, bursts: Iterable[tuple[Point, Sequence[DelayVector]]])
             f"{_ADVICE}{few}"
         )
     fit = Fit(site, spots)
+    result = Calibrated(fit.site, fit.floor, trials)
+    _check_same_room(site, result)
     _check_not_worse(site, trials)
-    return Calibrated(fit.site, fit.floor, trials)
+    return result
+
+
+def _check_same_room(drawn: Site, result: Calibrated) -> None:
+    """Another room that shares a corner with this one fits better than chance."""
+    gains = result.site.calibration.gains
+    stated = {s.name: reflection_gain(s.material) for s in drawn.surfaces if s.name in gains}
+    expected = [name for name, gain in stated.items() if gain > 0]
+    faint = [name for name in expected if gains[name] < _FAINT * stated[name]]
+    if faint and 2 * len(faint) >= len(expected) and result.found < 0.5:
+        raise CalibrationError(
+            f"{len(faint)} of {len(expected)} walls, such as {faint[0]!r}, give little or no echo "
+            f"within {100 * FARTHEST:.0f} cm of where they are drawn, and the others do not place "
+            f"a tag. {_ADVICE}"
+        )
 
 
 def _check_not_worse(site: Site, trials: Sequence[Trial]) -> None:

@@ -24,6 +24,7 @@ _QUIETEST = 1e-4  # of the strongest pulse's power: no pulse's shape is known be
 _UNREPORTED = 2.0  # times the noise: estimators leave out what is not well above it
 _SMOOTHING, _SMOOTHING_CELLS = 1.0, 3.0  # of the background: metres, and at least resolutions
 _SPECULAR = 0.8  # the share of the energy that the paths are first taken to have
+_TRAILING, _TRAIL = 0.3, 0.25  # the share of an echo that trails it, and over how many metres
 _TAIL = 3.0  # the shape of the power's Lomax law in `rough`; real clutter is spikier than Gaussian
 _MOST_EVIDENCE = 150.0  # for one path, as no path is timed to better than 1/30 of the resolution
 
@@ -130,6 +131,32 @@ class ResponseLink:
             return SILENT + (1 - SILENT) * np.exp(np.minimum(heard / temper[:, None], 600.0))
 
         return odds
+
+    def outline(
+        self, paths: Paths, gains: np.ndarray, tolerance: float
+    ) -> Callable[[float], float]:
+        """From the link's offset to the log likelihood of the whole profile of its power.
+
+        Unlike the ratios of single paths, it counts silence where no path is due. That is what
+        tells places apart in a furnished room, where each echo trails a cluster of others.
+        """
+        powers = _spreading(paths.lengths) * gains**2
+        widths = np.hypot(paths.sigmas(tolerance), self.resolution / math.sqrt(2 * math.pi))
+        stride = max(int(widths.min() / self._step), 1)
+        axis, floor = self.axis[::stride], self.background[::stride] / 2
+        power = gaussian_filter1d(self._power, stride / 2)[::stride]
+        energy = _SPECULAR * self._power.sum() * self._step / max(powers.sum(), 1e-12)
+
+        def score(offset: float) -> float:
+            lags = axis - (paths.lengths - offset)[:, None]
+            peaks = np.exp(-0.5 * np.minimum((lags / widths[:, None]) ** 2, 99.0))
+            peaks /= math.sqrt(2 * math.pi) * widths[:, None]
+            trails = (lags > 0) * np.exp(-np.minimum(np.abs(lags) / _TRAIL, 50.0)) / _TRAIL
+            mean = floor + energy * powers @ (peaks + _TRAILING * (trails - peaks))
+            cells = np.log(mean) + (_TAIL + 1) * np.log1p(power / (_TAIL * mean))
+            return -float(cells.sum()) * stride / _OVERSAMPLING
+
+        return score
 
     def _first_level(self, lengths: np.ndarray, gains: np.ndarray) -> float:
         energy = self._power.sum() / _OVERSAMPLING

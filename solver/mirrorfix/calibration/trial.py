@@ -15,7 +15,7 @@ from mirrorfix.solver import Solver
 
 FOLDS = 5
 _MOST_FIXES = 10  # of one spot
-_DECOYS = 24  # wrong places that each spot's true one is ranked among
+_DECOYS = 39  # wrong places that each spot's true one is ranked among
 
 
 class Outcome(NamedTuple):
@@ -47,7 +47,7 @@ def cross_validate(site: Site, spots: Sequence[Spot]) -> list[Trial]:
                 bursts[0].place,
                 [_locate(drawn, burst) for burst in bursts],
                 [_locate(solver, burst) for burst in bursts],
-                _rank(fit, bursts[0], rng),
+                _rank(fit, bursts, rng),
             )
     return [trials[number] for number in range(len(spots))]
 
@@ -63,15 +63,16 @@ def _locate(solver: Solver, burst: Known) -> Outcome:
     return Outcome(error, fix.status == "ok")
 
 
-def _rank(fit: Fit, burst: Known, rng: np.random.Generator) -> float:
-    """Decoys are at the burst's height, since floor and ceiling match in any room."""
+def _rank(fit: Fit, spot: Spot, rng: np.random.Generator) -> float:
+    """Decoys are at the bursts' heights, since floor and ceiling match in any room."""
     site = fit.site
     west, south, east, north = site.floor_area.bounds
     decoys: list[Point] = []
     while len(decoys) < _DECOYS:
         points = rng.uniform((west, south), (east, north), (256, 2))
-        decoys += [(x, y, *burst.place[2:]) for x, y in points[site.contains(points)].tolist()]
-    links = make_links(site, [[burst]])
-    places = burst.place, *decoys[:_DECOYS]
-    scores = np.array([sum(fit.score(link, place) for link in links) for place in places])
+        decoys += points[site.contains(points)].tolist()
+    scores = np.zeros(1 + _DECOYS)
+    for link in {link.station: link for link in make_links(site, [spot])}.values():
+        places = [link.place, *((x, y, *link.place[2:]) for x, y in decoys[:_DECOYS])]
+        scores += [fit.score(link, place) for place in places]
     return float(np.mean(scores >= scores[0]))

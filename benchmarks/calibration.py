@@ -1,0 +1,144 @@
+"""How much of a wrong plan's error `mirrorfix calibrate` takes away.
+
+python -m benchmarks.calibration [simulated] [measured]
+"""
+
+import sys
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import msgspec
+import numpy as np
+
+from benchmarks.recorded import dechorate, pulses
+from benchmarks.rooms import DATA, ROOMS, Case, Score, drawn_cases
+from mirrorfix import Fix, Site, Solver
+from mirrorfix.calibration import calibrate
+from mirrorfix.calibration.fit import Fit
+from mirrorfix.calibration.survey import Known, find_spots
+from mirrorfix.errors import CalibrationError
+from mirrorfix.site import Calibration, Outline
+
+OFF = 0.1  # metres
+KNOWN, TESTED, DRAWS = 10, 60, 3
+SIGNALS = {"3 GHz": 3e9, "500 MHz": 500e6, "Delays only": None}
+_ARRAY = 5  # microphones
+
+
+def with_dead_wall(site: Site, number: int) -> Site:
+    return replace(site, calibration=Calibration({site.surfaces[number].name: 0.0}))
+
+
+def misdrawn(site: Site, rng: np.random.Generator, off: float = OFF) -> Site:
+    """Each wall is `off` to one side or the other at each of its ends, so half of them turn.
+
+    The stations are as far off, and nothing is known of the walls' gains.
+    """
+
+    def outline(true: Outline) -> Outline:
+        corners = np.array(true.corners)
+        along = np.roll(corners, -1, axis=0) - corners
+        lengths = np.linalg.norm(along, axis=1, keepdims=True)
+        normals = along[:, ::-1] * (1, -1) / lengths
+        starts, ends = off * rng.choice([-1, 1], (2, len(corners)))
+        ends = np.where(lengths[:, 0] > 2, ends, starts)  # nobody draws a short wall 10° off
+        moves = [
+            np.linalg.solve(normals[[i - 1, i]], (ends[i - 1], starts[i]))
+            for i in range(len(corners))
+        ]
+        return msgspec.structs.replace(true, corners=tuple(map(tuple, (corners + moves).tolist())))
+
+    stations = []
+    for station in site.stations:
+        step = rng.normal(size=site.dimensions)
+        position = station.position + off * step / np.linalg.norm(step)
+        stations.append(msgspec.structs.replace(station, position=tuple(position.tolist())))
+    return replace(
+        site,
+        room=outline(site.room),
+        obstacles=tuple(map(outline, site.obstacles)),
+        stations=tuple(stations),
+        tolerance=Site.tolerance,
+        calibration=Calibration(),
+    )
+
+
+def heard(true: Site, bandwidth_hz: float | None, count: int, seed: int) -> list[Case]:
+    if bandwidth_hz is None:
+        return drawn_cases(true, count, dirty=True, seed=seed)
+    return pulses(true, bandwidth_hz, count, seed)
+
+
+def fitted(site: Site, cases: Sequence[Case]) -> Site:
+    """The site that `calibrate` gives, without its five trials."""
+    return Fit(site, find_spots(site, [Known(place, vectors) for vectors, place in cases])).site
+
+
+def _fixes(site: Site, cases: Sequence[Case]) -> list[Fix]:
+    solver = Solver(site)
+    return [solver.locate(vectors) for vectors, _ in cases]
+
+
+def _simulated_row(room: Site, bandwidth_hz: float | None) -> str:
+    fixes: list[list[Fix]] = [[], [], [], []]
+    truths = []
+    for seed in range(DRAWS):
+        true = with_dead_wall(room, seed)
+        cases = heard(true, bandwidth_hz, KNOWN + TESTED, seed)
+        known, tested = cases[:KNOWN], cases[KNOWN:]
+        drawn = misdrawn(true, np.random.default_rng(seed))
+        sites = true, drawn, fitted(drawn, known), fitted(room, known)
+        for found, site in zip(fixes, sites, strict=True):
+            found += _fixes(site, tested)
+        truths += [place for _, place in tested]
+    best, before, after, kept = (Score.of(found, truths) for found in fixes)
+    medians = [
+        f"{100 * s.median:.1f}" if s.median < 100 else "no fix" for s in (best, before, after)
+    ]
+    return (
+        f"{' | '.join(medians)} | {after.median / best.median:.2f} "
+        f"| {np.sum(after.errors[after.ok] > 0.5)} of {after.ok.sum()} "
+        f"| {kept.median / best.median:.2f}"
+    )
+
+
+def simulated() -> Iterator[str]:
+    yield (
+        "| Room | Signal | True plan, cm | As drawn, cm | Calibrated, cm | Ratio "
+        "| `ok` over 50 cm off | Ratio, calibrating a true plan |\n|" + "---|" * 8
+    )
+    for signal, bandwidth_hz in SIGNALS.items():
+        for name, room in ROOMS.items():
+            yield f"| {name} | {signal} | {_simulated_row(room, bandwidth_hz)} |"
+
+
+def measured() -> Iterator[str]:
+    """Each array of microphones is located in a site that was calibrated on the other five."""
+    if not DATA.is_dir():
+        yield f"No measured data in {DATA}; set MIRRORFIX_DATA"
+        return
+    site, cases = dechorate()
+    arrays = [int(vectors[0].tag[1:]) // _ARRAY for vectors, _ in cases]
+    before, after, truths = [], [], []
+    for array in sorted(set(arrays)):
+        known = [(p, v) for (v, p), own in zip(cases, arrays, strict=True) if own != array]
+        tested = [c for c, own in zip(cases, arrays, strict=True) if own == array and len(c[0]) > 1]
+        try:
+            calibrated = calibrate(site, known).site
+        except CalibrationError as error:
+            yield f"Without array {array} it refused, so the drawn site stands: {error}"
+            calibrated = site
+        before += _fixes(site, tested)
+        after += _fixes(calibrated, tested)
+        truths += [place[:2] for _, place in tested]
+    yield Score.header([0.35, 0.5], 0.5)
+    for name, fixes in (("As drawn", before), ("Calibrated", after)):
+        yield Score.of(fixes, truths).row(f"{name}, {len(truths)} microphones", [0.35, 0.5], 0.5)
+
+
+if __name__ == "__main__":
+    for table in (simulated, measured):
+        if table.__name__ in sys.argv[1:] or not sys.argv[1:]:
+            for line in table():
+                print(line, flush=True)
+            print()

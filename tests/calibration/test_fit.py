@@ -1,0 +1,170 @@
+"""The fit, on rooms whose truth is known. The solver is not involved."""
+
+import cmath
+import math
+from dataclasses import replace
+
+import msgspec
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from benchmarks.calibration import fitted, heard, misdrawn, with_dead_wall
+from benchmarks.rooms import ROOMS, box, room
+from mirrorfix import Site
+from mirrorfix.calibration.plan import Plan
+from mirrorfix.calibration.tracing import Tracer
+from mirrorfix.geometry import PathFinder
+from mirrorfix.site import Antenna, Calibration, Ring
+
+PENTAGON, STUDIO = ROOMS["pentagon"], ROOMS["studio, 3-D"]
+FURNISHED = Site.from_dict(
+    {
+        "room": {"corners": [[0, 0], [3, 0], [7, 0], [7.5, 5], [0, 5], [0, 0]]},
+        "obstacles": [{"corners": box(3, 2, 0.1, 1.5)}],
+        "walls": [
+            {"from": [1, 5], "to": [2.5, 5], "name": "window", "material": "glass"},
+            {"from": [5, 0], "to": [5, 1.2]},
+        ],
+        "height": 2.8,
+        "stations": [
+            {"name": "wall", "position": [0, 1.5, 2]},
+            {"name": "corner", "position": [7.5, 5, 1]},
+            {"name": "ceiling", "position": [2, 3, 2.8]},
+        ],
+    }
+)
+
+
+def path_error(true, site):
+    """The root-mean-square error of the first-order paths' delays after the direct one."""
+    errors = []
+    for place in [(2, 2, 1), (4, 1, 1.5), (3, 3.5, 0.7), (5, 3, 1.2)]:
+        wanted, got = (
+            {p.walls: p.length for p in PathFinder(s, 1).paths(place[: s.dimensions])}
+            for s in (true, site)
+        )
+        errors += [got[w] - got[()] - wanted[w] + wanted[()] for w in wanted if w and w in got]
+    return math.sqrt(np.mean(np.square(errors)))
+
+
+@pytest.mark.parametrize(
+    ("site", "bandwidth_hz", "most"),
+    [(PENTAGON, 3e9, 0.01), (PENTAGON, 500e6, 0.07), (PENTAGON, None, 0.03), (STUDIO, 3e9, 0.01)],
+)
+def test_misdrawn_walls_and_stations_are_found_and_a_dead_wall_is_faint(site, bandwidth_hz, most):
+    true = with_dead_wall(site, 0)
+    drawn = replace(misdrawn(true, np.random.default_rng(0)), tolerance=0)
+    new = fitted(drawn, heard(true, bandwidth_hz, 10, seed=0))
+    assert path_error(true, drawn) > 0.1
+    assert path_error(true, new) < most
+    assert 0 < new.tolerance < most
+    dead, *others = new.calibration.gains.values()
+    assert dead < 0.25 < min(others)
+
+
+def test_a_true_plan_is_left_as_drawn_and_its_channel_is_learned():
+    true = replace(PENTAGON, calibration=Calibration({"room.1": 0.95}))
+    new = fitted(PENTAGON, heard(true, 3e9, 10, seed=1))
+    assert (new.room, new.stations) == (PENTAGON.room, PENTAGON.stations)
+    assert new.calibration.gains["room.1"] > 0.7
+    assert 0.08 < new.calibration.diffuse < 0.25  # the simulator's tail is 0.126, plus late paths
+    assert (new.calibration.ringing, new.calibration.antennas) == ((), {})
+
+
+def test_a_wall_that_no_place_hears_stays_put():
+    corners = [[0, 0], [6, 0], [6, 4.2], [0.5, 4.5]]
+    hidden = {"from": [3.2, 2.2], "to": [3.4, 2.4], "name": "hidden"}
+    true = room(corners, [1, 1.3], obstacles=[{"corners": box(2.8, 1.8, 1, 1)}], walls=[hidden])
+    new = fitted(misdrawn(true, np.random.default_rng(1)), heard(true, None, 10, seed=1))
+    assert new.walls == true.walls
+    assert "hidden" not in new.calibration.gains
+
+
+def test_the_first_pulse_need_not_be_the_direct_one():
+    cases = []
+    for number, ((vector,), place) in enumerate(heard(PENTAGON, None, 12, seed=2)):
+        delays = vector.delays_ns[1:] if number % 2 else (-3.0, *vector.delays_ns)
+        cases.append(([msgspec.structs.replace(vector, delays_ns=delays, sigmas_ns=None)], place))
+    new = fitted(misdrawn(PENTAGON, np.random.default_rng(2)), cases)
+    assert path_error(PENTAGON, new) < 0.04
+
+
+def test_one_mistyped_place_does_not_move_a_wall():
+    cases = heard(PENTAGON, 3e9, 10, seed=3)
+    cases[0] = cases[0][0], (3.0, 3.0)
+    assert path_error(PENTAGON, fitted(misdrawn(PENTAGON, np.random.default_rng(3)), cases)) < 0.01
+
+
+@pytest.mark.parametrize(("bandwidth_hz", "lag_ns"), [(3e9, 1.1), (500e6, 4.0)])
+def test_ringing_is_learned(bandwidth_hz, lag_ns):
+    copy, cases = cmath.rect(0.35, 1.0), []
+    for (vector,), place in heard(PENTAGON, bandwidth_hz, 10, seed=4):
+        pulses = np.array(vector.amplitudes) * np.exp(1j * np.array(vector.phases))
+        delays = np.append(vector.delays_ns, np.add(vector.delays_ns, lag_ns))
+        order = delays.argsort()
+        pulses = np.append(pulses, copy * pulses)[order]
+        rung = msgspec.structs.replace(
+            vector,
+            delays_ns=tuple(delays[order]),
+            sigmas_ns=None,
+            amplitudes=tuple(np.abs(pulses)),
+            phases=tuple(np.angle(pulses)),
+        )
+        cases.append(([rung], place))
+    ringing = fitted(PENTAGON, cases).calibration.ringing
+    ring = max(ringing, key=lambda ring: ring.amplitude, default=Ring(0, 0))
+    assert ring.delay_ns == pytest.approx(lag_ns, abs=0.15e9 / bandwidth_hz)
+    assert abs(cmath.rect(ring.amplitude, ring.phase) - copy) < 0.1
+
+
+def test_a_directional_antenna_is_learned():
+    true = replace(PENTAGON, calibration=Calibration(antennas={"s0": Antenna(30, 18)}))
+    antenna = fitted(PENTAGON, heard(true, 3e9, 10, seed=5)).calibration.antennas["s0"]
+    assert antenna.azimuth_deg == pytest.approx(30, abs=20)
+    assert antenna.front_to_back_db == pytest.approx(18, abs=7)
+
+
+def test_an_antenna_weighs_each_path_by_the_way_it_leaves():
+    aimed = replace(STUDIO, calibration=Calibration(antennas={"s0": Antenna(120, 20)}))
+    even, paths = (PathFinder(site).paths((2, 3, 1)) for site in (STUDIO, aimed))
+    for plain, path in zip(even, paths, strict=True):
+        leaving = np.subtract(path.points[1], path.points[0])
+        cosine = leaving @ (-0.5, 0.75**0.5, 0) / np.linalg.norm(leaving)
+        assert 20 * math.log10(path.gain / plain.gain) == pytest.approx(10 * (cosine - 1))
+
+
+def test_double_echoes_raise_max_order_only_where_they_are_heard():
+    single = replace(STUDIO, max_order=1)
+    assert fitted(single, heard(STUDIO, 3e9, 6, seed=6)).max_order == 2
+    assert fitted(single, heard(single, None, 6, seed=6)).max_order == 1
+
+
+@settings(max_examples=20)
+@given(st.integers(0, 2**32))
+def test_what_stands_on_a_wall_stays_on_it(seed):
+    plan = Plan(FURNISHED, range(len(FURNISHED.surfaces)))
+    spreads = [correction.spread for correction in plan.corrections]
+    site = Site.from_dict(plan.moved(np.random.default_rng(seed).normal(0, spreads)).to_dict())
+    wall, corner, ceiling = (station.position for station in site.stations)
+    assert corner[:2] == site.room.corners[3]
+    assert ceiling[2] == site.height
+    for point, number in [(wall, 4), (site.walls[0].start, 3), (site.walls[1].start, 1)]:
+        start, end = (complex(*each) for each in site.surfaces[number][1:3])
+        assert abs(((complex(*point[:2]) - start) / (end - start)).imag) < 1e-12
+
+
+def test_the_slopes_of_the_paths_are_those_of_moving_the_plan():
+    plan = Plan(FURNISHED, range(len(FURNISHED.surfaces)))
+    step = np.random.default_rng(0).normal(0, 0.004, len(plan.corrections))
+    for station in range(3):
+        before, after = (
+            Tracer(plan, a, 2).paths((1.7, 0.9, 1.1), station, 2) for a in (0 * step, step)
+        )
+        moved = dict(zip(map(bytes, after.bounces), after.lengths, strict=True))
+        keys = list(map(bytes, before.bounces))
+        once = [row for row, key in enumerate(keys) if keys.count(key) == 1 and key in moved]
+        changes = [moved[keys[row]] - before.lengths[row] for row in once]
+        assert len(once) > 3
+        assert changes == pytest.approx(before.slopes[once] @ step, abs=5e-4)
