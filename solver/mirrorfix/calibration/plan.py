@@ -15,7 +15,8 @@ import shapely
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from mirrorfix.site import Corner, Outline, Site
+from mirrorfix.messages import Point
+from mirrorfix.site import Outline, Site
 from mirrorfix.site_checks import ON_WALL
 
 # Standard deviations before any data, in metres: plans of real rooms are commonly 10 cm off. The
@@ -147,21 +148,21 @@ class Plan:
         reach = ends @ along
         return along, (reach.max() + reach.min()) / 2, (reach.max() - reach.min()) / 2
 
-    def _walls_at(self, point: tuple[float, ...]) -> np.ndarray:
+    def _walls_at(self, point: Point) -> np.ndarray:
         return np.sort(self._tree.query(shapely.Point(point[:2]), "dwithin", ON_WALL))
 
-    def _normals_at(self, point: tuple[float, ...]) -> tuple[list[int], np.ndarray]:
+    def _normals_at(self, point: Point) -> tuple[list[int], np.ndarray]:
         faces = sorted(set(self._face[self._walls_at(point)].tolist()))
         along = np.array([self._frames[face][0] for face in faces]).reshape(-1, 2)
         return faces, along[:, ::-1] * (-1, 1)
 
-    def _level_at(self, position: tuple[float, ...]) -> int | None:
+    def _level_at(self, position: Point) -> int | None:
         """0 for a station on the floor, and 1 for one on the ceiling."""
         if self.site.height is None or ON_WALL < position[2] < self.site.height - ON_WALL:
             return None
         return int(position[2] > ON_WALL)
 
-    def _follow(self, point: tuple[float, ...]) -> np.ndarray:
+    def _follow(self, point: Point) -> np.ndarray:
         """How a point must move to stay on the faces that pass through it."""
         faces, normals = self._normals_at(point)
         offsets = np.zeros((len(faces), len(self.corrections)))
@@ -171,19 +172,17 @@ class Plan:
                 row[self.faces[face]] = 1.0, (along @ point[:2] - middle) / half
         return np.linalg.pinv(normals, _GLANCING) @ offsets
 
-    def _free_station(self, position: tuple[float, ...]) -> dict[int, tuple[float, ...]]:
+    def _free_station(self, position: Point) -> dict[int, Point]:
         """A correction for each direction in which a station can go without leaving its wall."""
         faces, _ = self._normals_at(position)
-        ways: list[tuple[float, ...]] = [] if faces else [(1.0, 0.0, 0.0), (0.0, 1.0, 0.0)]
+        ways: list[Point] = [] if faces else [(1.0, 0.0, 0.0), (0.0, 1.0, 0.0)]
         if len(faces) == 1:
             ways.append((*self._frames[faces[0]][0], 0.0))
         if self.site.height is not None and self._level_at(position) is None:
             ways.append((0.0, 0.0, 1.0))
         return {self._add("station", STATION): way for way in ways}
 
-    def _kept_on_wall(
-        self, old: tuple[float, ...], new: tuple[float, ...], ends: list[tuple[Corner, Corner]]
-    ) -> tuple[float, ...]:
+    def _kept_on_wall(self, old: Point, new: Point, ends: list[tuple[Point, Point]]) -> Point:
         """Rounding must not put a window behind its wall, or leave a gap where two walls met."""
         for wall in self._walls_at(old):
             surface = self.site.surfaces[wall]
@@ -195,7 +194,7 @@ class Plan:
         return new
 
 
-def indoors(area: shapely.Geometry, point: tuple[float, ...], slack: float) -> tuple[float, ...]:
+def indoors(area: shapely.Geometry, point: Point, slack: float) -> Point:
     """The point, or if it is more than `slack` outside the area, the nearest one just inside."""
     spot = shapely.Point(point)
     if area.distance(spot) <= slack or (inner := area.buffer(-_CLEARANCE)).is_empty:
@@ -203,7 +202,7 @@ def indoors(area: shapely.Geometry, point: tuple[float, ...], slack: float) -> t
     return _rounded((0.0, 0.0), shapely.shortest_line(inner, spot).coords[0])
 
 
-def _rounded(point: Iterable[float], step: Iterable[float]) -> tuple[float, ...]:
+def _rounded(point: Iterable[float], step: Iterable[float]) -> Point:
     """A coordinate that does not move keeps every digit that the user gave it."""
     return tuple(
         round(float(x + dx), _DIGITS) if abs(dx) > 0.5 * 10**-_DIGITS else x

@@ -49,7 +49,8 @@ def find_ringing(
     for ring in removed:
         profile += cmath.rect(ring.amplitude, ring.phase) * pulse(lags - ring.delay_ns / to_ns)
 
-    chosen, copies, left = [], np.zeros(0), profile
+    chosen: list[float] = []
+    copies, left = np.zeros(0), profile
     while len(chosen) < MOST_RINGS and (clear := np.abs(left) ** 2 > bar).any():
         peak = (np.abs(left) * clear).argmax()
         chosen.append(lags[peak])
