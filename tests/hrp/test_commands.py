@@ -1,6 +1,9 @@
 """`delays --signal hrp`, on other people's packets and on the simulator's."""
 
+import ast
 import json
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -88,3 +91,11 @@ def test_bad_flags_get_one_message(cli, tmp_path, flags, words):
     outcome = cli("delays", tmp_path / "noise.cfile", "--signal", "hrp", *flags)
     assert outcome.status == 2
     assert words in outcome.err
+
+
+def test_the_manuals_example_runs(capsys):
+    manual = (Path(__file__).parents[2] / "docs" / "hrp.md").read_text()
+    exec(re.search(r"```python\n(.*?)```", manual, re.DOTALL)[1], {})
+    tag, delays_ns = capsys.readouterr().out.split(maxsplit=1)
+    assert tag == "deca000000000001"
+    assert ast.literal_eval(delays_ns) == pytest.approx((0, 20), abs=0.02)
