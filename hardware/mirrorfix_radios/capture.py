@@ -54,9 +54,10 @@ def captures(
     with uhd_errors(tuning):
         radio = (_ThroughMemory if replay else _Direct)(uhd, tuning)
         radio.clock.set_time_now(uhd.types.TimeSpec(time.time()))
-        failures, has_warned = 0, False
+        failures, has_warned, slot = 0, False, 0
         while failures < _FAILURES_IN_A_ROW:
-            start = math.ceil((radio.now() + _LEAD_S) / every_s) * every_s
+            slot = max(slot + 1, math.ceil((radio.now() + _LEAD_S) / every_s))
+            start = slot * every_s
             time.sleep(max(start - radio.now() - 2 * _LEAD_S, 0))
             samples, trouble = radio.take(start, count)
             failures = 0 if len(samples) else failures + 1
