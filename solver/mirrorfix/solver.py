@@ -1,6 +1,5 @@
 """One burst to one fix."""
 
-import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Literal
@@ -18,7 +17,7 @@ from mirrorfix.site import Site
 
 Burst = DelayVector | Sequence[DelayVector] | Sequence[float] | np.ndarray
 
-NO_PLACE = "no place in the plan explains these pulses"
+_SHOULDER = 0.5  # chi-square; distinct assignments of the pulses are rivals, and are not averaged
 
 
 class Solver:
@@ -35,7 +34,7 @@ class Solver:
         return Engine(self._finder)
 
     def locate(self, burst: Burst) -> Fix:
-        """Locate a tag from delays in nanoseconds, a delay vector, or one vector for each station."""
+        """Locate a tag from delays in nanoseconds, a delay vector, or a vector a station."""
         vectors = as_vectors(self.site, burst)
         if self.method == "paper":
             return paper.locate(self._finder, vectors)
@@ -45,17 +44,15 @@ class Solver:
         engine = self._engine
         heard = engine.hear(vectors)
         peaks = engine.explore(heard, engine.anywhere)
-        odds = np.append(peaks["mass"], math.log(verdict.NONE_FITS / (1 - verdict.NONE_FITS)))
-        weights = np.exp(odds - odds.max())
-        weights /= weights.sum()
-        if weights[-1] > verdict.HOPELESS:
-            return verdict.no_fix(vectors, NO_PLACE)
+        weights, unexplained = verdict.share_out(peaks["mass"], heard.links["doubt"].sum())
+        if weights is None:
+            return verdict.no_fix(vectors, verdict.NO_PLACE)
         # A lopsided peak's mean is where the tag seldom is: give the top, and the spread about it.
         lean = peaks["mean"] - peaks["place"]
         spreads = peaks["covariance"] + lean[:, :, None] * lean[:, None, :]
-        places = gather(peaks["place"].copy(), spreads, weights[:-1], float(self.site.radius))
+        places = gather(peaks["place"].copy(), spreads, weights, float(self.site.radius), _SHOULDER)
         paths = engine.matches(heard, peaks, int(places["leader"][0]))
-        return verdict.judge(self.site, vectors, places, weights[-1], paths)
+        return verdict.judge(self.site, vectors, places, unexplained, paths)
 
     def warm_up(self) -> None:
         """Build the tables and load the kernels now, so that the first fix is as quick as any."""

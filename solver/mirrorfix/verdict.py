@@ -1,5 +1,6 @@
 """From the likeliest places to a fix: its status, its rivals and its reason."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,6 +11,10 @@ from mirrorfix.site import Site
 OK = 0.95
 NONE_FITS = 0.1  # the prior chance that a burst comes from outside the plan, or is no tag's
 HOPELESS = 0.9  # the posterior chance of that at which no place is even offered
+ALONE = 2.0  # nats
+FOREIGN = 12.0  # nats by which a likelier other room has the same effect
+NO_PLACE = "no place in the plan explains these pulses"
+NO_FIT = 3.0  # nats: a track that is lost offers no place for a burst whose best peak is lower
 LEAST_RIVAL = 0.005
 _DIGITS = 5
 
@@ -18,13 +23,25 @@ def no_fix(vectors: Sequence[DelayVector], reason: str) -> Fix:
     return Fix(tag=vectors[0].tag, time=vectors[0].time, status="no_fix", reason=reason)
 
 
+def share_out(masses: np.ndarray, doubt: float) -> tuple[np.ndarray | None, float]:
+    """The probability of each peak of one burst, and that none fits. None if that is hopeless."""
+    odds = masses + math.log(1 / NONE_FITS - 1)
+    total = np.logaddexp.reduce(odds, initial=-math.inf)
+    if total < max(math.log(1 / HOPELESS - 1), doubt - FOREIGN):
+        return None, 1.0
+    # A burst that is this tag's is seldom so odd that an ordinary doubt should count in full.
+    doubt = max(doubt - ALONE, 0.0)
+    total = np.logaddexp(total, doubt)
+    return np.exp(odds - total), math.exp(doubt - total)
+
+
 def judge(
     site: Site,
     vectors: Sequence[DelayVector],
     places: np.ndarray,
     unexplained: float,
     paths: tuple[Match, ...],
-    velocity: Point | None = None,
+    velocity: Sequence[float] | None = None,
 ) -> Fix:
     """`places` are PLACE records, best first; `unexplained` is the chance that none fits."""
     size = site.dimensions
@@ -43,7 +60,7 @@ def judge(
         status="ok" if probability >= OK else "ambiguous",
         position=_point(means[0][:size]),
         covariance=tuple(tuple(row[:size]) for row in places["covariance"][0].tolist()[:size]),
-        velocity=velocity and _point(velocity[:size]),
+        velocity=_point(velocity[:size]) if velocity else None,
         probability=probability,
         alternatives=alternatives,
         paths=paths,

@@ -14,7 +14,7 @@ ROUNDS = np.array([(0.33, 0.6), (0.15, 0.5), (0.05, 0.6), (0, 1), (0, 1), (0, 1)
 FEWEST = 8  # candidates that go on from any round, unless they lag or meet
 LAG = 14.0  # nats behind the best at which a candidate is dropped
 _SAME_PEAK = 1.0  # chi-square
-_SETTLED = 0.01  # chi-square of a step that is not worth taking
+_SETTLED = 0.01  # chi-square of a step that is not worth taking; the leader is held to a finer one
 
 
 @kernel
@@ -55,7 +55,8 @@ def _step(
     """Step if that leads uphill, or else try a shorter step next time."""
     mode, space = modes[i], problem.space
     step = (mode.step[0], mode.step[1], mode.step[2])
-    if blur == last_blur and mode.stride**2 * chi_square(mode.precision, step) < _SETTLED:
+    settled = _SETTLED if i else _SETTLED / 100
+    if blur == last_blur and mode.stride**2 * chi_square(mode.precision, step) < settled:
         return
     stride = min(mode.stride, 1.5 * cell / (norm(step) + 1e-12))
     rise = min(max(stride * step[2], space.lowest - mode.place[2]), space.highest - mode.place[2])

@@ -12,14 +12,14 @@ from mirrorfix.search.explore import explore, pair_up
 from mirrorfix.search.grid import BINS_PER_STEP, build_grid, merged, space_of, volume_of
 from mirrorfix.search.hear import hear
 from mirrorfix.search.powers import SHADED
-from mirrorfix.search.rebuild import T
 from mirrorfix.search.records import PRIOR, Heard
 
 # How many cells are climbed from. From a cold prior: this share of them, within these bounds.
 # Doubling them changes under 1% of the fixes in benchmarks/vectors.py.
 COLD_SHARE, COLD_FEWEST, COLD_MOST = 1 / 24, 64, 2000
 WARM_SEEDS = 3
-RESPONSE_SEEDS = 4  # times as many, since the scan is rougher where paths overlap
+# The scan is rougher on a response, whose paths overlap.
+RESPONSE_COLD, RESPONSE_WARM_SEEDS = 4, 8  # times as many, and so many
 
 
 class Engine:
@@ -43,13 +43,12 @@ class Engine:
 
     def explore(self, heard: Heard, priors: np.ndarray) -> np.ndarray:
         """The posterior's peaks under each prior, as MODE records."""
-        grid, factor = self.grid, 1
+        grid, cold, warm = self.grid, self._cold, WARM_SEEDS
         if heard.response.size:
             finest = heard.links["resolution"][heard.links["coherent"]].min()
-            gap = int(min(T["merge"] * finest * BINS_PER_STEP / grid.step, 1e4))
-            grid, factor = self._merged(gap), RESPONSE_SEEDS
-        seeds = [(factor * self._cold if flat else T["warm"]) for flat in priors["flat"].tolist()]
-        return explore(self.finder.scene, grid, self.space, heard, priors, np.array(seeds, int))
+            grid = self._merged(int(min(finest * BINS_PER_STEP / grid.step, 1e4)))
+            cold, warm = RESPONSE_COLD * cold, RESPONSE_WARM_SEEDS
+        return explore(self.finder.scene, grid, self.space, heard, priors, cold, warm)
 
     def matches(self, heard: Heard, peaks: np.ndarray, best: int) -> tuple[Match, ...]:
         """The pulses that one of the peaks explains, each with its path."""

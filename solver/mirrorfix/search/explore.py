@@ -18,15 +18,15 @@ PAIR = record(link="i8", pulse="i8", beam="i8", level="i8", residual="f8")
 
 @kernel
 def explore(
-    scene: Scene, grid: Grid, space: Space, heard: Heard, priors: np.ndarray, seeds: np.ndarray
+    scene: Scene, grid: Grid, space: Space, heard: Heard, priors: np.ndarray, cold: int, warm: int
 ) -> np.ndarray:
-    """The peaks of the posterior under each prior in turn, from that many of its best cells."""
+    """The peaks of the posterior under each prior in turn, from `cold` or `warm` best cells."""
     problem = Problem(scene, space, heard, make_work())
     tables = make_tables(grid, heard)
     found, count = np.empty(MAX_PEAKS * len(priors), MODE), 0
     for number in range(len(priors)):
         prior = priors[number]
-        candidates = _seed(grid, heard, tables, prior, seeds[number])
+        candidates = _seed(grid, heard, tables, prior, cold if prior.flat else warm)
         peaks = weigh(problem, prior, climb(problem, prior, candidates, grid.step)[:MAX_PEAKS])
         for i in range(len(peaks)):
             found[count] = peaks[i]

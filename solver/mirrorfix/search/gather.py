@@ -8,7 +8,7 @@ from mirrorfix.kernels import inner, kernel, record
 from mirrorfix.search.algebra import NORMAL_POINTS, chi_square, colour, difference, invert, norm
 
 MAX_PLACES = 6  # the fix and its rivals
-_OVERLAP = 0.5  # chi-square within which a neighbour is a shoulder of the same peak
+_NOTHING = 1e-12  # a weight
 
 # `leader` is the Gaussian that weighs most in the place.
 PLACE = record(mean=("f8", 3), covariance=("f8", (3, 3)), probability="f8", leader="i8")
@@ -16,9 +16,12 @@ PLACE = record(mean=("f8", 3), covariance=("f8", (3, 3)), probability="f8", lead
 
 @kernel
 def gather(
-    means: np.ndarray, spreads: np.ndarray, weights: np.ndarray, radius: float
+    means: np.ndarray, spreads: np.ndarray, weights: np.ndarray, radius: float, shoulder: float
 ) -> np.ndarray:
-    """The likeliest places, in order. No Gaussian counts towards two of them."""
+    """The likeliest places, in order. No Gaussian counts towards two of them.
+
+    `shoulder` is the chi-square within which a neighbour is part of the same peak.
+    """
     left, places = weights.copy(), np.zeros(MAX_PLACES, PLACE)
     joint = np.empty((3, 3))
     for made in range(MAX_PLACES):
@@ -26,7 +29,7 @@ def gather(
         place.leader = _leader(means, spreads, left, radius)
         if place.leader < 0:
             return places[:made]
-        _centre(means, spreads, left, place, joint)
+        _centre(means, spreads, left, place, joint, shoulder)
         total = 0.0
         for i in range(len(left)):
             away = difference(means[i], place.mean)
@@ -50,7 +53,7 @@ def _leader(means: np.ndarray, spreads: np.ndarray, weights: np.ndarray, radius:
     leader, most = -1, 0.0
     for i in range(len(weights)):
         nearby = 0.0
-        for j in range(len(weights) if weights[i] > 1e-12 else 0):
+        for j in range(len(weights) if weights[i] > _NOTHING else 0):
             width = radius * radius / 4 + spreads[j, 0, 0] + spreads[j, 1, 1] + spreads[j, 2, 2]
             distance = norm(difference(means[i], means[j]))
             nearby += weights[j] * math.exp(-0.5 * distance * distance / width) / width
@@ -61,7 +64,12 @@ def _leader(means: np.ndarray, spreads: np.ndarray, weights: np.ndarray, radius:
 
 @inner
 def _centre(
-    means: np.ndarray, spreads: np.ndarray, weights: np.ndarray, place: np.void, joint: np.ndarray
+    means: np.ndarray,
+    spreads: np.ndarray,
+    weights: np.ndarray,
+    place: np.void,
+    joint: np.ndarray,
+    shoulder: float,
 ) -> None:
     """The mean of the leader and its shoulders. Between two distinct peaks the tag is not."""
     total = 0.0
@@ -70,7 +78,7 @@ def _centre(
             for b in range(3):
                 joint[a, b] = spreads[i, a, b] + spreads[place.leader, a, b] + 1e-12 * (a == b)
         invert(joint, joint)
-        if chi_square(joint, difference(means[i], means[place.leader])) < _OVERLAP:
+        if chi_square(joint, difference(means[i], means[place.leader])) < shoulder:
             total += weights[i]
             for a in range(3):
                 place.mean[a] += weights[i] * means[i, a]

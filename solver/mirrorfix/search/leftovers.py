@@ -3,6 +3,7 @@
 A response is explained as well as it can be by pulses at free delays, each at a price. Done on the
 response itself, that is the likelihood of "no place fits". Done on what a place's paths leave over,
 it caps what an unexplained echo can cost that place, which keeps the odds between places honest.
+It is too slow for every step of the search, and is done at the peaks.
 """
 
 import math
@@ -11,10 +12,11 @@ import numpy as np
 
 from mirrorfix.kernels import inner, kernel
 from mirrorfix.search.algebra import log_add
-from mirrorfix.search.records import Heard, Work
-from mirrorfix.search.response import OVERSAMPLING, REACH, pulse
+from mirrorfix.search.posterior import Problem, or_stray, score_link
+from mirrorfix.search.response import LENIENCE, OVERSAMPLING, REACH, pulse
+from mirrorfix.search.steadiness import steadiness
 
-EARLY_PRICE = 5.0  # more, for a pulse that comes before the shortest path
+EARLY_PRICE = 5.0  # nats more, for a pulse that comes before the shortest path
 _MOST_PULSES = 48
 _NEGLIGIBLE = -2.5  # nats
 
@@ -28,8 +30,11 @@ def add_pulse(samples: np.ndarray, at: float, amplitude: complex) -> None:
 
 
 @kernel
-def free_fit(samples: np.ndarray, PRICE: float, first: float) -> float:
-    """The log likelihood that free pulses add to a whitened response, which they are taken from."""
+def free_fit(samples: np.ndarray, price: float, first: float) -> float:
+    """The log likelihood that free pulses add to a whitened response, which they are taken from.
+
+    No path arrives before `first`, in resolutions.
+    """
     total = 0.0
     for _ in range(_MOST_PULSES):
         top, at = 0.0, 0
@@ -38,7 +43,7 @@ def free_fit(samples: np.ndarray, PRICE: float, first: float) -> float:
             if power > top:
                 top, at = power, i
         # The stronger a pulse, the more finely its amplitude and delay had to be guessed.
-        gain = top - 1.5 * math.log1p(top) - PRICE
+        gain = top - 1.5 * math.log1p(top) - price
         if gain < _NEGLIGIBLE or top < 1:
             break
         total += log_add(gain - EARLY_PRICE * (at < first * OVERSAMPLING), 0.0)
@@ -47,13 +52,21 @@ def free_fit(samples: np.ndarray, PRICE: float, first: float) -> float:
 
 
 @kernel
-def leftovers(heard: Heard, number: int, count: int, work: Work) -> float:
-    """The free fit of what remains of a link's response, once `count` rays have been scored."""
-    link, response = heard.links[number], heard.response[number]
-    rest = np.empty(link.samples, np.complex128)
-    for i in range(len(rest)):
-        rest[i] = complex(response[i].re, response[i].im)
-    for k in range(count):
-        if work.terms[k].weight > 0:
-            add_pulse(rest, work.terms[k].at, -work.terms[k].amplitude)
-    return link.trust * free_fit(rest, link.knobs[0], work.terms[0].at - 1 if count else 0.0)
+def credit(problem: Problem, peak: np.void) -> float:
+    """What a peak's height changes by, once its responses are weighed in full."""
+    heard, terms, change = problem.heard, problem.work.terms, 0.0
+    for number in range(len(heard.links)):
+        link, response = heard.links[number], heard.response
+        count = score_link(problem, number, peak, 0.0)[1] if link.coherent else 0
+        if count == 0:
+            continue
+        rest = np.empty(link.samples, np.complex128)
+        for i in range(len(rest)):
+            rest[i] = complex(response[number, i].re, response[number, i].im)
+        for k in range(count):
+            if terms[k].strength > 0:
+                add_pulse(rest, terms[k].at, -terms[k].amplitude)
+        fit = peak.fits[number] + free_fit(rest, link.price, terms[0].at - 1)
+        fit += steadiness(count, problem.work) - (1 - LENIENCE) * link.baseline
+        change += or_stray(fit, len(heard.links)) - or_stray(peak.fits[number], len(heard.links))
+    return change

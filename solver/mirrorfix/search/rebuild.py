@@ -1,120 +1,79 @@
 """A delay vector's response, rebuilt and whitened for the likelihood in `response`."""
 
-import math
-
 import numpy as np
 
 from mirrorfix.kernels import kernel
 from mirrorfix.messages import DelayVector
+from mirrorfix.search.background import DIFFUSE, background, crowding
 from mirrorfix.search.leftovers import add_pulse, free_fit
 from mirrorfix.search.records import SAMPLE
 from mirrorfix.search.response import OVERSAMPLING, REACH
+from mirrorfix.search.ringing import remove_ringing
 from mirrorfix.site import Site
 
-T = dict(
-    warm=8,
-    least=-3.5,
-    revisit=12,
-    tm=2.0,
-    nh=16,
-    prune=13.0,
-    feed=-1.5,
-    acc=0.4,
-    turn=0.5,
-    speed=1.2,
-    band=1.05,
-    noise=2.0,
-    diffuse=0.16,
-    decay=8.0,
-    sat=0.01,
-    trust=0.9,
-    window=3.0,
-    geo=1.78,
-    crowded=0.45,
-    late=0.5,
-    most=5.0,
-    price=5.0,
-    silent=0.12,
-    margin=-3.0,
-    past=6,
-    ring=1.0,
-    share=0.3,
-    scan=0.8,
-    merge=1.0,
-    rho=0.75,
-    K=8.0,
-    shade=0.1,
-)
+BAND = 1.03  # times the -10 dB bandwidth: as far out as the pulses still tell the response
+NOISE = 3.0  # times the vector's noise power, since pulses that were too weak to list add to it
+LEAST_NOISE = 1e-5  # of the strongest pulse's power
+MOST_RESOLUTIONS = 2000  # in the site's longest response
 
+# The price of a free pulse, in nats; see `leftovers`. Where paths crowd, the background has taken
+# in most stray echoes, so they cost a place more; and another room would fill every gap, so they
+# cost "no place fits" less. Chosen so that right and wrong rooms fall on either side of `doubt`.
+PRICE, CROWDED_PRICE = 4.0, 2.0
+GRACE, CROWDED_GRACE = 1.0, 3.5  # nats; free pulses are fitted, where paths are only predicted
+_BENEFIT = 2.0  # nats by which a place may fall short of free pulses, and still be offered
 
-@kernel
-def superpose(delays: np.ndarray, amplitudes: np.ndarray, length: int) -> np.ndarray:
-    """The sum of pulses at these delays, which are in resolutions from the first sample."""
-    samples = np.zeros(length, np.complex128)
-    for j in range(len(delays)):
-        add_pulse(samples, delays[j], amplitudes[j])
-    return samples
-
-
-@kernel
-def _mean(values: np.ndarray, before: int, after: int) -> np.ndarray:
-    """A moving mean, of what there is from `before` samples earlier to `after` samples later."""
-    sums, means = np.zeros(len(values) + 1), np.empty(len(values))
-    for i in range(len(values)):
-        sums[i + 1] = sums[i] + values[i]
-    for i in range(len(values)):
-        low, high = max(i - before, 0), min(i + after + 1, len(values))
-        means[i] = (sums[high] - sums[low]) / (high - low)
-    return means
-
-
-def _background(site, power, floor, resolution):
-    onset = int(np.argmax(power > 0.03 * power.max()))
-    late = np.arange(len(power) - onset) * (resolution / OVERSAMPLING)
-    logs = np.log(T["geo"] * power[onset:] + floor)
-    half = int(max(T["window"] / resolution, 4) * OVERSAMPLING)
-    measured = _mean(logs, half, half)
-    crowding = min(resolution / T["crowded"], 1.0)
-    if T["past"]:
-        recent = _mean(logs, T["past"] * OVERSAMPLING, 2 * OVERSAMPLING) - T["ring"]
-        measured = np.maximum(measured, recent)
-    energy = power.sum() / OVERSAMPLING
-    share = site.calibration.diffuse or T["diffuse"]
-    expected = math.log(share * energy * resolution / T["decay"]) - late / T["decay"]
-    lean = crowding * (T["late"] + (1 - T["late"]) * np.exp(-late / 4))
-    logs = measured + lean * np.clip(expected - measured, -math.log(T["most"]), 1.0)
-    tail = np.maximum(np.exp(np.concatenate([np.full(onset, logs[0]), logs])), floor)
-    return tail, max(energy - tail[onset:].sum() / OVERSAMPLING, T["share"] * energy)
+_LEAD = REACH + 1  # resolutions before the first pulse, and after the last
+_STRONG = 0.2  # of the strongest amplitude
 
 
 def rebuild(
     site: Site, vector: DelayVector, delays: np.ndarray, longest: float, link: np.void
 ) -> np.ndarray:
-    resolution = max(site.speed / (T["band"] * vector.bandwidth_hz), site.tolerance, longest / 2000)
-    amplitudes = np.array(vector.amplitudes)
-    scale = amplitudes.max()
-    pulses = amplitudes / scale * np.exp(1j * np.array(vector.phases))
-    lead = REACH + 1
-    at = delays / resolution + lead
-    length = int((min(at[-1], longest / resolution + lead) + lead) * OVERSAMPLING)
-    power = np.abs(superpose(at, pulses, length)) ** 2
-    floor = max(T["noise"] * ((vector.noise or 0.0) / scale) ** 2, 1e-5)
-    background, energy = _background(site, power, floor, resolution)
-    background += T["sat"] * _mean(
-        _mean(power, OVERSAMPLING, OVERSAMPLING), OVERSAMPLING, OVERSAMPLING
-    )
-    index = np.arange(length)
-    white = superpose(at, pulses / np.sqrt(np.interp(at * OVERSAMPLING, index, background)), length)
-    samples = np.empty(length, SAMPLE)
-    samples["re"], samples["im"], samples["whitening"] = white.real, white.imag, 1 / background
+    """The SAMPLE records of a vector that carries a response. Fills in its link."""
+    bandwidth_hz, sizes = vector.bandwidth_hz or 0.0, np.array(vector.amplitudes)
+    resolution = max(site.speed / (BAND * bandwidth_hz), site.tolerance, longest / MOST_RESOLUTIONS)
+    link["anchors"] = _anchors(delays, sizes)
+    scale, to_ns = sizes.max(), 1e9 / site.speed
+    pulses = sizes / scale * np.exp(1j * np.array(vector.phases))
+    ringing = site.calibration.ringing
+    delays_ns, pulses = remove_ringing(delays * to_ns, pulses, ringing, bandwidth_hz)
 
-    strong = np.flatnonzero(amplitudes >= 0.2 * scale)
-    early = delays[[strong[0], np.argmax(amplitudes), 0]]
-    if early[1] == early[0] and len(strong) > 1:
-        early[1] = delays[strong[1]]
-    link["anchors"], link["samples"] = early, length
-    link["coherent"], link["resolution"], link["start"] = True, resolution, -lead * resolution
-    link["energy"], link["trust"] = energy, T["trust"]
-    link["knobs"] = T["price"], T["silent"], T["scan"], T["rho"], T["K"], T["shade"]
-    link["baseline"] = free_fit(white, T["price"], 0.0) + T["margin"]
+    at = delays_ns / (to_ns * resolution) + _LEAD
+    length = int((min(at[-1], longest / resolution + _LEAD) + _LEAD) * OVERSAMPLING)
+    power = np.abs(_superpose(at, pulses, length)) ** 2 + LEAST_NOISE**2
+    noise = max(NOISE * min((vector.noise or 0.0) / scale, 1e3) ** 2, LEAST_NOISE)
+    diffuse = DIFFUSE if site.calibration.diffuse is None else site.calibration.diffuse
+    levels = background(power, noise, resolution, diffuse)
+    own_levels = np.interp(at * OVERSAMPLING, np.arange(length), levels)
+    white = _superpose(at, pulses / np.sqrt(own_levels), length)
+    samples = np.empty(length, SAMPLE)
+    samples["re"], samples["im"], samples["whitening"] = white.real, white.imag, 1 / levels
+
+    crowded = crowding(resolution) ** 2
+    link["coherent"], link["resolution"], link["start"] = True, resolution, -_LEAD * resolution
+    link["samples"], link["energy"] = length, power.sum() / OVERSAMPLING / (1 + diffuse)
+    link["price"] = price = PRICE + CROWDED_PRICE * crowded
+    free = free_fit(white.copy(), price, 0.0)
+    elsewhere = free_fit(white, PRICE - CROWDED_PRICE * crowded, 0.0)
+    link["baseline"] = free - _BENEFIT
+    link["doubt"] = elsewhere - GRACE - CROWDED_GRACE * crowded - link["baseline"]
+    return samples
+
+
+def _anchors(delays: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """The first strong pulse; the strongest, or else the next strong one; and the very first."""
+    strong = np.flatnonzero(sizes >= _STRONG * sizes.max())
+    second = int(np.argmax(sizes))
+    if second == strong[0] and len(strong) > 1:
+        second = strong[1]
+    return delays[[strong[0], second, 0]]
+
+
+@kernel
+def _superpose(delays: np.ndarray, amplitudes: np.ndarray, length: int) -> np.ndarray:
+    """The sum of pulses at these delays, which are in resolutions from the first sample."""
+    samples = np.zeros(length, np.complex128)
+    for j in range(len(delays)):
+        add_pulse(samples, delays[j], amplitudes[j])
     return samples

@@ -23,37 +23,42 @@ LINK = record(
     tolerance="f8",
     resolution="f8",  # paths nearer than this overlap
     anchors=("f8", ANCHORS),  # early pulses, one of which should be an early path
-    baseline="f8",  # the log likelihood of "no place fits", on the scale of the scores
-    energy="f8",  # of the paths together; this and the next two serve the response only
-    start="f8",  # the delay of the response's first sample
+    baseline="f8",  # the log likelihood of "no place fits", which is taken from every score
+    doubt="f8",  # how far above that another room's burst may be expected to score
+    # For a response only:
+    energy="f8",  # of the paths together
+    start="f8",  # the delay of the first sample
     samples="i8",
-    knobs=("f8", 6),
-    trust="f8",  # the power to which the likelihood is raised
+    price="f8",  # of a free pulse
 )
 # `clutter` is the probability density of a false pulse's delay, at this one.
 PULSE = record(delay="f8", variance="f8", clutter="f8")
 # The response over the root of its background, and that background's inverse.
 SAMPLE = record(re="f8", im="f8", whitening="f8")
 
-# What a likelihood says of one path: the first and, negated, second derivative of the score by
-# the path's length; and the pulse that it takes for that path, or -1. A response also gives the
-# path's place among its samples, in resolutions, and its whitened amplitude.
+# What a likelihood says of one path.
 TERM = record(
-    pull="f8",
-    weight="f8",
-    pulse="i8",
-    at="f8",
-    amplitude="c16",
-    strength="f8",
-    heard="f8",
-    power="f8",
-    whitening="f8",
-    loudness="f8",
+    pull="f8",  # the score's derivative by the path's length
+    weight="f8",  # and its second derivative, negated
+    pulse="i8",  # that is taken for the path, or -1
+    # For a response only:
+    at="f8",  # the delay, in resolutions from the first sample
+    whitening="f8",  # there, and
+    loudness="f8",  # the whitened response's power
+    power="f8",  # that is due to the path
+    strength="f8",  # the same over the background; 0 if the path was too faint to score
+    heard="f8",  # the chance that it is not silent
+    amplitude="c16",  # whitened
 )
 
 # A Gaussian belief about the place, before the burst. A flat one has no precision.
 PRIOR = record(
-    mean=("f8", 3), precision=("f8", (3, 3)), reach=("f8", 3), log_peak="f8", shadow="f8", flat="?"
+    mean=("f8", 3),
+    precision=("f8", (3, 3)),
+    reach=("f8", 3),
+    log_peak="f8",
+    shadow="f8",  # the chance that a body shades the direct path
+    flat="?",
 )
 
 # A peak of the posterior, and a candidate on its way up one.

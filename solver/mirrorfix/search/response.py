@@ -22,7 +22,7 @@ from mirrorfix.search.records import MAX_SCORED, Heard, Work
 
 OVERSAMPLING = 8  # samples of the rebuilt response in one `resolution`
 REACH = 4  # resolutions beyond which pulses do not overlap
-SILENT = 0.1  # the chance that a path is blocked; it caps the penalty for one that is not heard
+SILENT = 0.12  # the chance that a path is blocked; it caps the penalty for one that is not heard
 FAINT = 0.1  # a path with less power than this, over the background, is left out
 # The search sees no leftovers, so it holds a place to this share of what free pulses would explain.
 LENIENCE = 0.5
@@ -30,7 +30,7 @@ CLASSES = 12  # of a path's share in the energy, 3 dB apart, for the scan
 _FINE = 64  # entries of the pulse's table in one resolution
 
 # The pulse that the response is rebuilt with, which is also its own autocorrelation. It is flat
-# across the band: diffuse echoes come through the same filter as the paths, and whitening undoes it.
+# across the band: diffuse echoes come through the same filter as paths, and whitening undoes it.
 _AXIS = np.arange((REACH + 1) * _FINE) / _FINE
 _PULSE = np.sinc(_AXIS) * np.exp(-0.5 * (_AXIS / 1.4) ** 2) * (_AXIS < REACH)
 _CURVATURE = math.pi**2 / 3 + 1 / 1.4**2  # of the pulse at its peak, negated
@@ -90,16 +90,15 @@ def score(heard: Heard, number: int, count: int, mode: np.void, blur: float, wor
                 mean += math.exp(fit - best)
         if side:
             _append(samples, at, power, first, kept, work)
-        silent = link.knobs[1]
-        heard_odds = (1 - silent) * mean / weights
-        odds = heard_odds + silent * math.exp(-best)
+        heard_odds = (1 - SILENT) * mean / weights
+        odds = heard_odds + SILENT * math.exp(-best)
         total += best + math.log(odds)
         work.terms[k].strength = power * _read(samples, at)[1]
         work.terms[k].heard = heard_odds / odds
         ray_of[kept], work.columns[6, kept], work.columns[7, kept] = k, at - due, sigma
         kept += 1
     _differentiate(heard, number, kept, work)
-    return link.trust * (total - LENIENCE * link.baseline)
+    return total - LENIENCE * link.baseline
 
 
 @inner
@@ -150,56 +149,10 @@ def _differentiate(heard: Heard, number: int, kept: int, work: Work) -> None:
         pull = (real[k] * slope.real + imag[k] * slope.imag) / half
         weight = 2 * _CURVATURE * (real[k] ** 2 + imag[k] ** 2)
         slid, sigma = work.columns[6, k], work.columns[7, k]
-        scale = link.trust / (link.resolution * (1 + weight * sigma * sigma))
+        scale = 1 / (link.resolution * (1 + weight * sigma * sigma))
         term = work.terms[int(work.columns[1, k])]
         term.pull, term.weight = scale * (pull + weight * slid), scale * weight / link.resolution
         term.at, term.amplitude = delays[k], complex(real[k], imag[k])
-
-
-@inner
-def steadiness(heard: Heard, number: int, count: int, work: Work) -> float:
-    """What the scored rays gain if most paths, unlike Gaussian ones, have nearly their due power.
-
-    Each amplitude's prior is changed on its own, with the others held Gaussian: the first sweep
-    of expectation propagation (Minka, 2001).
-    """
-    link = heard.links[number]
-    factor, starts, column = work.matrix, work.columns[2], work.columns[5]
-    kept = 0
-    for k in range(count):
-        kept += work.terms[k].strength > 0
-    total = 0.0
-    for k in range(kept):
-        term = work.terms[int(work.columns[1, k])]
-        column[k] = factor[k, k]
-        posterior = column[k] ** 2
-        for j in range(k + 1, kept):
-            column[j] = 0.0
-            for i in range(max(k, int(starts[j])), j):
-                column[j] -= factor[j, i] * column[i] * factor[j, j]
-            posterior += column[j] ** 2
-        # What the response alone says of this amplitude: its variance, and its power.
-        variance = 1 / max(1 / posterior - 1 / term.strength, 1e-3)
-        power = (abs(term.amplitude) * variance / posterior) ** 2
-        loose, tight = variance + term.strength, variance + term.strength / (link.knobs[4] + 1)
-        steady = loose - tight
-        x = 2 * math.sqrt(power * steady) / tight
-        rice = math.exp(min(x - (power + steady) / tight + power / loose, 20.0)) * loose / tight
-        total += math.log1p(term.heard * link.knobs[3] * (rice * _scaled_bessel(x) - 1))
-    return link.trust * total
-
-
-@inner
-def _scaled_bessel(x: float) -> float:
-    """exp(-x) I0(x), to within 4%."""
-    return (
-        (1 + 1.6 * x + 0.0 * x * x) ** 0
-        * (1 + x * x / 4) ** -0.25
-        * (1 + math.exp(-2 * x))
-        / 2
-        * (1 + 0.24273 * x * x)
-        / (1 + 0.43023 * x * x)
-    )
 
 
 @inner
@@ -218,7 +171,7 @@ def sketch(
             off = 1.7 * j / max(side, 1)
             value = _read(samples, at + off * sigma / link.resolution)[0]
             power = max(power, (value.real**2 + value.imag**2) * (1 - 0.2 * off * off))
-        power = link.knobs[2] * 10 * math.log1p(power / 10)  # no one pulse decides
+        power = 8 * math.log1p(power / 10)  # so that no one pulse decides
         strength = link.energy * sample.whitening
         for row in range(CLASSES):
             heard_odds = math.exp(power * strength / (1 + strength)) / (1 + strength)

@@ -11,14 +11,16 @@ import numpy as np
 
 from mirrorfix.kernels import inner, kernel
 from mirrorfix.search.algebra import NORMAL_POINTS, chi_square, colour, difference, invert, ranking
-from mirrorfix.search.leftovers import leftovers
-from mirrorfix.search.posterior import Problem, evaluate, move, or_stray, score_link
-from mirrorfix.search.response import LENIENCE, steadiness
+from mirrorfix.search.leftovers import credit
+from mirrorfix.search.posterior import Problem, evaluate, move
 
 NARROW = 0.04  # metres of deviation, along any axis, below which a lone peak is not sampled
 SAMPLED = 16  # peaks at most; and none that lags by more than
 NEGLIGIBLE = 7.0  # nats
-FEW_POINTS = 16  # of a peak that a track's forecast confines
+POINTS = (48, 24)  # samples of a peak of pulse lists, and of responses, which cost more
+FEW_POINTS = 16  # of one that a track's forecast confines
+# A response's curvature is reckoned as if no paths overlapped. About this share of it is real.
+OVERLAPPING = 0.4
 INFLATION = 1.5  # of the samples' deviation over Laplace's, to reach the tails
 
 
@@ -27,9 +29,14 @@ def weigh(problem: Problem, prior: np.void, peaks: np.ndarray) -> np.ndarray:
     """The peaks with their mass, mean and covariance filled in."""
     free = 3 if problem.space.highest > problem.space.lowest else 2
     masses, volumes, credits = np.empty(len(peaks)), np.empty(len(peaks)), np.empty(len(peaks))
+    coherent = problem.heard.response.size > 0
     for i in range(len(peaks)):
-        credits[i] = _credit(problem, peaks[i])
+        credits[i] = credit(problem, peaks[i])
         peaks[i].height += credits[i]
+        for a in range(free if coherent else 0):
+            for b in range(free):
+                learned = peaks[i].precision[a, b] - prior.precision[a, b]
+                peaks[i].precision[a, b] -= (1 - OVERLAPPING) * learned
         determinant = invert(peaks[i].precision, peaks[i].covariance)
         volumes[i] = 0.5 * (free * math.log(2 * math.pi) - math.log(determinant))
         peaks[i].mass = masses[i] = peaks[i].height + prior.log_peak + volumes[i]
@@ -37,15 +44,13 @@ def weigh(problem: Problem, prior: np.void, peaks: np.ndarray) -> np.ndarray:
         for a in range(3):
             peaks[i].mean[a] = peaks[i].place[a]
 
-    order, count, rough = ranking(masses), 0, False
+    order, count, rough = ranking(masses), 0, coherent
     while count < min(len(peaks), SAMPLED) and masses[order[count]] > masses[order[0]] - NEGLIGIBLE:
         for a in range(3):
             rough |= peaks[order[count]].covariance[a, a] > NARROW**2
         count += 1
-    for number in range(len(problem.heard.links)):
-        rough |= problem.heard.links[number].coherent
     if rough:
-        points = np.empty((len(NORMAL_POINTS) if prior.flat else FEW_POINTS, 4))
+        points = np.empty((POINTS[int(coherent)] if prior.flat else FEW_POINTS, 4))
         for i in order[:count]:
             _sample(problem, prior, peaks[i], points)
             _balance(peaks, order[:count], volumes, peaks[i], points)
@@ -53,23 +58,6 @@ def weigh(problem: Problem, prior: np.void, peaks: np.ndarray) -> np.ndarray:
                 peaks[i], points, credits[i] + prior.log_peak + free * math.log(INFLATION)
             )
     return peaks
-
-
-@kernel
-def _credit(problem: Problem, peak: np.void) -> float:
-    """What a peak's height changes by, once the leftovers of its responses are accounted for."""
-    heard, change = problem.heard, 0.0
-    for number in range(len(heard.links)):
-        link = heard.links[number]
-        if link.coherent:
-            count = score_link(problem, number, peak, 0.0)[1]
-            fit = peak.fits[number] + leftovers(heard, number, count, problem.work)
-            fit += steadiness(heard, number, count, problem.work)
-            fit -= link.trust * (1 - LENIENCE) * link.baseline
-            change += or_stray(fit, len(heard.links)) - or_stray(
-                peak.fits[number], len(heard.links)
-            )
-    return change
 
 
 @inner

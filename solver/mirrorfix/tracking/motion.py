@@ -22,6 +22,8 @@ HYPOTHESIS = record(
     weight="f8",  # a logarithm
     fit="f8",  # the mean log likelihood of the bursts heard at this spot
     spot=("f8", 3),  # where it was when the evidence last counted as new
+    milestone=("f8", 3),  # and when it last finished a leg
+    age="i8",  # in bursts
     coasting="f8",  # the chance that the last burst said nothing of it
     shaded="f8",  # the chance that a body was in the way of the last burst
     misses="i8",  # such bursts in a row
@@ -30,14 +32,7 @@ HYPOTHESIS = record(
 
 
 @kernel
-def predict(
-    hypotheses: np.ndarray,
-    seconds: float,
-    space: Space,
-    ACCELERATION: float,
-    TURN_RATE: float,
-    SPEED: float,
-) -> tuple[np.ndarray, np.ndarray]:
+def predict(hypotheses: np.ndarray, seconds: float, space: Space) -> tuple[np.ndarray, np.ndarray]:
     """Each hypothesis turning, then going straight on; and the priors that these give."""
     forecasts = np.empty(2 * len(hypotheses), HYPOTHESIS)
     priors = np.zeros(len(forecasts), PRIOR)
@@ -128,7 +123,7 @@ def correct(
 def start(child: np.void, peak: np.void, space: Space) -> None:
     """Make a blank hypothesis a tag at this peak, with its velocity unknown."""
     for a in range(3):
-        child.state[a] = child.spot[a] = peak.mean[a]
+        child.state[a] = child.spot[a] = child.milestone[a] = peak.mean[a]
         child.covariance[a + 3, a + 3] = (SPEED * _freedom(a, space)) ** 2
         for b in range(3):
             child.covariance[a, b] = peak.covariance[a, b]
