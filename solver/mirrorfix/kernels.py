@@ -10,9 +10,16 @@ import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+Record = Any  # an item of an array of `record`s, whose fields a kernel reads as attributes
+
 # Sums may be reordered and fused, but infinities and NaNs keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
-_OPTIONS = {"cache": True, "nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {
+    "cache": True,
+    "nogil": True,
+    "fastmath": _FAST_MATH,
+    "error_model": "numpy",
+}
 
 
 def kernel(function: Function) -> Function:

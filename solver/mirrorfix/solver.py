@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -80,7 +80,7 @@ class Solver:
 
 def as_vectors(site: Site, burst: Burst) -> list[DelayVector]:
     """The vectors of one fix, checked against the site and one another."""
-    items = [burst] if isinstance(burst, DelayVector) else list(burst)
+    items: list[Any] = [burst] if isinstance(burst, DelayVector) else list(burst)
     vectors = [item for item in items if isinstance(item, DelayVector)]
     if not vectors or len(vectors) < len(items):
         try:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mirrorfix.kernels import inner, kernel
+from mirrorfix.kernels import Record, inner, kernel
 from mirrorfix.search.algebra import chi_square, difference, norm, ranking
 from mirrorfix.search.posterior import Problem, evaluate, move
 
@@ -18,7 +18,7 @@ _SETTLED = 0.01  # chi-square of a step that is not worth taking; the leader is 
 
 
 @kernel
-def climb(problem: Problem, prior: np.void, modes: np.ndarray, cell: float) -> np.ndarray:
+def climb(problem: Problem, prior: Record, modes: np.ndarray, cell: float) -> np.ndarray:
     """The distinct peaks that the candidates lead to, highest first."""
     for number in range(len(ROUNDS)):
         blur, share = ROUNDS[number, 0] * cell, ROUNDS[number, 1]
@@ -45,7 +45,7 @@ def climb(problem: Problem, prior: np.void, modes: np.ndarray, cell: float) -> n
 @inner
 def _step(
     problem: Problem,
-    prior: np.void,
+    prior: Record,
     modes: np.ndarray,
     i: int,
     blur: float,
@@ -72,7 +72,7 @@ def _step(
 
 
 @inner
-def _is_new(mode: np.void, others: np.ndarray, cell: float) -> bool:
+def _is_new(mode: Record, others: np.ndarray, cell: float) -> bool:
     for i in range(len(others)):
         apart = difference(mode.place, others[i].place)
         in_step = abs(mode.offsets[0] - others[i].offsets[0]) < cell + norm(apart)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mirrorfix.geometry.scene import Scene
-from mirrorfix.kernels import kernel, record
+from mirrorfix.kernels import Record, kernel, record
 from mirrorfix.search.climb import climb
 from mirrorfix.search.grid import Grid
 from mirrorfix.search.posterior import Problem, score_link
@@ -36,7 +36,7 @@ def explore(
 
 
 @kernel
-def _seed(grid: Grid, heard: Heard, tables: np.ndarray, prior: np.void, wanted: int) -> np.ndarray:
+def _seed(grid: Grid, heard: Heard, tables: np.ndarray, prior: Record, wanted: int) -> np.ndarray:
     guesses = GUESSES.copy()[: USUAL_GUESSES if prior.flat else len(GUESSES)]
     usual = scan(grid, heard, tables, prior, guesses, wanted)
     if heard.response.size == 0:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mirrorfix.kernels import inner, kernel, record
+from mirrorfix.kernels import Record, inner, kernel, record
 from mirrorfix.search.algebra import NORMAL_POINTS, chi_square, colour, difference, invert, norm
 
 MAX_PLACES = 6  # the fix and its rivals
@@ -67,7 +67,7 @@ def _centre(
     means: np.ndarray,
     spreads: np.ndarray,
     weights: np.ndarray,
-    place: np.void,
+    place: Record,
     joint: np.ndarray,
     shoulder: float,
 ) -> None:

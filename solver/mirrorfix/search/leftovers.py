@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from mirrorfix.kernels import inner, kernel
+from mirrorfix.kernels import Record, inner, kernel
 from mirrorfix.search.algebra import log_add
 from mirrorfix.search.posterior import Problem, or_stray, score_link
 from mirrorfix.search.response import LENIENCE, OVERSAMPLING, REACH, pulse
@@ -52,7 +52,7 @@ def free_fit(samples: np.ndarray, price: float, first: float) -> float:
 
 
 @kernel
-def credit(problem: Problem, peak: np.void) -> float:
+def credit(problem: Problem, peak: Record) -> float:
     """What a peak's height changes by, once its responses are weighed in full."""
     heard, terms, change = problem.heard, problem.work.terms, 0.0
     for number in range(len(heard.links)):

@@ -3,10 +3,8 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from mirrorfix.geometry.scene import Scene, cast_rays
-from mirrorfix.kernels import inner
+from mirrorfix.kernels import Record, inner
 from mirrorfix.search import pulse_list, response
 from mirrorfix.search.algebra import chi_square, difference, invert, log_add, times
 from mirrorfix.search.records import Heard, Space, Work
@@ -26,7 +24,7 @@ class Problem(NamedTuple):
 
 
 @inner
-def score_link(problem: Problem, number: int, mode: np.void, blur: float) -> tuple[float, int]:
+def score_link(problem: Problem, number: int, mode: Record, blur: float) -> tuple[float, int]:
     """One station's log likelihood, and how many rays it leaves in the work space, with terms."""
     heard, work, place = problem.heard, problem.work, mode.place
     station = heard.links[number].station
@@ -39,7 +37,7 @@ def score_link(problem: Problem, number: int, mode: np.void, blur: float) -> tup
 
 
 @inner
-def evaluate(problem: Problem, prior: np.void, mode: np.void, blur: float) -> None:
+def evaluate(problem: Problem, prior: Record, mode: Record, blur: float) -> None:
     """From a mode's place and offsets, fill in its height, precision, covariance and next step.
 
     The offsets are integrated out by Laplace's method. `blur` is added to every path's error.
@@ -72,7 +70,7 @@ def evaluate(problem: Problem, prior: np.void, mode: np.void, blur: float) -> No
 
 
 @inner
-def _add_link(problem: Problem, number: int, mode: np.void, fit: float, count: int) -> float:
+def _add_link(problem: Problem, number: int, mode: Record, fit: float, count: int) -> float:
     """Add a station's pulls to the mode, with its offset eliminated. Gives its log likelihood."""
     rays, terms, drift = problem.work.rays, problem.work.terms, mode.drifts[number]
     pull, weight = 0.0, 1 / _LOOSEST_OFFSET**2
@@ -107,7 +105,7 @@ def or_stray(fit: float, links: int) -> float:
 
 
 @inner
-def move(problem: Problem, mode: np.void, by: tuple[float, float, float], shift: float) -> np.void:
+def move(problem: Problem, mode: Record, by: tuple[float, float, float], shift: float) -> Record:
     """A spare mode, `by` away from this one, whose offsets have followed."""
     trial = problem.work.spare[0]
     for a in range(3):

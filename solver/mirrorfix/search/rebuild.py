@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mirrorfix.kernels import kernel
+from mirrorfix.kernels import Record, kernel
 from mirrorfix.messages import DelayVector
 from mirrorfix.search.background import DIFFUSE, background, crowding
 from mirrorfix.search.leftovers import add_pulse, free_fit
@@ -28,7 +28,7 @@ _STRONG = 0.2  # of the strongest amplitude
 
 
 def rebuild(
-    site: Site, vector: DelayVector, delays: np.ndarray, longest: float, link: np.void
+    site: Site, vector: DelayVector, delays: np.ndarray, longest: float, link: Record
 ) -> np.ndarray:
     """The SAMPLE records of a vector that carries a response. Fills in its link."""
     bandwidth_hz, sizes = vector.bandwidth_hz or 0.0, np.array(vector.amplitudes)

@@ -15,7 +15,7 @@ import math
 
 import numpy as np
 
-from mirrorfix.kernels import inner
+from mirrorfix.kernels import Record, inner
 from mirrorfix.search.powers import expect
 from mirrorfix.search.pulse_list import plan_variance
 from mirrorfix.search.records import MAX_SCORED, Heard, Work
@@ -54,7 +54,7 @@ def _read(samples: np.ndarray, at: float) -> tuple[complex, float]:
 
 
 @inner
-def score(heard: Heard, number: int, count: int, mode: np.void, blur: float, work: Work) -> float:
+def score(heard: Heard, number: int, count: int, mode: Record, blur: float, work: Work) -> float:
     """The log likelihood of a link for the first `count` rays. Fills in their terms."""
     link, samples, rays = heard.links[number], heard.response[number], work.rays
     delays, ray_of = work.columns[0], work.columns[1]

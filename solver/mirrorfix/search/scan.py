@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from mirrorfix.kernels import inner, kernel
+from mirrorfix.kernels import Record, inner, kernel
 from mirrorfix.search import pulse_list, response
 from mirrorfix.search.algebra import chi_square, difference
 from mirrorfix.search.grid import BINS_PER_STEP, Grid
@@ -90,7 +90,7 @@ def _align(
 
 @kernel
 def scan(
-    grid: Grid, heard: Heard, tables: np.ndarray, prior: np.void, guesses: np.ndarray, wanted: int
+    grid: Grid, heard: Heard, tables: np.ndarray, prior: Record, guesses: np.ndarray, wanted: int
 ) -> np.ndarray:
     """The best cells within a prior's reach, as candidates."""
     low, high = 0, len(grid.places)
@@ -131,7 +131,7 @@ def scan(
 
 @inner
 def _seed(
-    grid: Grid, heard: Heard, tables: np.ndarray, cell: int, guesses: np.ndarray, candidate: np.void
+    grid: Grid, heard: Heard, tables: np.ndarray, cell: int, guesses: np.ndarray, candidate: Record
 ) -> None:
     for axis in range(3):
         candidate.place[axis] = grid.places[cell, axis]

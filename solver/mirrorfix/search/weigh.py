@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from mirrorfix.kernels import inner, kernel
+from mirrorfix.kernels import Record, inner, kernel
 from mirrorfix.search.algebra import NORMAL_POINTS, chi_square, colour, difference, invert, ranking
 from mirrorfix.search.leftovers import credit
 from mirrorfix.search.posterior import Problem, evaluate, move
@@ -25,7 +25,7 @@ INFLATION = 1.5  # of the samples' deviation over Laplace's, to reach the tails
 
 
 @kernel
-def weigh(problem: Problem, prior: np.void, peaks: np.ndarray) -> np.ndarray:
+def weigh(problem: Problem, prior: Record, peaks: np.ndarray) -> np.ndarray:
     """The peaks with their mass, mean and covariance filled in."""
     free = 3 if problem.space.highest > problem.space.lowest else 2
     masses, volumes, credits = np.empty(len(peaks)), np.empty(len(peaks)), np.empty(len(peaks))
@@ -61,7 +61,7 @@ def weigh(problem: Problem, prior: np.void, peaks: np.ndarray) -> np.ndarray:
 
 
 @inner
-def _sample(problem: Problem, prior: np.void, peak: np.void, points: np.ndarray) -> None:
+def _sample(problem: Problem, prior: Record, peak: Record, points: np.ndarray) -> None:
     """Fill rows of (displacement from the peak, height)."""
     for i in range(len(points)):
         by = colour(peak.covariance, NORMAL_POINTS[i])
@@ -73,7 +73,7 @@ def _sample(problem: Problem, prior: np.void, peak: np.void, points: np.ndarray)
 
 @inner
 def _balance(
-    peaks: np.ndarray, sampled: np.ndarray, volumes: np.ndarray, own: np.void, points: np.ndarray
+    peaks: np.ndarray, sampled: np.ndarray, volumes: np.ndarray, own: Record, points: np.ndarray
 ) -> None:
     """Divide each sample's height by the density with which all the peaks together sample there."""
     for i in range(len(points)):
@@ -87,7 +87,7 @@ def _balance(
 
 
 @inner
-def _take_moments(peak: np.void, points: np.ndarray, log_scale: float) -> None:
+def _take_moments(peak: Record, points: np.ndarray, log_scale: float) -> None:
     top = -math.inf
     for i in range(len(points)):
         top = max(top, points[i, 3])

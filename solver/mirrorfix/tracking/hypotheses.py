@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mirrorfix.kernels import inner, kernel
+from mirrorfix.kernels import Record, inner, kernel
 from mirrorfix.search.algebra import chi_square, difference, invert, log_add, ranking
 from mirrorfix.search.gather import gather
 from mirrorfix.search.records import MODE, Space
@@ -102,7 +102,7 @@ def _branch(
 
 
 @inner
-def _heaviest(family: np.ndarray) -> np.void:
+def _heaviest(family: np.ndarray) -> Record:
     best = 0
     for i in range(len(family)):
         best = i if family[i].weight > family[best].weight else best
@@ -110,7 +110,7 @@ def _heaviest(family: np.ndarray) -> np.void:
 
 
 @inner
-def _reweigh(parent: np.void, family: np.ndarray, past: float, ledger: np.void) -> None:
+def _reweigh(parent: Record, family: np.ndarray, past: float, ledger: Record) -> None:
     """Share the parent's new weight among its children. `past` is NaN unless the tag has moved."""
     if len(family) == 0:
         return
@@ -132,7 +132,7 @@ def _reweigh(parent: np.void, family: np.ndarray, past: float, ledger: np.void) 
 
 
 @inner
-def _twin(child: np.void, others: np.ndarray, scratch: np.ndarray) -> int:
+def _twin(child: Record, others: np.ndarray, scratch: np.ndarray) -> int:
     """The first of the others that is at the same place, or -1."""
     for i in range(len(others)):
         for a in range(3):
@@ -174,7 +174,7 @@ def _merge(children: np.ndarray, order: np.ndarray, scratch: np.ndarray) -> int:
 def _add_newcomers(
     peaks: np.ndarray,
     first: int,
-    ledger: np.void,
+    ledger: Record,
     space: Space,
     children: np.ndarray,
     count: int,

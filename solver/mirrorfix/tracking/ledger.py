@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from mirrorfix.kernels import inner, record
+from mirrorfix.kernels import Record, inner, record
 from mirrorfix.search.algebra import difference, log_add, norm
 from mirrorfix.verdict import NONE_FITS
 
@@ -40,7 +40,7 @@ LEDGER = record(
 
 
 @inner
-def enter(ledger: np.void, parents: np.ndarray, doubt: float) -> float:
+def enter(ledger: Record, parents: np.ndarray, doubt: float) -> float:
     """Book a burst. If it is new evidence, gives the parents' total log weight; if not, NaN."""
     past = math.nan
     if len(parents) == 0:
@@ -58,7 +58,7 @@ def enter(ledger: np.void, parents: np.ndarray, doubt: float) -> float:
 
 
 @inner
-def _has_moved(ledger: np.void, parents: np.ndarray) -> bool:
+def _has_moved(ledger: Record, parents: np.ndarray) -> bool:
     for i in range(len(parents)):
         leader = parents[i]
         if leader.age >= GROWN:
@@ -74,14 +74,14 @@ def _has_moved(ledger: np.void, parents: np.ndarray) -> bool:
 
 
 @inner
-def odds_of_new(ledger: np.void) -> float:
+def odds_of_new(ledger: Record) -> float:
     """The log weight that a place from a cold search starts with, before its own likelihood."""
     odds = ledger.lost + math.log(1 / NONE_FITS - 1)
     return min(max(odds, LEAST_NEW), MOST_NEW) if ledger.travelled else odds
 
 
 @inner
-def temper(ledger: np.void, place: np.void, cold: np.ndarray, radius: float) -> None:
+def temper(ledger: Record, place: Record, cold: np.ndarray, radius: float) -> None:
     """Hold a still tag's fix to what it had earned, or what a cold search's peaks bear out."""
     if len(cold):
         near, far = -math.inf, ledger.doubt - math.log(1 / NONE_FITS - 1)

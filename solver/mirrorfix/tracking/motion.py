@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mirrorfix.kernels import inner, kernel, record
+from mirrorfix.kernels import Record, inner, kernel, record
 from mirrorfix.search.algebra import chi_square, difference, invert, times
 from mirrorfix.search.records import PRIOR, Space
 
@@ -64,7 +64,7 @@ def _freedom(axis: int, space: Space) -> float:
 
 
 @inner
-def _make_prior(forecast: np.void, space: Space, prior: np.void) -> None:
+def _make_prior(forecast: Record, space: Space, prior: Record) -> None:
     level = space.highest == space.lowest
     for a in range(3):
         prior.mean[a] = forecast.state[a]
@@ -79,7 +79,7 @@ def _make_prior(forecast: np.void, space: Space, prior: np.void) -> None:
 
 
 @inner
-def narrow(peak: np.void, wide: np.void, tight: np.void, scratch: np.ndarray) -> None:
+def narrow(peak: Record, wide: Record, tight: Record, scratch: np.ndarray) -> None:
     """Turn a peak under one prior into the peak under a tighter one with the same mean."""
     away = difference(peak.mean, wide.mean)
     for a in range(3):
@@ -100,9 +100,7 @@ def narrow(peak: np.void, wide: np.void, tight: np.void, scratch: np.ndarray) ->
 
 
 @inner
-def correct(
-    child: np.void, forecast: np.void, prior: np.void, peak: np.void, gain: np.ndarray
-) -> None:
+def correct(child: Record, forecast: Record, prior: Record, peak: Record, gain: np.ndarray) -> None:
     """Give a copy of the forecast the peak's place, and the velocity that this implies."""
     moved = difference(peak.mean, prior.mean)
     for a in range(6):
@@ -120,7 +118,7 @@ def correct(
 
 
 @inner
-def start(child: np.void, peak: np.void, space: Space) -> None:
+def start(child: Record, peak: Record, space: Space) -> None:
     """Make a blank hypothesis a tag at this peak, with its velocity unknown."""
     for a in range(3):
         child.state[a] = child.spot[a] = child.milestone[a] = peak.mean[a]
