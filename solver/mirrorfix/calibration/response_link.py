@@ -15,6 +15,7 @@ from scipy.ndimage import gaussian_filter1d
 
 from mirrorfix.calibration.pulse_link import Odds
 from mirrorfix.calibration.tracing import Paths
+from mirrorfix.search.envelope import TRAIL, TRAILING
 
 BAND = 1.3  # of the stated bandwidth, which ends at -10 dB: the skirts still time a pulse
 SILENT = 0.1  # the chance that a path is blocked, or in an antenna's null
@@ -24,7 +25,6 @@ _QUIETEST = 1e-4  # of the strongest pulse's power: no pulse's shape is known be
 _UNREPORTED = 2.0  # times the noise: estimators leave out what is not well above it
 _SMOOTHING, _SMOOTHING_CELLS = 1.0, 3.0  # of the background: metres, and at least resolutions
 _SPECULAR = 0.8  # the share of the energy that the paths are first taken to have
-_TRAILING, _TRAIL = 0.3, 0.25  # the share of an echo that trails it, and over how many metres
 _TAIL = 3.0  # the shape of the power's Lomax law in `rough`; real clutter is spikier than Gaussian
 _MOST_EVIDENCE = 150.0  # for one path, as no path is timed to better than 1/30 of the resolution
 
@@ -151,8 +151,8 @@ class ResponseLink:
             lags = axis - (paths.lengths - offset)[:, None]
             peaks = np.exp(-0.5 * np.minimum((lags / widths[:, None]) ** 2, 99.0))
             peaks /= math.sqrt(2 * math.pi) * widths[:, None]
-            trails = (lags > 0) * np.exp(-np.minimum(np.abs(lags) / _TRAIL, 50.0)) / _TRAIL
-            mean = floor + energy * powers @ (peaks + _TRAILING * (trails - peaks))
+            trails = (lags > 0) * np.exp(-np.minimum(np.abs(lags) / TRAIL, 50.0)) / TRAIL
+            mean = floor + energy * powers @ (peaks + TRAILING * (trails - peaks))
             cells = np.log(mean) + (_TAIL + 1) * np.log1p(power / (_TAIL * mean))
             return -float(cells.sum()) * stride / _OVERSAMPLING
 

@@ -13,6 +13,7 @@ from mirrorfix.calibration.pulse_link import PulseLink
 from mirrorfix.calibration.response_link import BAND, ResponseLink
 from mirrorfix.errors import CalibrationError
 from mirrorfix.messages import DelayVector, Point
+from mirrorfix.search.envelope import diagonal
 from mirrorfix.search.hear import carries_response, in_metres
 from mirrorfix.site import Site
 
@@ -50,7 +51,7 @@ class Link:
 
 def find_spots(site: Site, bursts: Sequence[Known]) -> list[Spot]:
     """Raises CalibrationError if the places cannot support a fit."""
-    apart = min(SPOT, _SPOT_SHARE * _diagonal(site))
+    apart = min(SPOT, _SPOT_SHARE * diagonal(site))
     spots: list[Spot] = []
     centres = np.empty((len(bursts), 2))
     for place, vectors in bursts:
@@ -102,16 +103,16 @@ def evenly(items: list, most: int) -> list:
 
 def _hear(site: Site, vector: DelayVector) -> PulseLink | ResponseLink:
     delays, sigmas = in_metres(site, vector)
-    kept = delays <= _LONGEST * _diagonal(site)
+    kept = delays <= _LONGEST * diagonal(site)
     sizes = np.array(vector.amplitudes or np.zeros(len(delays)))[kept]
     if not (carries_response(vector) and sizes.any()):
-        return PulseLink(delays[kept], np.minimum(sigmas[kept], _diagonal(site)))
+        return PulseLink(delays[kept], np.minimum(sigmas[kept], diagonal(site)))
     assert vector.bandwidth_hz
     resolution = site.speed / (BAND * vector.bandwidth_hz)
     return ResponseLink(
         delays[kept],
         sizes / sizes.max() * np.exp(1j * np.array(vector.phases)[kept]),
-        min(max(resolution, _diagonal(site) / _MOST_CELLS), _diagonal(site)),
+        min(max(resolution, diagonal(site) / _MOST_CELLS), diagonal(site)),
         min((vector.noise or 0.0) / float(sizes.max()), 1.0),
     )
 
@@ -131,8 +132,3 @@ def _check_place(site: Site, place: Point) -> None:
 
 def describe(place: Point) -> str:
     return "(" + ", ".join(f"{x:g}" for x in place) + ")"
-
-
-def _diagonal(site: Site) -> float:
-    west, south, east, north = site.floor_area.bounds
-    return math.hypot(east - west, north - south, site.height or 0.0)

@@ -8,6 +8,7 @@ import numpy as np
 
 from mirrorfix.geometry import PathFinder
 from mirrorfix.messages import DelayVector, Match
+from mirrorfix.search.envelope_search import Envelopes, EnvelopeSearch, reverberates
 from mirrorfix.search.explore import explore, pair_up
 from mirrorfix.search.grid import BINS_PER_STEP, build_grid, merged, space_of, volume_of
 from mirrorfix.search.hear import hear
@@ -20,6 +21,8 @@ COLD_SHARE, COLD_FEWEST, COLD_MOST = 1 / 24, 64, 2000
 WARM_SEEDS = 3
 # The scan is rougher on a response, whose paths overlap.
 RESPONSE_COLD, RESPONSE_WARM_SEEDS = 4, 8  # times as many, and so many
+
+Hearing = Heard | Envelopes
 
 
 class Engine:
@@ -37,12 +40,27 @@ class Engine:
         self._longest = (self.grid.longest / BINS_PER_STEP + 2) * self.grid.step
         self._cold = int(min(max(COLD_SHARE * len(self.grid.places), COLD_FEWEST), COLD_MOST))
 
-    def hear(self, vectors: Sequence[DelayVector]) -> Heard:
-        stations = [self._numbers[self.site.station(vector.station).name] for vector in vectors]
-        return hear(self.site, vectors, stations, self._longest)
+    @functools.cached_property
+    def _envelopes(self) -> EnvelopeSearch:
+        return EnvelopeSearch(self.site, self.grid, self.space)
 
-    def explore(self, heard: Heard, priors: np.ndarray) -> np.ndarray:
+    def hear(self, vectors: Sequence[DelayVector]) -> Hearing:
+        stations = [self._numbers[self.site.station(vector.station).name] for vector in vectors]
+        heard = hear(self.site, vectors, stations, self._longest)
+        if not reverberates(self.site, vectors):
+            return heard
+        envelopes = self._envelopes.hear(vectors, stations)
+        sharp = self._envelopes.bears_out(envelopes, self.explore(heard, self.anywhere))
+        return heard if sharp else envelopes
+
+    def doubt(self, heard: Hearing) -> float:
+        """How far above "no place fits" a burst from another room may score."""
+        return 0.0 if isinstance(heard, Envelopes) else sum(heard.links["doubt"].tolist())
+
+    def explore(self, heard: Hearing, priors: np.ndarray) -> np.ndarray:
         """The posterior's peaks under each prior, as MODE records."""
+        if isinstance(heard, Envelopes):
+            return self._envelopes.explore(heard, priors)
         grid, cold, warm = self.grid, self._cold, WARM_SEEDS
         if heard.response.size:
             finest = heard.links["resolution"][heard.links["coherent"]].min()
@@ -50,8 +68,10 @@ class Engine:
             cold, warm = RESPONSE_COLD * cold, RESPONSE_WARM_SEEDS
         return explore(self.finder.scene, grid, self.space, heard, priors, cold, warm)
 
-    def matches(self, heard: Heard, peaks: np.ndarray, best: int) -> tuple[Match, ...]:
+    def matches(self, heard: Hearing, peaks: np.ndarray, best: int) -> tuple[Match, ...]:
         """The pulses that one of the peaks explains, each with its path."""
+        if isinstance(heard, Envelopes):
+            return self._envelopes.matches(heard, peaks["place"][best])
         pairs = pair_up(self.finder.scene, self.space, heard, peaks, best).tolist()
         stations, place = heard.links["station"].tolist(), tuple(peaks["place"][best].tolist())
         names, walls, to_ns = self.site.stations, self.finder.walls, 1e9 / self.site.speed

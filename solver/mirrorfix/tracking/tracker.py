@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from mirrorfix import verdict
 from mirrorfix.errors import MirrorfixError
 from mirrorfix.messages import DelayVector, Fix
-from mirrorfix.search.records import Heard
+from mirrorfix.search.engine import Hearing
 from mirrorfix.solver import Burst, Solver, as_vectors
 from mirrorfix.tracking.hypotheses import Step, advance
 from mirrorfix.tracking.ledger import LEDGER
@@ -98,7 +98,7 @@ class Tracker:
                 return
             self._tracks.popitem(last=False)
 
-    def _search(self, track: _Track, heard: Heard, seconds: float) -> tuple[Step, float]:
+    def _search(self, track: _Track, heard: Hearing, seconds: float) -> tuple[Step, float]:
         """Also gives the height of the highest peak."""
         engine = self._engine
         forecasts, priors = predict(track.hypotheses, seconds, engine.space)
@@ -112,5 +112,5 @@ class Tracker:
             peaks = np.concatenate([peaks.view("u1"), anywhere.view("u1")]).view(peaks.dtype)
             fit = max(peaks["height"].tolist(), default=0.0)
         track.usual_fit += (fit - track.usual_fit) / min(track.bursts, _USUAL_FIT_MEMORY)
-        doubt = sum(heard.links["doubt"].tolist())
+        doubt = engine.doubt(heard)
         return Step(track.hypotheses, forecasts, priors, peaks, doubt), fit
