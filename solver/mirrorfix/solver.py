@@ -17,7 +17,8 @@ from mirrorfix.site import Site
 
 Burst = DelayVector | Sequence[DelayVector] | Sequence[float] | np.ndarray
 
-_SHOULDER = 0.5  # chi-square; distinct assignments of the pulses are rivals, and are not averaged
+# Pulses that merge unnoticed err by more than their sigmas. Measured on benchmarks/vectors.py.
+_WIDENING = 1.2  # of a covariance
 
 
 class Solver:
@@ -49,8 +50,8 @@ class Solver:
             return verdict.no_fix(vectors, verdict.NO_PLACE)
         # A lopsided peak's mean is where the tag seldom is: give the top, and the spread about it.
         lean = peaks["mean"] - peaks["place"]
-        spreads = peaks["covariance"] + lean[:, :, None] * lean[:, None, :]
-        places = gather(peaks["place"].copy(), spreads, weights, float(self.site.radius), _SHOULDER)
+        spreads = _WIDENING * peaks["covariance"] + lean[:, :, None] * lean[:, None, :]
+        places = gather(peaks["place"].copy(), spreads, weights, float(self.site.radius), 0.0)
         paths = engine.matches(heard, peaks, int(places["leader"][0]))
         return verdict.judge(self.site, vectors, places, unexplained, paths)
 

@@ -18,7 +18,7 @@ from mirrorfix.search.records import PRIOR, Heard
 # How many cells are climbed from. From a cold prior: this share of them, within these bounds.
 # Doubling them changes under 1% of the fixes in benchmarks/vectors.py.
 COLD_SHARE, COLD_FEWEST, COLD_MOST = 1 / 24, 64, 2000
-WARM_SEEDS = 3
+WARM_SEEDS = 5
 # The scan is rougher on a response, whose paths overlap.
 RESPONSE_COLD, RESPONSE_WARM_SEEDS = 4, 8  # times as many, and so many
 

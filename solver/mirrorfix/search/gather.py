@@ -78,7 +78,7 @@ def _centre(
             for b in range(3):
                 joint[a, b] = spreads[i, a, b] + spreads[place.leader, a, b] + 1e-12 * (a == b)
         invert(joint, joint)
-        if chi_square(joint, difference(means[i], means[place.leader])) < shoulder:
+        if chi_square(joint, difference(means[i], means[place.leader])) <= shoulder:
             total += weights[i]
             for a in range(3):
                 place.mean[a] += weights[i] * means[i, a]

@@ -11,7 +11,7 @@ from mirrorfix.search.response import OVERSAMPLING, REACH
 from mirrorfix.search.ringing import remove_ringing
 from mirrorfix.site import Site
 
-BAND = 1.03  # times the -10 dB bandwidth: as far out as the pulses still tell the response
+BAND = 1.1  # times the -10 dB bandwidth: as far out as the pulses still tell the response
 NOISE = 3.0  # times the vector's noise power, since pulses that were too weak to list add to it
 LEAST_NOISE = 1e-5  # of the strongest pulse's power
 MOST_RESOLUTIONS = 2000  # in the site's longest response
@@ -20,7 +20,7 @@ MOST_RESOLUTIONS = 2000  # in the site's longest response
 # in most stray echoes, so they cost a place more; and another room would fill every gap, so they
 # cost "no place fits" less. Chosen so that right and wrong rooms fall on either side of `doubt`.
 PRICE, CROWDED_PRICE = 4.0, 2.0
-GRACE, CROWDED_GRACE = 1.0, 3.5  # nats; free pulses are fitted, where paths are only predicted
+GRACE, CROWDED_GRACE = 1.0, 4.2  # nats; free pulses are fitted, where paths are only predicted
 _BENEFIT = 2.0  # nats by which a place may fall short of free pulses, and still be offered
 
 _LEAD = REACH + 1  # resolutions before the first pulse, and after the last

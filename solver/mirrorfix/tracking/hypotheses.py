@@ -38,7 +38,8 @@ def advance(
     ledger, parents = ledgers[0], step.parents
     past = enter(ledger, parents, step.doubt)
     children = np.zeros(2 * len(step.peaks) + len(parents), HYPOTHESIS)
-    scratch, count = np.empty((6, 3)), np.int64(0)
+    scratch = np.empty((6, 3))
+    count = len(scratch[:0])  # a literal 0 would have numba compile every callee twice
     for i in range(len(parents)):
         first, count = count, _branch(step, i, walls, children, count, scratch)
         _reweigh(parents[i], children[first:count], past, ledger)

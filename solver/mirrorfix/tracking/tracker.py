@@ -18,9 +18,9 @@ from mirrorfix.tracking.motion import HYPOTHESIS, predict
 MAX_GAP_S = 2.5  # after a longer silence the forecast is metres wide, and the track starts anew
 IDLE_S = 60.0
 MAX_TAGS = 10_000
-# The whole site is searched when the last fix was in doubt, when the burst fits its forecast less
-# than this share as well as is usual for the tag, and every so many bursts regardless.
-POOR_FIT, REVISIT = 0.4, 12
+# When the whole site is searched; see `_should_look_around`.
+YOUNG, REVISIT, REVISIT_IN_DOUBT = 5, 25, 4  # bursts
+POOR_FIT = 0.4  # of what is usual for the tag
 _USUAL_FIT_MEMORY = 10
 _MOST_TURNS = 2000  # of other tags, that an idle one is kept for
 
@@ -33,6 +33,7 @@ class _Track:
     ledger: np.ndarray = field(default_factory=lambda: np.zeros(1, LEDGER))
     usual_fit: float = 0.0
     bursts: int = 0
+    looked: int = 0  # the burst for which the whole site was last searched
     settled: bool = False
 
 
@@ -105,12 +106,26 @@ class Tracker:
         peaks = engine.explore(heard, priors[::2].copy())
         fit = max(peaks["height"].tolist(), default=0.0)
         track.bursts += 1
-        if not track.settled or fit < POOR_FIT * track.usual_fit or track.bursts % REVISIT == 0:
+        doubt = sum(heard.links["doubt"].tolist())
+        if _should_look_around(track, fit, doubt, heard.response.size > 0):
+            track.looked = track.bursts
             anywhere = engine.explore(heard, engine.anywhere)
             anywhere["prior"] = len(track.hypotheses)
             # As bytes, because numpy takes long to see that two record types are the same.
             peaks = np.concatenate([peaks.view("u1"), anywhere.view("u1")]).view(peaks.dtype)
             fit = max(peaks["height"].tolist(), default=0.0)
         track.usual_fit += (fit - track.usual_fit) / min(track.bursts, _USUAL_FIT_MEMORY)
+<<<<<<< solver/mirrorfix/tracking/tracker.py
         doubt = engine.doubt(heard)
+=======
+>>>>>>> /tmp/lead/solver/mirrorfix/tracking/tracker.py
         return Step(track.hypotheses, forecasts, priors, peaks, doubt), fit
+
+
+def _should_look_around(track: _Track, fit: float, doubt: float, costly: bool) -> bool:
+    """At once if the forecast fails, often while the track is in doubt, and now and then anyway."""
+    if not len(track.hypotheses) or fit < POOR_FIT * track.usual_fit:
+        return True
+    if track.settled and (fit > doubt or not costly):
+        return track.bursts - track.looked >= REVISIT
+    return not costly or track.bursts <= YOUNG or track.bursts - track.looked >= REVISIT_IN_DOUBT
