@@ -34,8 +34,12 @@ class Fit:
             jitter = refine(model, max(jitter, coarse.BLURS[-1]), ROUNDS)
         coarse.search_again(model, jitter)
         jitter = refine(model, max(jitter, coarse.LAST_BLUR), ROUNDS)
+        model.free[model.plan.unheard(model.gains.credible())] = False
+        jitter = refine(model, jitter, ROUNDS // 2)
         plan_error = model.plan_error  # a correction that is left out is no better known for that
-        model.free = selection.needed(model.plan.corrections, model.amounts, model.covariance)
+        model.free = selection.needed(
+            model.plan.corrections, model.free, model.amounts, model.covariance
+        )
         jitter = refine(model, jitter, ROUNDS)
 
         order, diffuse = _order_and_diffuse(model)

@@ -4,6 +4,8 @@ The log of a path's gain is the sum of its surfaces' logs, and of the station's 
 direction in which the path leaves it. Surfaces of one name share a gain.
 """
 
+import math
+
 import numpy as np
 from scipy.special import logsumexp
 
@@ -25,6 +27,9 @@ _SHARPEST = Antenna(0.0, MAX_FRONT_TO_BACK_DB).aim[0]
 _AIMED = 6.0  # the chi-square of a clear aim; simulated even antennas stayed under 4
 _LEVEL_SPREAD = 3.0  # of a link's log amplitude about its last value: nearly free
 _CLEAR = 3.0  # the log likelihood ratio of single echoes that outweighs any missing double ones
+# A dead wall that is free to move finds some clutter to explain. In simulation that gave it up to
+# half its material's gain, and seldom this log likelihood ratio.
+_FAINT, _UNMISTAKABLE = math.log(0.55), 25.0
 _STRIDE = 0.5
 _DAMPING = 0.6  # overlapping paths each take up what the others lack, and so overshoot
 
@@ -44,12 +49,18 @@ class Gains:
         echoes = np.where(self._dead, _ABSORBER_ECHOES, 1 - DEAD)
         self._odds = np.log(echoes / (1 - echoes))
         self._changes = np.zeros(len(gains))  # of the logs, supposing that each surface echoes
+        self._evidence = np.zeros(len(gains))  # the log likelihood ratio for an echo
         self.aims = np.zeros((len(site.stations), 2))
 
     def learned(self) -> dict[str, float]:
         """The gain of each surface that a known place could have heard."""
         gains = np.minimum(np.exp(self._prior + self._changes), _STRONGEST) * ~self._dead
         return {self._names[i]: float(gains[i]) for i in np.flatnonzero(self._tested)}
+
+    def credible(self) -> np.ndarray:
+        """For each surface, whether its echoes are more than clutter that it has been fitted to."""
+        loud = (self._changes > _FAINT) | (self._evidence > _UNMISTAKABLE)
+        return (self._tested & ~self._dead & loud)[self._named]
 
     def of(self, paths: Paths) -> np.ndarray:
         return self.if_alive(paths) * (paths.bounces @ self._dead[self._named] == 0)
@@ -119,6 +130,7 @@ class Gains:
         prior = -0.5 * (_TRIALS / SPREAD) ** 2
         prior -= logsumexp(prior)
         posterior = ratios.sum(axis=1) + prior
+        self._evidence[name] = logsumexp(posterior)
         # Its single echoes may be clear though the double ones are lost.
         clear = logsumexp(ratios[:, single].sum(axis=1) + prior) > max(-self._odds[name], _CLEAR)
-        return _TRIALS[posterior.argmax()], logsumexp(posterior) < -self._odds[name] and not clear
+        return _TRIALS[posterior.argmax()], self._evidence[name] < -self._odds[name] and not clear

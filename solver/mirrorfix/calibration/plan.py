@@ -121,6 +121,11 @@ class Plan:
             stations=tuple(stations),
         )
 
+    def unheard(self, heard: np.ndarray) -> list[int]:
+        """The corrections of the faces that have none of the `heard` walls, a mask of surfaces."""
+        faces = set(self._face[heard[: len(self._face)]].tolist())
+        return [column for face, own in self.faces.items() if face not in faces for column in own]
+
     def floor(self, amounts: np.ndarray) -> float:
         """The height of the corrected floor over the drawn one."""
         return float(amounts[self.levels[0]]) if self.levels else 0.0

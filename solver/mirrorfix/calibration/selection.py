@@ -15,22 +15,23 @@ _CLEAR = math.log(3.0)
 
 
 def needed(
-    corrections: Sequence[Correction], amounts: np.ndarray, covariance: np.ndarray
+    corrections: Sequence[Correction], free: np.ndarray, amounts: np.ndarray, covariance: np.ndarray
 ) -> np.ndarray:
-    """Marks those to keep, given their Gaussian posterior."""
-    spreads = np.array([correction.spread for correction in corrections])
-    steps = list(_eliminate(spreads, amounts, covariance))
+    """Marks those of the `free` ones to keep, given their Gaussian posterior."""
+    columns = np.flatnonzero(free)
+    spreads = np.array([corrections[column].spread for column in columns])
+    steps = list(_eliminate(spreads, amounts[columns], covariance[np.ix_(columns, columns)]))
     # The log evidence of each ever smaller set, with a uniform prior on the set's size.
     count, sizes = len(spreads), np.arange(len(spreads), -1, -1)
     evidence = np.cumsum([0.0, *(change for _, change in steps)])
-    kept = np.ones(count, bool)
     posterior = evidence + betaln(sizes + 1, count - sizes + 1)
     if evidence[-1] + _CLEAR > posterior.max():
-        return ~kept
+        return np.zeros_like(free)
+    kept = free.copy()
     for dropped, change in steps:
         if change < _CLEAR:
             break
-        kept[dropped] = False
+        kept[columns[dropped]] = False
     return kept
 
 
