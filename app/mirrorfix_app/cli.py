@@ -1,7 +1,6 @@
 """The `mirrorfix` command: its subcommands, and how their failures reach the user."""
 
 import importlib
-import importlib.util
 import logging
 import os
 import signal
@@ -27,9 +26,8 @@ def build_app() -> typer.Typer:
     app.callback(help="Indoor positioning from a single receiver and a floor plan.")(lambda: None)
     for panel, names in COMMANDS.items():
         for name in names:
-            if importlib.util.find_spec(f"mirrorfix_app.commands.{name}"):
-                module = importlib.import_module(f"mirrorfix_app.commands.{name}")
-                app.command(rich_help_panel=panel)(getattr(module, name))
+            module = importlib.import_module(f"mirrorfix_app.commands.{name}")
+            app.command(rich_help_panel=panel)(getattr(module, name))
     return app
 
 

@@ -16,7 +16,7 @@ from mirrorfix.search.powers import SHADED
 from mirrorfix.search.records import PRIOR, Heard
 
 # How many cells are climbed from. From a cold prior: this share of them, within these bounds.
-# Doubling them changes under 1% of the fixes in benchmarks/vectors.py.
+# Chosen on benchmarks/vectors.py, where more bring next to nothing.
 COLD_SHARE, COLD_FEWEST, COLD_MOST = 1 / 24, 64, 2000
 WARM_SEEDS = 5
 # The scan is rougher on a response, whose paths overlap.
@@ -56,6 +56,10 @@ class Engine:
     def doubt(self, heard: Hearing) -> float:
         """How far above "no place fits" a burst from another room may score."""
         return 0.0 if isinstance(heard, Envelopes) else sum(heard.links["doubt"].tolist())
+
+    def is_costly(self, heard: Hearing) -> bool:
+        """Whether a search of the whole site takes milliseconds, and is better not done often."""
+        return isinstance(heard, Envelopes) or heard.response.size > 0
 
     def explore(self, heard: Hearing, priors: np.ndarray) -> np.ndarray:
         """The posterior's peaks under each prior, as MODE records."""

@@ -67,14 +67,18 @@ def score(heard: Heard, number: int, count: int, mode: Record, blur: float, work
     total, shaded = expect(work, count, link.energy, mode.shadow)
     mode.shaded |= shaded
 
-    kept, first = 0, 0
+    kept, first, deepest = 0, 0, 0
+    for k in range(count):
+        deepest = max(deepest, rays[k].order)
+    # A path may slide this far towards earlier ones, and must still see its overlap with them.
+    slide = 2.2 * math.sqrt(blur * blur + plan_variance(link.tolerance, deepest)) / link.resolution
     for k in range(count):
         power, due = work.terms[k].power, work.terms[k].at
         if power * work.terms[k].whitening < FAINT or kept == MAX_SCORED:
             continue
         sigma = math.sqrt(blur * blur + plan_variance(link.tolerance, rays[k].order))
         sigma /= link.resolution
-        while first < kept and delays[first] < due - REACH:
+        while first < kept and delays[first] < due - REACH - slide:
             first += 1
         # Sum over the delays that the path may have, and keep it at the likeliest.
         side = min(int(5 * sigma + 0.25), 12)

@@ -106,8 +106,8 @@ class Tracker:
         peaks = engine.explore(heard, priors[::2].copy())
         fit = max(peaks["height"].tolist(), default=0.0)
         track.bursts += 1
-        doubt = sum(heard.links["doubt"].tolist())
-        if _should_look_around(track, fit, doubt, heard.response.size > 0):
+        doubt = engine.doubt(heard)
+        if _should_look_around(track, fit, doubt, engine.is_costly(heard)):
             track.looked = track.bursts
             anywhere = engine.explore(heard, engine.anywhere)
             anywhere["prior"] = len(track.hypotheses)
@@ -115,10 +115,6 @@ class Tracker:
             peaks = np.concatenate([peaks.view("u1"), anywhere.view("u1")]).view(peaks.dtype)
             fit = max(peaks["height"].tolist(), default=0.0)
         track.usual_fit += (fit - track.usual_fit) / min(track.bursts, _USUAL_FIT_MEMORY)
-<<<<<<< solver/mirrorfix/tracking/tracker.py
-        doubt = engine.doubt(heard)
-=======
->>>>>>> /tmp/lead/solver/mirrorfix/tracking/tracker.py
         return Step(track.hypotheses, forecasts, priors, peaks, doubt), fit
 
 
