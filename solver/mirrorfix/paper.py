@@ -184,7 +184,7 @@ def _images(finder: PathFinder, station: int) -> _Images:
     found: dict[tuple[int, int], tuple[Point, tuple[int, int]]] = {}
     members = np.unique(scene.members[scene.starts[station, 0] : scene.starts[station, -1]])
     for beam in sorted(members.tolist(), key=lambda number: scene.beams[number]["order"]):
-        x, y, _, _, order, image = scene.beams[beam].item()
+        x, y, order, image = scene.beams[["x", "y", "order", "image"]][beam].item()
         for level, (z, gain, bounces) in enumerate(scene.levels[station].tolist()):
             if gain > 0 and order + bounces <= scene.max_order:
                 found.setdefault((image, level), ((x, y, z), (beam, level)))

@@ -13,6 +13,9 @@ from mirrorfix.site import Site
 # The error of a pulse whose vector gives none: 3 cm of path (0.1 ns for radio), which suits an
 # oscilloscope or a 3 GHz receiver; or a tenth of the resolution, where the bandwidth says more.
 DEFAULT_SIGMA, DEFAULT_SIGMA_SHARE = 0.03, 0.1
+# Pulses stand apart if there are no more than this many, and they fill this share of their span.
+# Simulated diffuse echoes alone give over 60, and fill a third.
+_FEW_PULSES, _SPARSE = 48, 0.1
 _FARTHEST = 1e6  # metres; keeps absurd delays and sigmas from overflowing
 _NO_RESPONSE = np.zeros((0, 0), SAMPLE)
 
@@ -28,7 +31,7 @@ def hear(site: Site, vectors: Sequence[DelayVector], stations: list[int], longes
         delays, sigmas = in_metres(site, vector)
         pulses["delay"][number, :count] = delays
         pulses["variance"][number, :count] = sigmas * sigmas
-        if carries_response(vector):
+        if carries_response(vector) and not _stands_apart(site, vector, delays):
             responses[number] = rebuild(site, vector, delays, longest, link)
         else:
             pulse_list.describe(links, pulses, number)
@@ -43,6 +46,13 @@ def hear(site: Site, vectors: Sequence[DelayVector], stations: list[int], longes
 
 def carries_response(vector: DelayVector) -> bool:
     return bool(vector.phases and vector.bandwidth_hz and any(vector.amplitudes or ()))
+
+
+def _stands_apart(site: Site, vector: DelayVector, delays: np.ndarray) -> bool:
+    """A few pulses, sharper than the plan is true, overlap nowhere: their list says it all."""
+    resolution = site.speed / (vector.bandwidth_hz or 1.0)
+    few = len(delays) <= min(_FEW_PULSES, _SPARSE * delays[-1] / resolution)
+    return few and resolution < 2 * site.tolerance and not site.calibration.ringing
 
 
 def in_metres(site: Site, vector: DelayVector) -> tuple[np.ndarray, np.ndarray]:
