@@ -96,7 +96,8 @@ def main() -> None:
     options = parser.parse_args()
     results = {}
     print(
-        "| Noise, cm | Bound, cm | The paper's method, cm | Its wrong assignments | mirrorfix, cm | Its `no_fix` |"
+        "| Noise, cm | Bound, cm | The paper's method, cm | Its wrong assignments "
+        "| mirrorfix, cm | Its `no_fix` |"
     )
     print("|---|---|---|---|---|---|")
     for noise in NOISES:

@@ -5,6 +5,7 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
+from msgspec.structs import replace as amend
 
 from benchmarks.rooms import DATA, Case, read_truth
 from mirrorfix import Site
@@ -29,6 +30,12 @@ def dechorate() -> tuple[Site, list[Case]]:
     return site, [(list(burst), tuple(place)) for place, burst in groups]
 
 
+def dw1000() -> tuple[Site, list[Case]]:
+    """A still tag's measured responses, in a flat whose echoes do not match its plan."""
+    found = vectors(open_recording(DATA / "dw1000" / "40.log"), Signal())
+    return Site.load(DATA / "dw1000" / "site.yaml"), [([vector], (3.41, 6.41)) for vector in found]
+
+
 def hrp_walk(site: Site, bursts: int, seed: int, **scene: Any) -> list[Case]:
     """A walk at 1 m/s and 10 Hz, as whole packets through the whole receiver."""
     truths: list[Any] = []
@@ -36,7 +43,8 @@ def hrp_walk(site: Site, bursts: int, seed: int, **scene: Any) -> list[Case]:
         truths.append
     )
     found = list(vectors(recording, Signal(kind="hrp", codes=(9,))))
-    return [([v], truths[round((v.time - truths[0].time) * 10)].place) for v in found]
+    named = [amend(vector, tag=str(seed)) for vector in found]
+    return [([v], truths[round((v.time - truths[0].time) * 10)].place) for v in named]
 
 
 def pulses(

@@ -3,7 +3,7 @@
 import csv
 import os
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from mirrorfix import DelayVector, Fix, Site
 from mirrorfix.fusion import group
 from mirrorfix.geometry import PathFinder
 from mirrorfix.messages import Point, decode
+from mirrorfix.site import Station
 
 DATA = Path(os.environ.get("MIRRORFIX_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
@@ -28,6 +29,12 @@ def room(corners: Sequence[Sequence[float]], *stations: Sequence[float], **keys:
     """A site whose plan is exact."""
     named = [{"name": f"s{i}", "position": place} for i, place in enumerate(stations)]
     return Site.from_dict({"room": {"corners": corners}, "stations": named, "tolerance": 0} | keys)
+
+
+def with_ceiling(site: Site) -> Site:
+    """The same plan, 2.8 m high, with the stations at 2 m and the tags at 1.1 m."""
+    stations = tuple(Station(each.name, (*each.position, 2.0)) for each in site.stations)
+    return replace(site, height=2.8, tag_height=1.1, stations=stations)
 
 
 def box(x: float, y: float, width: float, depth: float) -> list[list[float]]:
@@ -48,7 +55,8 @@ def hall(width: float, depth: float, walls: int, seed: int = 0, **keys: Any) -> 
     return room(box(0, 0, width, depth), station.tolist(), obstacles=obstacles, **keys)
 
 
-OFFICE = [[0, 0], [7.2, 0], [7.2, 2.6], [9, 2.6], [9, 5.6], [0.4, 6.1]]
+OFFICE: list[list[float]] = [[0, 0], [7.2, 0], [7.2, 2.6], [9, 2.6], [9, 5.6], [0.4, 6.1]]
+L_ROOM = room([[0, 0], [8.3, 0], [8.3, 3.2], [4.4, 3.5], [4.1, 6.2], [0, 6.4]], [1.2, 0.8])
 ROOMS = {
     "office": room(OFFICE, [1.6, 0.9]),
     "pentagon": room([[0, 0], [6, -0.5], [8, 3.5], [4, 7], [-1, 4]], [1.4, 1.5]),
@@ -140,7 +148,7 @@ class Score:
             miss = np.subtract(fix.position[:size], truth)
             chi_square = miss @ np.linalg.pinv(np.array(fix.covariance)[:size, :size]) @ miss
             rows.append(
-                (np.linalg.norm(miss), fix.status == "ok", chi_square < CHI_SQUARE_95[size])
+                (float(np.linalg.norm(miss)), fix.status == "ok", chi_square < CHI_SQUARE_95[size])
             )
         return cls(*map(np.array, zip(*rows, strict=True)))
 
@@ -169,5 +177,5 @@ class Score:
     @staticmethod
     def header(near: Sequence[float], far: float) -> str:
         shares = " | ".join(f"Within {100 * metres:.0f} cm" for metres in near)
-        titles = f"| Case | Median, cm | {shares} | `ok` | Of these, over {100 * far:.0f} cm off | In the 95% ellipse |"
-        return titles + "\n|" + "---|" * (5 + len(near))
+        titles = f"| Case | Median, cm | {shares} | `ok` | Of these, over {100 * far:.0f} cm off "
+        return titles + "| In the 95% ellipse |" + "\n|" + "---|" * (5 + len(near))

@@ -70,7 +70,8 @@ def main() -> None:
             print(tracked(site, walks=8).row(f"{name}, dirty, tracked", NEAR, FAR))
 
     print(
-        "\n| Site | Random pulses `ok` | Other rooms' vectors `ok`: mean | Worst room |\n|---|---|---|---|"
+        "\n| Site | Random pulses `ok` | Other rooms' vectors `ok`: mean | Worst room |"
+        "\n|---|---|---|---|"
     )
     foreign = {
         name: [burst[0] for dirty in (False, True) for burst, _ in drawn_cases(site, 40, dirty)]

@@ -1,0 +1,88 @@
+"""Vectors with amplitudes and phases, which are scored on their response."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from msgspec.structs import replace as amend
+
+from benchmarks.recorded import dw1000, pulses, recorded
+from benchmarks.responses import score
+from benchmarks.rooms import L_ROOM, ROOMS, with_ceiling
+from mirrorfix import Site, Solver
+from mirrorfix_blocks.simulation import Propagation
+
+OFFICE = ROOMS["office"]
+
+
+def walks(site, bandwidth_hz=650e6, count=2, **model):
+    room = Propagation(**model)
+    return [c for seed in range(count) for c in pulses(site, bandwidth_hz, 100, seed, True, room)]
+
+
+def test_another_generators_pulses(data):
+    site = Site.load(data / "synthetic" / "l-room.yaml")
+    result = score(site, recorded("l-room-pulses"), track=False)
+    assert result.within(0.15) >= 0.92
+    assert result.wrong(0.5) <= 0.03
+
+
+def test_another_generators_hrp_walk(data):
+    site, cases = Site.load(data / "synthetic/l-room.yaml"), recorded("l-room-hrp-walk", kind="hrp")
+    single, tracked = score(site, cases, track=False), score(site, cases, track=True)
+    assert single.median < 0.15
+    assert tracked.median <= 0.08
+    assert tracked.within(0.2) >= 0.9
+    assert tracked.ok.mean() >= 0.7
+    assert max(single.wrong(0.5), tracked.wrong(0.5)) <= 0.03
+
+
+@pytest.mark.usefixtures("data")
+@pytest.mark.parametrize("track", [False, True])
+def test_a_measured_flat_that_defies_its_plan_gives_no_confident_wrong_fix(track):
+    result = score(*dw1000(), track)
+    assert np.mean(result.ok & (result.errors > 0.5)) <= 0.03
+
+
+def test_the_response_beats_its_own_delays_where_echoes_overlap():
+    cases = pulses(OFFICE, 650e6, 60)
+    lists = [([amend(v, amplitudes=None, phases=None)], place) for (v,), place in cases]
+    assert score(OFFICE, cases, False).median < 0.12
+    assert score(OFFICE, lists, False).median > 0.5
+
+
+@pytest.mark.parametrize(
+    ("site", "model"),
+    [(L_ROOM, {"shadow_deg": 90}), (with_ceiling(L_ROOM), {})],
+    ids=["worn", "3-D"],
+)
+def test_harder_walks_are_tracked(site, model):
+    result = score(site, walks(site, **model), track=True)
+    assert result.median < 0.25
+    assert result.within(0.5) >= 0.8
+
+
+def test_a_rough_plan_still_places_short_pulses():
+    result = score(replace(OFFICE, tolerance=0.1), pulses(OFFICE, 3e9, 20), track=False)
+    assert result.within(0.5) >= 0.8
+    assert result.wrong(0.5) == 0
+
+
+@pytest.mark.parametrize("bandwidth_hz", [650e6, 3e9])
+def test_another_rooms_responses_are_not_ok(bandwidth_hz):
+    assert score(L_ROOM, pulses(ROOMS["pentagon"], bandwidth_hz, 100), False).ok.mean() <= 0.02
+
+
+def test_gain_and_carrier_phase_change_nothing_and_the_paths_are_named():
+    solver, [([vector], _)] = Solver(OFFICE), pulses(OFFICE, 3e9, 1)
+    louder = amend(
+        vector,
+        amplitudes=tuple(1e6 * np.array(vector.amplitudes)),
+        noise=1e6 * vector.noise,
+        phases=tuple(1.3 + np.array(vector.phases)),
+    )
+    fix = solver.locate(vector)
+    assert solver.locate(louder).position == pytest.approx(fix.position, abs=1e-3)
+    assert len(fix.paths) >= 4
+    assert fix.paths[0].walls == ()
+    assert max(abs(match.residual_ns) for match in fix.paths) < 0.3

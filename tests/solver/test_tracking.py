@@ -1,0 +1,99 @@
+import math
+
+import numpy as np
+import pytest
+from msgspec.structs import replace
+
+from benchmarks.rooms import L_ROOM, ROOMS, box, draw, room
+from benchmarks.vectors import tracked
+from mirrorfix import DelayVector, MirrorfixError, Solver, Tracker
+from mirrorfix.geometry import PathFinder
+
+
+def follow(site, places, times=None, dirty=True, tracker=None):
+    finder, rng = PathFinder(site), np.random.default_rng(0)
+    tracker = Tracker(Solver(site)) if tracker is None else tracker
+    times = 0.1 * np.arange(len(places)) if times is None else times
+    bursts = [draw(finder, p, rng, dirty, time=t) for p, t in zip(places, times, strict=True)]
+    return [tracker.update(burst) for burst in bursts]
+
+
+def line(start, end, steps):
+    return np.linspace(start, end, steps).tolist()
+
+
+@pytest.mark.parametrize("site", [L_ROOM, ROOMS["office"], ROOMS["shop, two stations"]])
+def test_a_walk_on_dirty_vectors_stays_within_15_cm(site):
+    score = tracked(site, walks=5)
+    assert score.within(0.15) >= 0.99
+    assert score.wrong(0.3) <= 0.015
+
+
+def test_the_velocity_is_the_tags():
+    fixes = follow(L_ROOM, line((1, 2), (5, 2), 41))
+    assert np.mean([fix.velocity for fix in fixes[10:]], axis=0) == pytest.approx((1, 0), abs=0.1)
+
+
+@pytest.mark.parametrize(
+    "before", [line((1, 5), (3, 2), 40), [(3, 2)] * 40], ids=["walked", "still"]
+)
+@pytest.mark.parametrize("silence", [0, 1.5, 30])
+def test_a_tag_that_is_carried_off_is_found_within_five_fixes(before, silence):
+    times = 0.1 * np.arange(50) + silence * (np.arange(50) >= 40)
+    fixes = follow(L_ROOM, before + [(7, 1.5)] * 10, times)[40:]
+    assert all(math.dist(fix.position, (7, 1.5)) < 0.15 for fix in fixes[4:])
+    assert all(math.dist(fix.position, (7, 1.5)) < 0.5 for fix in fixes if fix.status == "ok")
+
+
+def test_the_same_doubtful_echoes_again_breed_no_confidence():
+    solver, finder, rng = Solver(L_ROOM), PathFinder(L_ROOM), np.random.default_rng(0)
+    bursts = [draw(finder, (x, 2.5), rng, dirty=True)[0] for x in np.linspace(0.5, 7.5, 150)]
+    doubtful = [burst for burst in bursts if 0.3 < solver.locate(burst).probability < 0.8]
+    assert len(doubtful) >= 5
+    for burst in doubtful:
+        tracker = Tracker(solver)
+        for step in range(40):
+            delays = np.sort(rng.normal(burst.delays_ns, 0.01))
+            fix = tracker.update(replace(burst, delays_ns=tuple(delays), time=0.1 * step))
+            assert fix.status != "ok"
+
+
+def test_a_still_tag_with_good_bursts_is_ok():
+    fixes = follow(L_ROOM, [(3.1, 4.3)] * 100)
+    assert np.mean([fix.status == "ok" for fix in fixes]) > 0.9
+
+
+def test_a_symmetric_room_stays_ambiguous_until_the_walk_settles_it():
+    corners = [[0, 0], [6, 0], [6, 4], [6.8, 4], [6.8, 7], [0, 7]]
+    site = room(corners, [3, 0.6], max_order=1)
+    places = line((4.6, 1), (5.6, 3), 25) + line((5.6, 3), (6.4, 6), 30)[1:]
+    fixes = follow(site, places, dirty=False)
+    assert fixes[5].status == "ambiguous"
+    assert fixes[-1].status == "ok"
+    assert math.dist(fixes[-1].position, places[-1]) < 0.15
+
+
+def test_a_forecast_does_not_pass_through_a_wall():
+    site = room(box(0, 0, 8, 5), [1, 1], walls=[{"from": [4, 1.5], "to": [4, 5]}])
+    tracker = Tracker(Solver(site))
+    follow(site, line((1.93, 3), (3.93, 3), 21), dirty=False, tracker=tracker)
+    fix = tracker.update(DelayVector(delays_ns=(0.0,), time=2.1))
+    assert fix.status != "ok"
+    assert 3.7 < fix.position[0] < 4
+
+
+def test_idle_tags_expire_but_one_wrong_clock_ends_no_track():
+    tracker, pulses = Tracker(Solver(L_ROOM)), (0.0, 3.0, 7.0)
+    for step in range(5):
+        for tag in "abc":
+            tracker.update(DelayVector(tag=tag, delays_ns=pulses, time=0.1 * step))
+        tracker.update(DelayVector(tag="fast", delays_ns=pulses, time=1e6))
+    assert len(tracker) == 4
+    for step in range(12):
+        tracker.update(DelayVector(tag="a", delays_ns=pulses, time=100 + 0.1 * step))
+    assert len(tracker) == 1
+
+
+def test_the_papers_method_cannot_track():
+    with pytest.raises(MirrorfixError, match="cannot track"):
+        Tracker(Solver(L_ROOM, "paper"))
