@@ -12,7 +12,7 @@ import numpy as np
 
 from benchmarks.recorded import dechorate, pulses
 from benchmarks.rooms import DATA, ROOMS, Case, Score, drawn_cases
-from mirrorfix import Fix, Site, Solver
+from mirrorfix import DelayVector, Fix, Site, Solver
 from mirrorfix.calibration import calibrate
 from mirrorfix.calibration.fit import Fit
 from mirrorfix.calibration.survey import Known, find_spots
@@ -118,22 +118,31 @@ def measured() -> Iterator[str]:
         yield f"No measured data in {DATA}; set MIRRORFIX_DATA"
         return
     site, cases = dechorate()
-    arrays = [int(vectors[0].tag[1:]) // _ARRAY for vectors, _ in cases]
-    before, after, truths = [], [], []
-    for array in sorted(set(arrays)):
-        known = [(p, v) for (v, p), own in zip(cases, arrays, strict=True) if own != array]
-        tested = [c for c, own in zip(cases, arrays, strict=True) if own == array and len(c[0]) > 1]
+    calibrated = {}
+    for array in sorted({_array(vectors) for vectors, _ in cases}):
+        known = [(place, vectors) for vectors, place in cases if _array(vectors) != array]
         try:
-            calibrated = calibrate(site, known).site
+            calibrated[array] = Solver(calibrate(site, known).site)
         except CalibrationError as error:
             yield f"Without array {array} it refused, so the drawn site stands: {error}"
-            calibrated = site
-        before += _fixes(site, tested)
-        after += _fixes(calibrated, tested)
-        truths += [place[:2] for _, place in tested]
+    drawn = Solver(site)
+    other = Solver(replace(site, room=Outline(((0, 0), (5, 0), (5, 7.3), (0, 7.3))), height=2.9))
+    fused = [(vectors, place) for vectors, place in cases if len(vectors) > 1]
+    alone = [([vector], place) for vectors, place in cases for vector in vectors]
     yield Score.header([0.35, 0.5], 0.5)
-    for name, fixes in (("As drawn", before), ("Calibrated", after)):
-        yield Score.of(fixes, truths).row(f"{name}, {len(truths)} microphones", [0.35, 0.5], 0.5)
+    for name, tested in (("two or more stations", fused), ("one station", alone)):
+        for plan, solvers, otherwise in (
+            ("As drawn", {}, drawn),
+            ("Calibrated", calibrated, drawn),
+            ("Another room's plan", {}, other),
+        ):
+            fixes = (solvers.get(_array(v), otherwise).locate(v) for v, _ in tested)
+            score = Score.of(fixes, (place[:2] for _, place in tested))
+            yield score.row(f"{plan}, {name} ({len(tested)})", [0.35, 0.5], 0.5)
+
+
+def _array(vectors: Sequence[DelayVector]) -> int:
+    return int(vectors[0].tag[1:]) // _ARRAY
 
 
 if __name__ == "__main__":

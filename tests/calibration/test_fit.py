@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from benchmarks.calibration import fitted, heard, misdrawn, with_dead_wall
 from benchmarks.rooms import ROOMS, box, room
-from mirrorfix import Site
+from mirrorfix import Site, SiteError
 from mirrorfix.calibration.plan import Plan
 from mirrorfix.calibration.tracing import Tracer
 from mirrorfix.geometry import PathFinder
@@ -168,3 +168,12 @@ def test_the_slopes_of_the_paths_are_those_of_moving_the_plan():
         changes = [moved[keys[row]] - before.lengths[row] for row in once]
         assert len(once) > 3
         assert changes == pytest.approx(before.slopes[once] @ step, abs=5e-4)
+
+
+@pytest.mark.parametrize(
+    ("antennas", "words"),
+    [({"nobody": Antenna(0, 10)}, "no station has that name"), ({"s0": Antenna(0, -3)}, "0 to 40")],
+)
+def test_an_antenna_that_makes_no_sense_is_refused(antennas, words):
+    with pytest.raises(SiteError, match=words):
+        replace(STUDIO, calibration=Calibration(antennas=antennas))
