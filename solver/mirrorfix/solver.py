@@ -18,7 +18,7 @@ from mirrorfix.site import Site
 Burst = DelayVector | Sequence[DelayVector] | Sequence[float] | np.ndarray
 
 # Pulses that merge unnoticed err by more than their sigmas. Measured on benchmarks/vectors.py.
-_WIDENING = 1.2  # of a covariance
+_WIDENING = 1.3  # of a covariance
 
 
 class Solver:

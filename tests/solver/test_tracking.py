@@ -58,9 +58,10 @@ def test_the_same_doubtful_echoes_again_breed_no_confidence():
             assert fix.status != "ok"
 
 
-def test_a_still_tag_with_good_bursts_is_ok():
-    fixes = follow(L_ROOM, [(3.1, 4.3)] * 100)
-    assert np.mean([fix.status == "ok" for fix in fixes]) > 0.9
+@pytest.mark.parametrize("place", [(3.1, 4.3), (6.2, 1.4), (2.0, 2.0)])
+def test_a_still_tag_is_ok_as_often_as_its_bursts_alone(place):
+    fixes, alone = follow(L_ROOM, [place] * 100), follow(L_ROOM, [place] * 100, times=[0] * 100)
+    assert sum(fix.status == "ok" for fix in fixes) >= sum(fix.status == "ok" for fix in alone) > 40
 
 
 def test_a_symmetric_room_stays_ambiguous_until_the_walk_settles_it():

@@ -20,7 +20,7 @@ HEARD_EXPONENT = 0.18
 # The number of false pulses is geometric, with a small mean as a rule and a large one at times.
 # The large mean also serves for the length of a vector that no place explains.
 FEW_FALSE, MANY_FALSE, SHARE_MANY = 1.5, 12.0, 0.05
-DOUBT = 2.0  # nats: rooms are more alike than random pulses are
+DOUBT = 3.5  # nats: rooms are more alike than random pulses are
 CLEAN = 0.25  # the share of vectors that hold every path once, and nothing else
 # Chance matches are likelier where pulses crowd. Half of the clutter's density follows the pulses,
 # smoothed over this share of their span; without it another room's clusters pass for ours.

@@ -20,7 +20,7 @@ MOST_RESOLUTIONS = 2000  # in the site's longest response
 # in most stray echoes, so they cost a place more; and another room would fill every gap, so they
 # cost "no place fits" less. Chosen so that right and wrong rooms fall on either side of `doubt`.
 PRICE, CROWDED_PRICE = 4.0, 2.0
-GRACE, CROWDED_GRACE = 1.0, 4.2  # nats; free pulses are fitted, where paths are only predicted
+GRACE, CROWDED_GRACE = -1.0, 6.2  # nats that a place is let off; far more where free pulses overfit
 _BENEFIT = 2.0  # nats by which a place may fall short of free pulses, and still be offered
 
 _LEAD = REACH + 1  # resolutions before the first pulse, and after the last
@@ -33,6 +33,7 @@ def rebuild(
     """The SAMPLE records of a vector that carries a response. Fills in its link."""
     bandwidth_hz, sizes = vector.bandwidth_hz or 0.0, np.array(vector.amplitudes)
     resolution = max(site.speed / (BAND * bandwidth_hz), site.tolerance, longest / MOST_RESOLUTIONS)
+    resolution = min(resolution, 10 * longest)
     link["anchors"] = _anchors(delays, sizes)
     scale, to_ns = sizes.max(), 1e9 / site.speed
     pulses = sizes / scale * np.exp(1j * np.array(vector.phases))
