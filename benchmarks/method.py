@@ -11,7 +11,7 @@ from mirrorfix import DelayVector, Solver
 from mirrorfix.geometry import PathFinder
 
 FOLDER = Path(__file__).parents[1] / "docs" / "images"
-TAG = (3.1, 4.3)
+TAG = (2.7, 2.9)
 FINDER = PathFinder(L_ROOM)
 
 

@@ -45,7 +45,7 @@ class Solver:
         engine = self._engine
         heard = engine.hear(vectors)
         peaks = engine.explore(heard, engine.anywhere)
-        weights, unexplained = verdict.share_out(peaks["mass"], engine.doubt(heard))
+        weights, unexplained = verdict.share_out(vectors, peaks["mass"], engine.doubt(heard))
         if weights is None:
             return verdict.no_fix(vectors, verdict.NO_PLACE)
         # A lopsided peak's mean is where the tag seldom is: give the top, and the spread about it.

@@ -15,6 +15,8 @@ ALONE = 2.0  # nats
 FOREIGN = 12.0  # nats by which a likelier other room has the same effect
 NO_PLACE = "no place in the plan explains these pulses"
 NO_FIT = 3.0  # nats: a track that is lost offers no place for a burst whose best peak is lower
+FEW = 5  # pulses or fewer cannot show that no place fits, so their best guesses are offered
+_LEAST_ODDS = -20.0  # even for those
 LEAST_RIVAL = 0.005
 _DIGITS = 5
 
@@ -23,11 +25,14 @@ def no_fix(vectors: Sequence[DelayVector], reason: str) -> Fix:
     return Fix(tag=vectors[0].tag, time=vectors[0].time, status="no_fix", reason=reason)
 
 
-def share_out(masses: np.ndarray, doubt: float) -> tuple[np.ndarray | None, float]:
+def share_out(
+    vectors: Sequence[DelayVector], masses: np.ndarray, doubt: float
+) -> tuple[np.ndarray | None, float]:
     """The probability of each peak of one burst, and that none fits. None if that is hopeless."""
     odds = masses + math.log(1 / NONE_FITS - 1)
     total = np.logaddexp.reduce(odds, initial=-math.inf)
-    if total < max(math.log(1 / HOPELESS - 1), doubt - FOREIGN):
+    least = max(math.log(1 / HOPELESS - 1), doubt - FOREIGN)
+    if total < (_LEAST_ODDS if _too_few(vectors) else least):
         return None, 1.0
     # A burst that is this tag's is seldom so odd that an ordinary doubt should count in full.
     doubt = max(doubt - ALONE, 0.0)
@@ -48,7 +53,7 @@ def judge(
     means, chances = places["mean"].tolist(), places["probability"].tolist()
     probability = round(min(chances[0], 1.0), _DIGITS)
     rivals = sorted(zip(chances[1:], means[1:], strict=True), reverse=True)
-    least = LEAST_RIVAL * min(probability, 1.0)
+    least = LEAST_RIVAL * chances[0]
     alternatives = tuple(
         Alternative(_point(mean[:size]), round(chance, _DIGITS))
         for chance, mean in rivals
@@ -64,20 +69,28 @@ def judge(
         probability=probability,
         alternatives=alternatives,
         paths=paths,
-        reason=None if probability >= OK else _doubt(site, places, unexplained, len(paths)),
+        reason=None if probability >= OK else _doubt(site, vectors, places, unexplained),
     )
+
+
+def _too_few(vectors: Sequence[DelayVector]) -> bool:
+    return sum(len(vector.delays_ns) for vector in vectors) <= FEW
 
 
 def _point(values: Sequence[float]) -> Point:
     return tuple([round(value, _DIGITS) for value in values])
 
 
-def _doubt(site: Site, places: np.ndarray, unexplained: float, matched: int) -> str:
+def _doubt(
+    site: Site, vectors: Sequence[DelayVector], places: np.ndarray, unexplained: float
+) -> str:
     """The largest share of what keeps a fix from being `ok`."""
     rivals = float(places["probability"][1:].sum())
     rest = 1 - float(places["probability"][0]) - rivals - unexplained
+    if _too_few(vectors):
+        return "too few pulses were heard to be sure of the place"
     if unexplained >= max(rivals, rest):
-        return f"the pulses fit the plan little better than chance ({matched} match a path)"
+        return "the pulses fit the plan little better than chance"
     if rivals >= rest or np.trace(places["covariance"][0]) < (site.radius / 3) ** 2:
         return "other places explain the pulses too"
     return f"the pulses do not pin the place down to within {site.radius:g} m"

@@ -87,11 +87,16 @@ def test_a_symmetric_room_gives_both_places():
     assert fix.probability == pytest.approx(0.5, abs=0.05)
 
 
-@pytest.mark.parametrize("count", [1, 2, 3])
-def test_too_few_pulses_are_never_ok(solver, count):
+@pytest.mark.parametrize("count", [2, 3, 4])
+def test_too_few_pulses_are_ambiguous_with_rivals(solver, count):
     fix = solver.locate(exact(L_ROOM, (3.1, 4.3))[:count])
-    assert fix.status != "ok"
-    assert fix.reason
+    assert fix.status == "ambiguous"
+    assert fix.alternatives
+    assert "too few" in fix.reason
+
+
+def test_one_pulse_gives_no_fix(solver):
+    assert solver.locate([0]).status == "no_fix"
 
 
 def test_random_pulses_and_other_rooms_are_not_ok():
