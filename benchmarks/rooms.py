@@ -169,10 +169,9 @@ class Score:
 
     def row(self, name: str, near: Sequence[float], far: float) -> str:
         shares = " | ".join(f"{self.within(metres):.1%}" for metres in near)
-        return (
-            f"| {name} | {100 * min(self.median, 99.999):.1f} | {shares} | {self.ok.mean():.0%} "
-            f"| {self.wrong(far):.1%} | {self.coverage:.0%} |"
-        )
+        median = f"{100 * self.median:.1f}" if self.median < 1e6 else "no fix"
+        honesty = f"{self.wrong(far):.1%} | {self.coverage:.0%}" if self.ok.any() else " | "
+        return f"| {name} | {median} | {shares} | {self.ok.mean():.0%} | {honesty} |"
 
     @staticmethod
     def header(near: Sequence[float], far: float) -> str:

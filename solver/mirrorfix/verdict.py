@@ -11,13 +11,14 @@ from mirrorfix.site import Site
 OK = 0.95
 NONE_FITS = 0.1  # the prior chance that a burst comes from outside the plan, or is no tag's
 HOPELESS = 0.9  # the posterior chance of that at which no place is even offered
-ALONE = 2.0  # nats
-FOREIGN = 12.0  # nats by which a likelier other room has the same effect
+# The next three are in nats. A burst's `doubt` is set for a track, which picks its bursts' best
+# peaks; a burst on its own is let off some of it.
+ALONE = 2.0
+FOREIGN = 12.0  # under the doubt, at which no place is offered either
+_LEAST_ODDS = -20.0  # the same for a burst of so few pulses that it cannot show that none fits
+FEW = 5
+LEAST_RIVAL = 0.005  # of the fix's probability
 NO_PLACE = "no place in the plan explains these pulses"
-NO_FIT = 3.0  # nats: a track that is lost offers no place for a burst whose best peak is lower
-FEW = 5  # pulses or fewer cannot show that no place fits, so their best guesses are offered
-_LEAST_ODDS = -20.0  # even for those
-LEAST_RIVAL = 0.005
 _DIGITS = 5
 
 
@@ -34,7 +35,6 @@ def share_out(
     least = max(math.log(1 / HOPELESS - 1), doubt - FOREIGN)
     if total < (_LEAST_ODDS if _too_few(vectors) else least):
         return None, 1.0
-    # A burst that is this tag's is seldom so odd that an ordinary doubt should count in full.
     doubt = max(doubt - ALONE, 0.0)
     total = np.logaddexp(total, doubt)
     return np.exp(odds - total), math.exp(doubt - total)

@@ -21,6 +21,8 @@ MAX_TAGS = 10_000
 # When the whole site is searched; see `_should_look_around`.
 YOUNG, REVISIT, REVISIT_IN_DOUBT = 5, 25, 4  # bursts
 POOR_FIT = 0.4  # of what is usual for the tag
+# A track that is lost offers no place if the best peak is this low, or this far under the doubt.
+NO_FIT, FOREIGN = 3.0, 8.0  # nats
 _USUAL_FIT_MEMORY = 10
 _MOST_TURNS = 2000  # of other tags, that an idle one is kept for
 
@@ -62,7 +64,7 @@ class Tracker:
         track.hypotheses, places, lost = advance(
             step, track.ledger, self._walls, engine.space, float(site.radius)
         )
-        if not len(places) or (lost > verdict.HOPELESS and fit < verdict.NO_FIT):
+        if not len(places) or (lost > verdict.HOPELESS and fit < max(NO_FIT, step.doubt - FOREIGN)):
             fix = verdict.no_fix(vectors, verdict.NO_PLACE)
         else:
             leader = places["leader"][0]
