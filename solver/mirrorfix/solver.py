@@ -10,7 +10,7 @@ from mirrorfix import paper, verdict
 from mirrorfix.errors import MessageError, MirrorfixError
 from mirrorfix.geometry import PathFinder
 from mirrorfix.messages import DelayVector, Fix
-from mirrorfix.search.engine import Engine
+from mirrorfix.search.engine import Engine, Hearing
 from mirrorfix.search.gather import gather
 from mirrorfix.search.records import MAX_LINKS
 from mirrorfix.site import Site
@@ -39,12 +39,14 @@ class Solver:
         vectors = as_vectors(self.site, burst)
         if self.method == "paper":
             return paper.locate(self._finder, vectors)
+        heard = self._engine.hear(vectors)
+        return self._judge(vectors, heard, self._engine.explore(heard, self._engine.anywhere))
+
+    def _judge(self, vectors: list[DelayVector], heard: Hearing, peaks: np.ndarray) -> Fix:
+        """The fix that the peaks of a search of the whole site make, with nothing else known."""
         if all(len(vector.delays_ns) < 2 for vector in vectors):
             return verdict.no_fix(vectors, "a single pulse has no delay to measure")
-
         engine = self._engine
-        heard = engine.hear(vectors)
-        peaks = engine.explore(heard, engine.anywhere)
         weights, unexplained = verdict.share_out(vectors, peaks["mass"], engine.doubt(heard))
         if weights is None:
             return verdict.no_fix(vectors, verdict.NO_PLACE)

@@ -29,6 +29,11 @@ def test_a_walk_on_dirty_vectors_stays_within_15_cm(site):
     assert score.wrong(0.3) <= 0.015
 
 
+def test_a_tracks_first_fix_is_that_of_its_burst_alone():
+    solver, burst = Solver(L_ROOM), draw(PathFinder(L_ROOM), (3, 2), np.random.default_rng(0), True)
+    assert Tracker(solver).update(burst) == solver.locate(burst)
+
+
 def test_the_velocity_is_the_tags():
     fixes = follow(L_ROOM, line((1, 2), (5, 2), 41))
     assert np.mean([fix.velocity for fix in fixes[10:]], axis=0) == pytest.approx((1, 0), abs=0.1)

@@ -8,6 +8,7 @@ import numpy as np
 
 from mirrorfix.geometry import PathFinder
 from mirrorfix.messages import DelayVector, Match
+from mirrorfix.search.background import CROWDED
 from mirrorfix.search.envelope_search import Envelopes, EnvelopeSearch, reverberates
 from mirrorfix.search.explore import explore, pair_up
 from mirrorfix.search.grid import BINS_PER_STEP, build_grid, merged, space_of, volume_of
@@ -56,6 +57,17 @@ class Engine:
     def doubt(self, heard: Hearing) -> float:
         """How far above "no place fits" a burst from another room may score."""
         return 0.0 if isinstance(heard, Envelopes) else sum(heard.links["doubt"].tolist())
+
+    def persistence(self, heard: Hearing) -> float:
+        """By how much a track understates its variance, taking each burst's error for a new one.
+
+        Paths beyond the plan's order overlap those in it, and bias them alike for many steps. It
+        grows with the overlap; the factors are fitted to the walks of benchmarks/responses.py.
+        """
+        if isinstance(heard, Envelopes) or not heard.response.size:
+            return 1.0
+        overlap = min(heard.links["resolution"].tolist()) / CROWDED
+        return min(max(overlap**1.5 * (1.0 if self.site.height is None else 3.5), 1.0), 4.0)
 
     def is_costly(self, heard: Hearing) -> bool:
         """Whether a search of the whole site takes milliseconds, and is better not done often."""

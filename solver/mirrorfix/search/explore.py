@@ -12,6 +12,7 @@ from mirrorfix.search.response import name_pulses
 from mirrorfix.search.scan import GUESSES, SHADED_GUESSES, USUAL_GUESSES, make_tables, scan
 from mirrorfix.search.weigh import weigh
 
+MINOR_SEEDS = 3
 MAX_PEAKS = 64  # for each prior
 PAIR = record(link="i8", pulse="i8", beam="i8", level="i8", residual="f8")
 
@@ -26,7 +27,8 @@ def explore(
     found, count = np.empty(MAX_PEAKS * len(priors), MODE), 0
     for number in range(len(priors)):
         prior = priors[number]
-        candidates = _seed(grid, heard, tables, prior, cold if prior.flat else warm)
+        wanted = cold if prior.flat else MINOR_SEEDS if prior.minor else warm
+        candidates = _seed(grid, heard, tables, prior, wanted)
         peaks = weigh(problem, prior, climb(problem, prior, candidates, grid.step)[:MAX_PEAKS])
         for i in range(len(peaks)):
             found[count] = peaks[i]

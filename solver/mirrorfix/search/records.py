@@ -58,6 +58,7 @@ PRIOR = record(
     reach=("f8", 3),
     log_peak="f8",
     shadow="f8",  # the chance that a body shades the direct path
+    minor="?",  # whether it is so unlikely that a rough search will do
     flat="?",
 )
 

@@ -168,6 +168,10 @@ def sketch(
     sigma = math.sqrt(blur * blur + plan_variance(link.tolerance, 1))
     side = min(int(4 * sigma / link.resolution + 0.5), 12)
     for i in range(out.shape[1]):
+        if i % 2 and step < link.resolution / 8:  # far finer than a pulse
+            for row in range(CLASSES):
+                out[row, i] = out[row, i - 1]
+            continue
         at = (start + i * step - link.start) / link.resolution
         sample = samples[int(min(max(at * OVERSAMPLING, 0.0), len(samples) - 1.0))]
         power = 0.0
@@ -178,8 +182,10 @@ def sketch(
         power = 8 * math.log1p(power / 10)  # so that no one pulse decides
         strength = link.energy * sample.whitening
         for row in range(CLASSES):
-            heard_odds = math.exp(power * strength / (1 + strength)) / (1 + strength)
-            out[row, i] = SILENT + (1 - SILENT) * heard_odds
+            out[row, i] = 1.0
+            if strength >= FAINT:
+                heard_odds = math.exp(power * strength / (1 + strength)) / (1 + strength)
+                out[row, i] = SILENT + (1 - SILENT) * heard_odds
             strength /= 2
 
 

@@ -40,7 +40,8 @@ def make_tables(grid: Grid, heard: Heard) -> np.ndarray:
     width, last, classes = grid.step / BINS_PER_STEP, 0.0, 1
     for number in range(len(heard.links)):
         link = heard.links[number]
-        last = max(last, heard.pulses[number, link.count - 1].delay)
+        end = link.samples * link.resolution / response.OVERSAMPLING if link.coherent else math.inf
+        last = max(last, min(heard.pulses[number, link.count - 1].delay, end))
         classes = response.CLASSES if link.coherent else classes
     bins = int(min(last / width, 2.0 * grid.longest)) + 2 * _LEAD
     tables = np.empty((len(heard.links), classes, bins), np.int64)
@@ -53,7 +54,10 @@ def make_tables(grid: Grid, heard: Heard) -> np.ndarray:
             pulse_list.sketch(heard, number, -_LEAD * width, width, BLUR * grid.step, ratios)
         for row in range(classes):
             for i in range(bins if coherent or row == 0 else 0):
-                scores[i] = int(min(max(_ZERO + _UNIT * math.log(ratios[row, i]), 0.0), _MOST))
+                if i and ratios[row, i] == ratios[row, i - 1]:  # most are, and logarithms are slow
+                    scores[i] = scores[i - 1]
+                else:
+                    scores[i] = int(min(max(_ZERO + _UNIT * math.log(ratios[row, i]), 0.0), _MOST))
             for i in range(bins):
                 packed = 0
                 for lane in range(4):

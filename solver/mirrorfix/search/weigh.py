@@ -49,7 +49,7 @@ def weigh(problem: Problem, prior: Record, peaks: np.ndarray) -> np.ndarray:
         for a in range(3):
             rough |= peaks[order[count]].covariance[a, a] > NARROW**2
         count += 1
-    if rough:
+    if rough and not prior.minor:
         points = np.empty((POINTS[int(coherent)] if prior.flat else FEW_POINTS, 4))
         for i in order[:count]:
             _sample(problem, prior, peaks[i], points)

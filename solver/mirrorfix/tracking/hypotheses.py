@@ -16,7 +16,8 @@ MAX_HYPOTHESES = 16
 PRUNE = 13.0  # nats behind the leader
 OUTLIER = 0.02  # the chance that a burst says nothing true of its tag
 MAX_MISSES = 3  # outliers in a row, after which a hypothesis is given up
-_SAME = 5.0  # chi-square within which two hypotheses are one
+_SAME = 2.0  # chi-square within which two hypotheses are one
+_SHOULDER = 5.0  # and within which they are averaged in the fix
 _SHADE_GAIN = 0.6  # how far one burst moves the belief in a shadow
 
 
@@ -28,6 +29,7 @@ class Step(NamedTuple):
     priors: np.ndarray  # one for each forecast
     peaks: np.ndarray  # each under a parent's first prior; then those of a cold search, if any
     doubt: float
+    widening: float  # of the covariances that are reported
 
 
 @kernel
@@ -55,7 +57,7 @@ def advance(
         if children[i].weight > children[order[0]].weight - PRUNE:
             survivors[kept] = children[i]
             kept += 1
-    places, lost = _places(survivors[:kept], ledger.lost + ledger.doubt, radius)
+    places, lost = _places(survivors[:kept], ledger.lost + ledger.doubt, radius, step.widening)
     if len(places):
         temper(ledger, places[0], step.peaks[warm:], radius)
     return survivors[:kept], places, lost
@@ -201,7 +203,9 @@ def _add_newcomers(
 
 
 @kernel
-def _places(hypotheses: np.ndarray, lost: float, radius: float) -> tuple[np.ndarray, float]:
+def _places(
+    hypotheses: np.ndarray, lost: float, radius: float, widening: float
+) -> tuple[np.ndarray, float]:
     count = len(hypotheses)
     means, spreads, chances = np.empty((count, 3)), np.empty((count, 3, 3)), np.empty(count)
     total = lost
@@ -213,5 +217,5 @@ def _places(hypotheses: np.ndarray, lost: float, radius: float) -> tuple[np.ndar
         for a in range(3):
             means[i, a] = hypotheses[i].state[a]
             for b in range(3):
-                spreads[i, a, b] = hypotheses[i].covariance[a, b]
-    return gather(means, spreads, chances, radius, _SAME), math.exp(lost - total)
+                spreads[i, a, b] = widening * hypotheses[i].covariance[a, b]
+    return gather(means, spreads, chances, radius, _SHOULDER), math.exp(lost - total)

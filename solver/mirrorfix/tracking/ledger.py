@@ -19,7 +19,7 @@ GROWN = 4  # bursts after which a hypothesis can show that it has moved
 MEMORY = 5  # bursts over which the mean at one spot is taken
 # Bounds on the log odds that no hypothesis is right. A run of good bursts can always be undone,
 # since the tag may be carried off; and so can a run of poor ones.
-LEAST_LOST, MOST_LOST = -25.0, 3.0
+LEAST_LOST, MOST_LOST = -40.0, 3.0
 # Bounds on the log odds that the tag is at a new place. Too few, and a track that has strayed is
 # never put right; too many, and newcomers swamp what the hypotheses have earned.
 LEAST_NEW, MOST_NEW = -3.5, -1.5

@@ -14,6 +14,7 @@ SPEED = 1.2  # m/s on each axis: of a new tag, and of the change in a sudden tur
 TURN_RATE = 0.5  # sudden turns a second
 VERTICAL = 0.3
 ENTERS_SHADOW, STAYS_SHADED = 0.05, 0.85  # from one burst to the next
+MINOR = 4.0  # nats behind the leader, beyond which a hypothesis gets a rougher search
 REACH = 3.5  # deviations within which a prediction is searched
 
 HYPOTHESIS = record(
@@ -54,6 +55,7 @@ def predict(hypotheses: np.ndarray, seconds: float, space: Space) -> tuple[np.nd
             spread[a + 3, a] += noise * seconds / 2
             spread[a + 3, a + 3] += noise
         _make_prior(forecasts[i], space, priors[i])
+        priors[i].minor = forecasts[i].weight < hypotheses[0].weight - MINOR
         priors[i].log_peak += math.log(1 - turning if i % 2 else turning)
     return forecasts, priors
 

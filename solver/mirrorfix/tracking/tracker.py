@@ -45,7 +45,7 @@ class Tracker:
     def __init__(self, solver: Solver) -> None:
         if solver.method != "search":
             raise MirrorfixError("the paper's method cannot track; drop --method paper or --track")
-        self._site, self._engine = solver.site, solver._engine
+        self._solver, self._site, self._engine = solver, solver.site, solver._engine
         self._walls = np.array([(*s.start, *s.end) for s in self._site.surfaces], dtype=float)
         self._tracks: OrderedDict[str, _Track] = OrderedDict()
         self._turn = 0
@@ -64,7 +64,11 @@ class Tracker:
         track.hypotheses, places, lost = advance(
             step, track.ledger, self._walls, engine.space, float(site.radius)
         )
-        if not len(places) or (lost > verdict.HOPELESS and fit < max(NO_FIT, step.doubt - FOREIGN)):
+        if not len(step.parents):
+            fix = self._solver._judge(vectors, heard, step.peaks)
+        elif not len(places) or (
+            lost > verdict.HOPELESS and fit < max(NO_FIT, step.doubt - FOREIGN)
+        ):
             fix = verdict.no_fix(vectors, verdict.NO_PLACE)
         else:
             leader = places["leader"][0]
@@ -117,7 +121,9 @@ class Tracker:
             peaks = np.concatenate([peaks.view("u1"), anywhere.view("u1")]).view(peaks.dtype)
             fit = max(peaks["height"].tolist(), default=0.0)
         track.usual_fit += (fit - track.usual_fit) / min(track.bursts, _USUAL_FIT_MEMORY)
-        return Step(track.hypotheses, forecasts, priors, peaks, doubt), fit
+        return Step(
+            track.hypotheses, forecasts, priors, peaks, doubt, engine.persistence(heard)
+        ), fit
 
 
 def _should_look_around(track: _Track, fit: float, doubt: float, costly: bool) -> bool:
