@@ -1,5 +1,6 @@
 """Calibration from end to end: try the fit on unseen spots, refuse it or make it."""
 
+import logging
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -13,6 +14,8 @@ from mirrorfix.errors import CalibrationError
 from mirrorfix.materials import reflection_gain
 from mirrorfix.messages import DelayVector, Point
 from mirrorfix.site import Site
+
+log = logging.getLogger(__name__)
 
 MOST_CHANCE = 1e-3  # that places unrelated to the bursts are accepted
 _ADVICE = (
@@ -50,6 +53,7 @@ def calibrate(site: Site, bursts: Iterable[tuple[Point, Sequence[DelayVector]]])
     Raises CalibrationError where the bursts do not support a fit.
     """
     spots = find_spots(site, [Known(tuple(place), vectors) for place, vectors in bursts])
+    log.info("Fitting to %d spots; that takes seconds, or minutes with many stations", len(spots))
     trials = cross_validate(site, spots)
     if chance(trials) > MOST_CHANCE:
         few = "; or record at more places" * (len(spots) < 10)
