@@ -4,6 +4,7 @@ import math
 from collections import OrderedDict, deque
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass
+from itertools import groupby
 
 from mirrorfix.errors import MirrorfixError
 from mirrorfix.messages import DelayVector
@@ -36,8 +37,7 @@ class Fusion:
     """Gathers vectors into groups, and releases the groups in the order of their first vectors.
 
     A vector joins its tag's open group that is nearest in time, the latest among equals, unless
-    that group has heard its station already or would then span more than the window. Vectors from
-    a solver's log say which fix they went into, and are grouped just so again.
+    that group has heard its station already or would then span more than the window.
     """
 
     def __init__(self, window: float, station_count: int | None, max_open: int) -> None:
@@ -91,7 +91,7 @@ class Fusion:
         self._recent.clear()
 
     def _is_duplicate(self, vector: DelayVector, now: float) -> bool:
-        if vector.seq is None or vector.fix is not None:
+        if vector.seq is None:
             return False
         key = (vector.station, vector.tag, vector.seq, vector.time)
         if now - self._recent.get(key, -math.inf) <= RECENT_SECONDS:
@@ -106,8 +106,6 @@ class Fusion:
         return vector.tag, vector.time // (self.window + _ROUNDING)
 
     def _nearest(self, vector: DelayVector) -> Group | None:
-        if vector.fix is not None:
-            return self._open[-1] if self._open and self._open[-1].tag == vector.tag else None
         tag, slot = self._slot(vector)
         near = [g for step in (0, -1, 1) for g in self._slots.get((tag, slot + step), ())]
         return min(reversed(near), key=lambda g: abs(g.vectors[0].time - vector.time), default=None)
@@ -117,8 +115,7 @@ class Fusion:
             return False
         return all(
             other.station != vector.station
-            and other.fix == vector.fix
-            and (other.fix is not None or abs(other.time - vector.time) <= self.window + _ROUNDING)
+            and abs(other.time - vector.time) <= self.window + _ROUNDING
             for other in group.vectors
         )
 
@@ -135,9 +132,28 @@ def group(
     """The vectors of each fix, without duplicates, in the order of their first vectors.
 
     Given the site's `station_count`, a group comes out as soon as every station has joined it.
+    Vectors from a solver's log say which fix they went into, and are grouped just so again.
     """
     fusion = Fusion(window, station_count, MAX_OPEN_IN_FILES)
+    for is_logged, run in groupby(vectors, lambda vector: vector.fix is not None):
+        if is_logged:
+            yield from _as_logged(run)
+            continue
+        for vector in run:
+            fusion.add(vector)
+            yield from (closed.vectors for closed in fusion.release())
+        yield from (closed.vectors for closed in fusion.release(math.inf))
+
+
+def _as_logged(vectors: Iterable[DelayVector]) -> Iterator[list[DelayVector]]:
+    """A restarted solver counts from 0 again, so the number alone does not tell fixes apart."""
+    gathered: list[DelayVector] = []
     for vector in vectors:
-        fusion.add(vector)
-        yield from (closed.vectors for closed in fusion.release())
-    yield from (closed.vectors for closed in fusion.release(math.inf))
+        if any(
+            (other.fix, other.tag) != (vector.fix, vector.tag) or other.station == vector.station
+            for other in gathered
+        ):
+            yield gathered
+            gathered = []
+        gathered.append(vector)
+    yield gathered

@@ -5,7 +5,6 @@ import os
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import groupby
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -66,12 +65,8 @@ class Reader:
         return self._read(InputFile(entry.path(manifest)), True, names, entry.place)
 
     def groups(self, vectors: Iterable[DelayVector]) -> Iterator[list[DelayVector]]:
-        """The vectors of each fix. Those of a solver's log stay as the solver gathered them."""
-        for is_logged, run in groupby(vectors, lambda vector: vector.fix is not None):
-            if is_logged:
-                yield from _logged_groups(run)
-            else:
-                yield from fusion.group(run, self.window, len(self.site.stations))
+        """The vectors of each fix."""
+        return fusion.group(vectors, self.window, len(self.site.stations))
 
     def named(self, vector: DelayVector, place: str, **names: str) -> DelayVector:
         """With the names that the flags supply and that `names` imposes, and a known station."""
@@ -152,17 +147,3 @@ def _fingerprinted(vector: DelayVector) -> DelayVector:
     if vector.seq is None:
         return vector
     return replace(vector, seq=hash((vector.seq, vector.delays_ns)))
-
-
-def _logged_groups(vectors: Iterable[DelayVector]) -> Iterator[list[DelayVector]]:
-    group: list[DelayVector] = []
-    for vector in vectors:
-        if any(
-            (other.fix, other.tag) != (vector.fix, vector.tag) or other.station == vector.station
-            for other in group
-        ):
-            yield group
-            group = []
-        group.append(vector)
-    if group:
-        yield group
