@@ -2,18 +2,15 @@
 
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import rich.progress
-from rich.console import Console
 
 from mirrorfix import site_file
 from mirrorfix.errors import MirrorfixError, SiteError
 from mirrorfix.planning import grid
-from mirrorfix.planning.forecast import CONFUSABLE, Forecast, Progress
+from mirrorfix.planning.forecast import CONFUSABLE, Forecast
 from mirrorfix.site import Site
 
 PLACES = 5000  # at most, when no step is given
@@ -52,17 +49,6 @@ def map_places(site: Site, step: float | None) -> tuple[np.ndarray, float]:
     if not len(places):
         raise MirrorfixError(f"--step {step:g} leaves no place on the floor; give a smaller one")
     return places, step
-
-
-@contextmanager
-def progress_bar(title: str) -> Iterator[Progress]:
-    """A bar on a terminal's standard error, which is gone when the work is done."""
-    console = Console(stderr=True)
-    with rich.progress.Progress(
-        console=console, transient=True, disable=not console.is_terminal
-    ) as bar:
-        task = bar.add_task(title, total=1)
-        yield lambda share: bar.update(task, completed=share)
 
 
 def place_records(site: Site, forecast: Forecast) -> Iterator[dict[str, Any]]:

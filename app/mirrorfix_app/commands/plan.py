@@ -7,6 +7,7 @@ import msgspec
 import typer
 
 from mirrorfix.errors import MirrorfixError
+from mirrorfix_app.progress_bar import progress_bar
 
 log = logging.getLogger(__name__)
 
@@ -70,9 +71,9 @@ def plan(
     radio = Radio(bandwidth, snr)
     places, step = planner.map_places(room, step)
     if suggest:
-        with planner.progress_bar("Trying stations") as progress:
+        with progress_bar("Trying stations") as progress:
             room = suggesting.suggest(room, radio, suggest, progress)
-    with planner.progress_bar("Mapping") as progress:
+    with progress_bar("Mapping") as progress:
         expected = forecast(site_links(room, radio), places, progress)
 
     if output:

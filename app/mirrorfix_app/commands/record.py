@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from mirrorfix_app.progress_bar import progress_bar
 from mirrorfix_app.radio_options import RADIO_HELP, Args, Frequency, Gain, Lo
 from mirrorfix_app.stopping import until_stopped
 
@@ -41,16 +42,12 @@ def record(
     args: Args = None,
 ) -> None:
     """Take timed captures from a radio into SigMF, where its link is too slow to stream."""
-    from rich.console import Console
-    from rich.progress import track
-
     from mirrorfix_blocks.recordings import SigmfWriter
     from mirrorfix_blocks.stream import Chunk
     from mirrorfix_radios import plan_tuning
     from mirrorfix_radios.capture import captures
 
     tuning = plan_tuning(radio, channel, frequency, rate, gain, lo, args)
-    console = Console(stderr=True)
     taken = samples = clipped = 0
     with (
         until_stopped(),
@@ -63,12 +60,13 @@ def record(
             overwrite=force,
         ) as writer,
         closing(captures(tuning, length, every, replay)) as source,
+        progress_bar("Recording") as progress,
     ):
-        hidden = not console.is_terminal
-        for capture in track(islice(source, count), "", count, console=console, disable=hidden):
+        for capture in islice(source, count):
             writer.write(Chunk(capture.samples, capture.time))
             taken, samples = taken + 1, samples + len(capture.samples)
             clipped += capture.is_clipped()
+            progress(taken / count)
     if clipped:
         log.warning("%d captures reach full scale; lower --gain", clipped)
     if taken:

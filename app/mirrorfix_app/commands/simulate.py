@@ -8,6 +8,7 @@ import typer
 
 from mirrorfix.errors import MirrorfixError
 from mirrorfix_app.options import Codes, Kind, SignalKind, Station
+from mirrorfix_app.progress_bar import progress_bar
 from mirrorfix_app.stopping import until_stopped
 
 log = logging.getLogger(__name__)
@@ -65,9 +66,6 @@ def simulate(
 
     For a site with several stations, run it once for each, with the same seed.
     """
-    from rich.console import Console
-    from rich.progress import track
-
     from mirrorfix.site import Site
     from mirrorfix_blocks.receiver import Signal
     from mirrorfix_blocks.simulation import Propagation, Scene
@@ -92,11 +90,12 @@ def simulate(
         seed=seed,
         propagation=Propagation(shadow_deg=shadow),
     )
-    console = Console(stderr=True)
-    quiet = not console.is_terminal
-    with SceneWriter(scene, output, overwrite=force) as writer, until_stopped():
-        for segment in track(
-            scene.segments(), "simulating", bursts, console=console, transient=True, disable=quiet
-        ):
+    with (
+        SceneWriter(scene, output, overwrite=force) as writer,
+        until_stopped(),
+        progress_bar("Simulating") as progress,
+    ):
+        for segment in scene.segments():
             writer.write(segment)
+            progress(writer.bursts / bursts)
     log.info("wrote %d bursts to %s, and %s", writer.bursts, writer.meta_path, writer.truth_path)
