@@ -13,10 +13,10 @@ from mirrorfix.errors import MirrorfixError
 from mirrorfix.messages import Fix
 from mirrorfix.net import ZoneEvent
 from mirrorfix.net.topics import Published
+from mirrorfix_app.ellipse import error_ellipse
 
 OMLOX_TOPIC = "/omlox/json/location_updates/pub"
 MAX_PREFIX_LENGTH = 1024
-_CHI2_95 = 5.991
 _CALENDAR = (946_684_800, 32_503_680_000)  # The years 2000 and 3000; other times are of no clock.
 
 
@@ -79,9 +79,7 @@ def omlox_location(fix: Fix, source: str) -> dict[str, Any]:
         "properties": {"probability": fix.probability, "covariance": fix.covariance},
     }
     if fix.covariance:
-        (xx, xy, *_), (_, yy, *_), *_ = fix.covariance
-        widest = (xx + yy) / 2 + math.hypot((xx - yy) / 2, xy)
-        location["accuracy"] = math.sqrt(_CHI2_95 * max(widest, 0))
+        location["accuracy"] = error_ellipse(fix.covariance).major
     if fix.velocity:
         location["speed"] = math.hypot(*fix.velocity[:2])
     return location

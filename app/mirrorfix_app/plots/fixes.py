@@ -1,6 +1,5 @@
 """Fixes on the plan: every one as a dot, and the last with its ellipse, rivals and paths."""
 
-import math
 from array import array
 from contextlib import suppress
 from pathlib import Path
@@ -13,10 +12,10 @@ from mirrorfix.errors import MirrorfixError
 from mirrorfix.geometry import PathFinder
 from mirrorfix.messages import Fix, Point
 from mirrorfix.site import Site
+from mirrorfix_app.ellipse import error_ellipse
 from mirrorfix_app.plots.figures import ACCENT, FAINT, WARNING, literal, save_figure
 from mirrorfix_app.plots.plan import HALO, plan_figure
 
-_RADIUS_95 = math.sqrt(-2 * math.log(0.05))  # in standard deviations, in two dimensions
 _COLOURS = {"ok": ACCENT, "ambiguous": WARNING}
 _MAX_PATHS = 30
 _RAY = "#2a9d6f"
@@ -79,11 +78,9 @@ class FixPlot:
 def _draw_fix(axes: Axes, fix: Fix, position: Point) -> None:
     colour, (x, y) = _COLOURS[fix.status], position[:2]
     if fix.covariance is not None:
-        variances, directions = np.linalg.eigh(np.array(fix.covariance)[:2, :2])
-        minor, major = 2 * _RADIUS_95 * np.sqrt(np.maximum(variances, 0))
-        angle = math.degrees(math.atan2(directions[1, 1], directions[0, 1]))
-        label = f"95% ellipse, {major:.2f} × {minor:.2f} m"
-        ellipse = Ellipse((x, y), major, minor, angle=angle, label=label, zorder=7)
+        major, minor, angle = error_ellipse(fix.covariance)
+        label = f"95% ellipse, {2 * major:.2f} × {2 * minor:.2f} m"
+        ellipse = Ellipse((x, y), 2 * major, 2 * minor, angle=angle, label=label, zorder=7)
         ellipse.set(facecolor=f"{colour}40", edgecolor=colour)
         axes.add_patch(ellipse)
     axes.plot(x, y, "+", color=colour, markersize=14, markeredgewidth=1.5, label="fix", zorder=8)
