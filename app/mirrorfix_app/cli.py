@@ -5,6 +5,7 @@ import logging
 import os
 import signal
 import sys
+from typing import Annotated
 
 import typer
 
@@ -21,9 +22,25 @@ COMMANDS = {
 BAD_INPUT = 2
 
 
-def build_app() -> typer.Typer:
+def _print_version(is_wanted: bool) -> None:
+    if is_wanted:
+        from importlib.metadata import version
+
+        print(f"mirrorfix {version('mirrorfix')}")
+        raise typer.Exit
+
+
+def _root(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Indoor positioning from a single receiver and a floor plan."""
+
+
+def _build_app() -> typer.Typer:
     app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-    app.callback(help="Indoor positioning from a single receiver and a floor plan.")(lambda: None)
+    app.callback()(_root)
     for panel, names in COMMANDS.items():
         for name in names:
             module = importlib.import_module(f"mirrorfix_app.commands.{name}")
@@ -37,7 +54,7 @@ def main(args: list[str] | None = None) -> None:
     for package in ("mirrorfix", "mirrorfix_radios", "mirrorfix_blocks", "mirrorfix_app"):
         logging.getLogger(package).setLevel(logging.INFO)
     try:
-        build_app()(args, prog_name="mirrorfix")
+        _build_app()(args, prog_name="mirrorfix")
     except BrokenPipeError:
         # The reader has had enough, as `head` does. Python would complain at its last flush.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
