@@ -10,14 +10,15 @@ from mirrorfix.messages import Fix, encode
 from mirrorfix_app.fix_text import printable
 
 Style = Literal["table", "json", "csv"]
+_LEAST_TAG_WIDTH = 8
 
 
 def fix_printer(style: Style, dimensions: int) -> Callable[[Fix], None]:
     """A function that prints one fix, after the header if it is the first."""
-    axes, started = "xyz"[:dimensions], False
+    axes, started, tag_width = "xyz"[:dimensions], False, 0
 
     def show(fix: Fix) -> None:
-        nonlocal started
+        nonlocal started, tag_width
         if style == "json":
             sys.stdout.write(encode(fix).decode() + "\n")
         elif style == "csv":
@@ -26,11 +27,12 @@ def fix_printer(style: Style, dimensions: int) -> Callable[[Fix], None]:
             writer.writerows([fields.values()] if started else [fields.keys(), fields.values()])
         else:
             if not started:
-                names = [f"{axis} (m)" for axis in axes]
+                tag_width = max(len(printable(fix.tag)), _LEAST_TAG_WIDTH)
+                names = [*(f"{axis} (m)" for axis in axes), "+/- (m)", "p"]
                 print(
-                    _table_row("fix", "tag", "status", [*names, "+/- (m)", "p"], "paths, or reason")
+                    _table_row("fix", "tag".ljust(tag_width), "status", names, "paths, or reason")
                 )
-            print(_table_fix(fix, dimensions))
+            print(_table_fix(fix, dimensions, tag_width))
         started = True
         sys.stdout.flush()
 
@@ -60,17 +62,18 @@ def _inert(text: str) -> str:
     return "'" * text.lstrip().startswith(("=", "+", "-", "@")) + printable(text)
 
 
-def _table_fix(fix: Fix, dimensions: int) -> str:
+def _table_fix(fix: Fix, dimensions: int, tag_width: int) -> str:
     numbers = ["-"] * (dimensions + 2)
     if fix.position is not None:
         metres = [*fix.position, math.hypot(*_sigmas(fix))]
         numbers = [*(f"{value:.3f}" for value in metres), f"{fix.probability:.2f}"]
     paths = ", ".join("-".join(match.walls) or "direct" for match in fix.paths)
     remark = fix.reason or (paths if len(paths) <= 30 else f"{len(fix.paths)} paths")
-    return _table_row(str(fix.seq), printable(fix.tag), fix.status, numbers, printable(remark))
+    tag = printable(fix.tag).ljust(tag_width)
+    return _table_row(str(fix.seq), tag, fix.status, numbers, printable(remark))
 
 
 def _table_row(seq: str, tag: str, status: str, numbers: list[str], remark: str) -> str:
     *metres, probability = numbers
     lengths = " ".join(f"{length:>7}" for length in metres)
-    return f"{seq:>4}  {tag:<8} {status:<9} {lengths} {probability:>5}  {remark}"
+    return f"{seq:>4}  {tag} {status:<9} {lengths} {probability:>5}  {remark}"

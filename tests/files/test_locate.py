@@ -230,3 +230,15 @@ def test_a_fix_comes_out_while_standard_input_is_still_open():
             child.stdin.flush()
             assert json.loads(child.stdout.readline())["seq"] == seq
     assert child.returncode == 0
+
+
+def test_the_tables_columns_line_up_under_a_long_tag(cli):
+    header, row = cli("locate", PAPER, "--ns", "0,4.1,7.4", "--tag", "deca" * 4).out.splitlines()
+    assert header.index("status") == row.index("ambiguous")
+
+
+@pytest.mark.parametrize(("signal", "warnings"), [("hrp", 1), ("pulse", 0)])
+def test_packets_taken_for_bare_pulses_get_one_warning(cli, tmp_path, signal, warnings):
+    flags = ("--signal", signal, "--bursts", 4, "--snr", 70)
+    assert cli("simulate", EXAMPLES / "demo.yaml", "-o", tmp_path / "air", *flags).status == 0
+    assert cli("delays", tmp_path / "air.sigmf-meta").err.count("--signal hrp") == warnings

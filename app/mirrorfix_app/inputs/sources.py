@@ -1,6 +1,7 @@
 """Tells what each input is, reads its delay vectors, and gathers those of each fix."""
 
 import logging
+import math
 import os
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
@@ -26,6 +27,8 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 UNNAMED_TAG = DelayVector(delays_ns=(0,)).tag
+# An 802.15.4 preamble repeats every microsecond. Taken for bare pulses, it falls into such bursts.
+_TRAIN_GAP_S, _TRAIN_BURSTS = 2e-6, 4
 
 
 def recording_vectors(
@@ -33,12 +36,30 @@ def recording_vectors(
 ) -> Iterator[DelayVector]:
     """The delay vectors of one recording, as they are found. If it has none, a warning says so."""
     opened = file if isinstance(file, InputFile) else InputFile(file)
+    found = receiver.vectors(open_with_progress(opened, signal), signal)
     vector = None
-    for vector in receiver.vectors(open_with_progress(opened, signal), signal):
+    for vector in _warning_of_packets(found, opened.name) if signal.kind == "pulse" else found:
         yield vector
     if vector is None:
         other = "--code" if signal.kind == "hrp" else "for 802.15.4 packets give --signal hrp"
         log.warning("%s: no burst found in it; check --rate, --channel, and %s", opened.name, other)
+
+
+def _warning_of_packets(vectors: Iterator[DelayVector], name: str) -> Iterator[DelayVector]:
+    """Only a warning, since a tag may send bare pulses at such a rate."""
+    last, in_train = -math.inf, 0
+    for vector in vectors:
+        in_train = in_train + 1 if 0 < vector.time - last < _TRAIN_GAP_S else 1
+        last = vector.time
+        yield vector
+        if in_train == _TRAIN_BURSTS:
+            log.warning(
+                "%s: its bursts come within microseconds, as the symbols of a packet do; "
+                "if it holds 802.15.4 packets, these results are wrong: give --signal hrp",
+                name,
+            )
+            break
+    yield from vectors
 
 
 @dataclass(frozen=True)
