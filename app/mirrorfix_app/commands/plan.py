@@ -55,21 +55,22 @@ def plan(
     from mirrorfix.planning.channel import Radio
     from mirrorfix.planning.forecast import forecast, site_links
     from mirrorfix.site import Site
-    from mirrorfix_app import planner
+    from mirrorfix_app import forecast_text
+    from mirrorfix_app.forecast_setup import load_for_suggestion, map_places
 
     if output:
         from mirrorfix_app.plots.figures import check_picture_path
         from mirrorfix_app.plots.forecast import save_forecast
 
         check_picture_path(output)
-    room = planner.load_for_suggestion(site) if suggest else Site.load(site)
+    room = load_for_suggestion(site) if suggest else Site.load(site)
     if not _PULSE_LENGTHS[0] <= room.speed / bandwidth <= _PULSE_LENGTHS[1]:
         raise MirrorfixError(
             f"--bandwidth {bandwidth:g} makes a pulse {room.speed / bandwidth:.3g} m long at the "
             "site's speed; give it in hertz, such as 500e6"
         )
     radio = Radio(bandwidth, snr)
-    places, step = planner.map_places(room, step)
+    places, step = map_places(room, step)
     if suggest:
         with progress_bar("Trying stations") as progress:
             room = suggesting.suggest(room, radio, suggest, progress)
@@ -77,16 +78,16 @@ def plan(
         expected = forecast(site_links(room, radio), places, progress)
 
     if output:
-        title = f"{site.name} at {planner.hertz(bandwidth)}"
+        title = f"{site.name} at {forecast_text.hertz(bandwidth)}"
         save_forecast(
             room, expected, step, title + ", with suggested stations" * bool(suggest), output
         )
-    summary = "\n".join(planner.summary(expected, step))
+    summary = "\n".join(forecast_text.summary(expected, step))
     if json:
-        for record in room.stations if suggest else planner.place_records(room, expected):
+        for record in room.stations if suggest else forecast_text.place_records(room, expected):
             print(msgspec.json.encode(record).decode())
     elif suggest:
-        print(planner.stations_yaml(room), end="")
+        print(forecast_text.stations_yaml(room), end="")
     if json or suggest:
         log.info("%s", summary)
     else:

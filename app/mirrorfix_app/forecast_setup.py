@@ -1,16 +1,13 @@
-"""The work of `mirrorfix plan`: a site in; a forecast out, as words, JSON lines or a picture."""
+"""The site and the places that `mirrorfix plan` forecasts."""
 
 import math
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from mirrorfix import site_file
 from mirrorfix.errors import MirrorfixError, SiteError
 from mirrorfix.planning import grid
-from mirrorfix.planning.forecast import CONFUSABLE, Forecast
 from mirrorfix.site import Site
 
 PLACES = 5000  # at most, when no step is given
@@ -49,46 +46,3 @@ def map_places(site: Site, step: float | None) -> tuple[np.ndarray, float]:
     if not len(places):
         raise MirrorfixError(f"--step {step:g} leaves no place on the floor; give a smaller one")
     return places, step
-
-
-def place_records(site: Site, forecast: Forecast) -> Iterator[dict[str, Any]]:
-    def point(place: np.ndarray) -> list[float]:
-        return np.round(place[: site.dimensions], 4).tolist()
-
-    for place, error, confusion, rival in zip(*forecast, strict=True):
-        seen = math.isfinite(error)
-        yield {
-            "position": point(place),
-            "error": float(f"{error:.4g}") if seen else None,
-            "confusion": round(float(confusion), 3) if seen else None,
-            "rival": point(rival) if seen and confusion > CONFUSABLE else None,
-        }
-
-
-def summary(forecast: Forecast, step: float) -> list[str]:
-    half, most = map(_length, np.quantile(forecast.errors, [0.5, 0.9], method="higher"))
-    seen = forecast.confusions[~forecast.blind]
-    return [
-        f"places      {len(forecast.places)}, {_length(step)} apart",
-        f"error       median {half}, 90th percentile {most}",
-        f"blind       {forecast.blind.mean():.1%} of the floor",
-        f"confusable  {forecast.confusable.mean():.1%} of the floor; "
-        f"{seen.mean() if len(seen) else 0:.1%} of single bursts would land on a rival",
-    ]
-
-
-def stations_yaml(site: Site) -> str:
-    """The `stations` key of a site file."""
-    return site_file.to_yaml({"stations": site.to_dict()["stations"]})
-
-
-def hertz(value: float) -> str:
-    units = [(1e9, "GHz"), (1e6, "MHz"), (1e3, "kHz")]
-    size, unit = next((each for each in units if value >= each[0]), (1, "Hz"))
-    return f"{value / size:g} {unit}"
-
-
-def _length(metres: float) -> str:
-    if math.isinf(metres):
-        return "blind"
-    return f"{100 * metres:.3g} cm" if metres < 1 else f"{metres:.2f} m"
