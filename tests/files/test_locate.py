@@ -242,3 +242,10 @@ def test_packets_taken_for_bare_pulses_get_one_warning(cli, tmp_path, signal, wa
     flags = ("--signal", signal, "--bursts", 4, "--snr", 70)
     assert cli("simulate", EXAMPLES / "demo.yaml", "-o", tmp_path / "air", *flags).status == 0
     assert cli("delays", tmp_path / "air.sigmf-meta").err.count("--signal hrp") == warnings
+
+
+@pytest.mark.parametrize(("second", "warns"), [({}, True), ({"time": 0.1}, False)])
+def test_tracking_vectors_that_have_no_time_gets_a_warning(cli, saved, second, warns):
+    outcome = cli("locate", PAPER, saved(jsonl({}, second), "two.jsonl"), "--track", "--json")
+    assert len(outcome.out.splitlines()) == 2
+    assert ("no vector has a time" in outcome.err) == warns

@@ -1,5 +1,6 @@
 """`mirrorfix locate`"""
 
+import logging
 import sys
 from collections.abc import Iterable, Iterator
 from enum import Enum
@@ -17,6 +18,8 @@ from mirrorfix_blocks.receiver import Signal
 if TYPE_CHECKING:
     from mirrorfix.messages import DelayVector, Fix
     from mirrorfix.solver import Solver
+
+log = logging.getLogger(__name__)
 
 
 class Method(str, Enum):
@@ -109,10 +112,13 @@ def _fixes(solver: "Solver", groups: "Iterable[list[DelayVector]]", track: bool)
 
     from mirrorfix.tracking import Tracker
 
-    tracker = None
+    tracker, undated = None, 0
     for count, group in enumerate(groups):
         logged = group[0].fix
+        undated += group[0].time == 0
         if track and (tracker is None or logged == 0):
             tracker = Tracker(solver)
         fix = solver.locate(group) if tracker is None else tracker.update(group)
         yield replace(fix, seq=count if logged is None else logged)
+    if track and undated > 1 and undated > count:
+        log.warning("no vector has a time, so --track placed each burst on its own")
