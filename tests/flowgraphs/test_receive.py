@@ -9,6 +9,8 @@ import pytest
 
 from mirrorfix.net.keys import make_keys
 from mirrorfix_app.resources import EXAMPLES
+from mirrorfix_blocks.recordings.samples import MAPPED_CHUNK_BYTES
+from tests.flowgraphs.support import RATE_HZ, stream
 
 
 @pytest.fixture
@@ -64,6 +66,40 @@ def test_hrp_packets_give_what_delays_gives(received, cli, data):
 def test_every_packet_of_an_hrp_walk_is_published(received, data):
     found = received(data / "synthetic" / "l-room-hrp-walk.sigmf-meta", "--signal", "hrp")
     assert [vector["seq"] for vector in found] == list(range(120))
+
+
+def test_a_burst_across_two_mapped_chunks_gives_what_delays_gives(received, cli, tmp_path):
+    path, seam = tmp_path / "long.sc16", MAPPED_CHUNK_BYTES // 4
+    np.concatenate(
+        [np.tile(stream(seam // 8, []), (7, 1)), stream(seam // 4, [seam // 8 - 8])]
+    ).tofile(path)
+    (vector,) = received(path, "--rate", RATE_HZ)
+    assert vector["time"] * RATE_HZ == pytest.approx(seam - 8, abs=0.1)
+    assert vector == json.loads(cli("delays", path, "--rate", RATE_HZ).out)
+
+
+@pytest.mark.parametrize(
+    ("sabotage", "status", "said"),
+    [
+        ("os.truncate(path, 0)", 2, "error: the recording grew shorter"),
+        ("1 / 0", 1, "ZeroDivision"),
+    ],
+)
+def test_a_failure_under_the_detector_ends_the_process(
+    rig, inbox, tmp_path, sabotage, status, said
+):
+    stream(1 << 19, [5000]).tofile(path := tmp_path / "doomed.sc16")
+    script = f"""
+import os
+from mirrorfix_app.cli import main
+from mirrorfix_blocks.pulse.detector import PulseDetector
+path, feed = {str(path)!r}, PulseDetector.feed
+PulseDetector.feed = lambda self, chunk: ({sabotage}, feed(self, chunk))[1]
+main(["receive", "--file", path, "--rate", "5e8", "--delays", {rig.delays!r}])
+"""
+    receiver = rig.python("-c", script)
+    assert receiver.wait(240) == status
+    assert said in receiver.err
 
 
 def test_responses_on_standard_input_go_out_as_they_come_until_ctrl_c(rig, inbox, data):

@@ -1,3 +1,5 @@
+import atexit
+import gc
 import logging
 import os
 from pathlib import Path
@@ -14,6 +16,8 @@ from mirrorfix_app.stopping import on_stop, until_stopped
 from mirrorfix_blocks.receiver import Signal
 
 log = logging.getLogger(__name__)
+
+_NEW_OBJECTS = 100_000  # between two searches for garbage; Python's own figure is 700
 
 Recording = Annotated[
     Path | None,
@@ -59,6 +63,7 @@ def receive(
     _only_with("--radio", radio, frequency=frequency, gain=gain, lo=lo, args=args)
     _only_with("--simulate", simulate, tags=tags, seed=seed)
     _only_with("--file or --radio", file or radio, channel=signal.channel)
+    _spare_the_collector()
     # No exception can be relied on to stop numba's compiler or UHD, and nothing is running yet.
     with on_stop(lambda: os._exit(0)):
         require_gnuradio()
@@ -84,6 +89,12 @@ def receive(
         log.warning("%s: no burst was found in it; are --signal and --rate right?", file)
     shown = (f"{name} {count}" for name, count in sorted(counts.items()) if count)
     log.info("%s: %s", "done" if has_ended else "stopped", ", ".join(shown) or "nothing came")
+
+
+def _spare_the_collector() -> None:
+    """numba's objects live for good. Searching them stalls the stream, the start and the exit."""
+    gc.set_threshold(_NEW_OBJECTS)
+    atexit.register(gc.freeze)
 
 
 def _only_with(flag: str, source: object, **options: object) -> None:

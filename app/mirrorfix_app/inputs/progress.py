@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, TypeVar
 from mirrorfix_app.fix_text import printable
 from mirrorfix_blocks.receiver import Signal
 from mirrorfix_blocks.recordings.formats import InputFile
+from mirrorfix_blocks.recordings.mapped import exit_if_a_file_shrinks
 from mirrorfix_blocks.recordings.samples import bytes_left
 from mirrorfix_blocks.stream import Burst, Chunk, Recording
 
@@ -25,6 +26,7 @@ def open_with_progress(
     file: InputFile | str | os.PathLike[str], signal: Signal
 ) -> Recording | Iterator[Burst]:
     """Like `open_recording`. The bar shows only if standard error is a terminal."""
+    exit_if_a_file_shrinks()
     opened = file if isinstance(file, InputFile) else InputFile(file)
     size = bytes_left(opened.stream)
     source = opened.recording(signal.rate_hz, signal.channel)

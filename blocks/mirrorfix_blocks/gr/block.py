@@ -2,6 +2,7 @@
 
 import atexit
 import logging
+import queue
 import threading
 import time
 from collections import Counter
@@ -133,6 +134,16 @@ class Block(gr.basic_block):
         while not (self.closing.is_set() or self.running.wait(0.1)):
             pass
         return not self.closing.is_set()
+
+    def put(self, items: queue.Queue[Any], item: object) -> bool:
+        """For `background`: wait for room in a queue. False if the block closes first."""
+        while not self.closing.is_set():
+            try:
+                items.put(item, timeout=0.1)
+            except queue.Full:
+                continue
+            return True
+        return False
 
     def start(self) -> bool:
         self._ended = False

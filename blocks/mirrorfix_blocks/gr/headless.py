@@ -13,6 +13,7 @@ from mirrorfix_blocks.gr.block import close_blocks, total_counts
 from mirrorfix_blocks.gr.detectors import HrpDetector, PulseDetector
 from mirrorfix_blocks.gr.failure import run
 from mirrorfix_blocks.gr.radio import RadioSource
+from mirrorfix_blocks.gr.scanner import RecordingScanner
 from mirrorfix_blocks.gr.sockets import DelayPublisher
 from mirrorfix_blocks.gr.sources import Player, SimulatedRoom
 from mirrorfix_blocks.gr.stages import DelayEstimator
@@ -48,6 +49,10 @@ class Receiver:
         close_blocks()
 
     def play(self, recording: Recording | Iterator[Burst]) -> None:
+        if isinstance(recording, Recording):
+            scanner = RecordingScanner(recording, self._signal)
+            self._flowgraph.msg_connect(scanner, "bursts", self._estimator, "bursts")
+            return
         source = Player(recording)
         self._detect(source.sample_type, source.rate_hz)
         self._flowgraph.connect(source, self._detector)

@@ -51,7 +51,7 @@ class Player(Block):
         items = self._source.chunks if isinstance(self._source, Recording) else self._source
         if isinstance(items, Generator):
             items.close()
-        self._hand_over(None)
+        self.put(self._chunks, None)
 
     def general_work(self, inputs: list[np.ndarray], outputs: list[np.ndarray]) -> int:
         if not len(self._rest):
@@ -75,7 +75,7 @@ class Player(Block):
     def _read(self) -> None:
         if isinstance(self._source, Recording):
             for chunk in self._paced(self._source.chunks):
-                if len(chunk.samples) and not self._hand_over(chunk):
+                if len(chunk.samples) and not self.put(self._chunks, chunk):
                     return
             return
         if pmt.is_null(self.message_subscribers(pmt.intern("bursts"))):
@@ -90,15 +90,6 @@ class Player(Block):
 
     def _paced(self, chunks: Iterator[Chunk]) -> Iterator[Chunk]:
         return chunks
-
-    def _hand_over(self, chunk: Chunk | None) -> bool:
-        while not self.closing.is_set():
-            try:
-                self._chunks.put(chunk, timeout=_PATIENCE_S)
-            except queue.Full:
-                continue
-            return True
-        return False
 
     def _mark_segment(self, moment: float) -> None:
         whole = max(math.floor(moment), 0)

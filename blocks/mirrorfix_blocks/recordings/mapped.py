@@ -1,13 +1,19 @@
 """A part of a file that costs nothing until it is read, and the quick way to copy it."""
 
+import ctypes
 import mmap
 import os
+import signal
+import threading
 import weakref
 from typing import Any
 
 import numpy as np
 
 from mirrorfix.errors import RecordingError
+
+_SHRANK = "the recording grew shorter while it was read"
+_dying = threading.Lock()
 
 
 class _Window(mmap.mmap):
@@ -35,4 +41,17 @@ def copy(samples: np.ndarray, out: np.ndarray) -> None:
         return
     start = owner.offset + samples.ctypes.data - np.frombuffer(owner, np.uint8).ctypes.data
     if os.preadv(owner.descriptor, [out.data], start) < samples.nbytes:
-        raise RecordingError("the recording grew shorter while it was read; play it again")
+        raise RecordingError(f"{_SHRANK}; play it again")
+
+
+def exit_if_a_file_shrinks() -> None:
+    """For a program: end with a message and status 2, where SIGBUS would kill it without a word."""
+    ctypes.CDLL(None).signal(signal.SIGBUS, _on_lost_page)
+
+
+# Python's own handlers run only after the faulting instruction, which here can never finish.
+@ctypes.CFUNCTYPE(None, ctypes.c_int)
+def _on_lost_page(_: int) -> None:
+    with _dying:  # Several threads may fault at once.
+        os.write(2, f"error: {_SHRANK}, or its disk failed; play it again\n".encode())
+        os._exit(2)

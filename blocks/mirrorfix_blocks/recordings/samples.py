@@ -18,6 +18,7 @@ from mirrorfix_blocks.stream import Chunk, SampleType
 log = logging.getLogger(__name__)
 
 CHUNK_BYTES = 8 << 20  # large enough that the cost of a call is lost beside that of the samples
+MAPPED_CHUNK_BYTES = 32 << 20  # where nothing is copied, fewer seams are worth the larger chunk
 MIN_MAPPED_BYTES = 1 << 20  # below this, reading is cheaper than mapping
 MAX_CHANNELS = 1024
 MIN_RATE_HZ, MAX_RATE_HZ = 1.0, 1e15
@@ -42,6 +43,11 @@ class Layout:
         if not self.is_complex:
             return "f32"
         return "sc16" if (self.number.kind, self.number.itemsize) == ("i", 2) else "fc32"
+
+    @property
+    def is_native(self) -> bool:
+        """Whether the frames are complex samples just as the detectors take them."""
+        return self.is_complex and self.channels == 1 and self.number in (np.int16, np.float32)
 
     def decode(self, data: bytes | memoryview) -> np.ndarray:
         """Whole frames as `sample_type`. Native complex samples are not copied."""
@@ -69,7 +75,8 @@ def stream_chunks(
     stream: IO[bytes], layout: Layout, count: int | None, time: float | None
 ) -> Iterator[Chunk]:
     """The next `count` frames of `stream`, or all that come. The first chunk carries `time`."""
-    step = max(CHUNK_BYTES // layout.frame_bytes, 1)
+    in_place = layout.is_native and bytes_left(stream) is not None
+    step = max((MAPPED_CHUNK_BYTES if in_place else CHUNK_BYTES) // layout.frame_bytes, 1)
     while count is None or count > 0:
         data = _take(stream, layout.frame_bytes * (step if count is None else min(step, count)))
         frames, spare = divmod(len(data), layout.frame_bytes)

@@ -1,0 +1,69 @@
+"""The block that finds a recording's bursts where its samples lie, with no copy into a stream."""
+
+import queue
+from collections import deque
+from collections.abc import Generator
+from typing import Any
+
+import pmt
+
+from mirrorfix_blocks.gr.block import Block
+from mirrorfix_blocks.gr.failure import guarded
+from mirrorfix_blocks.gr.pdu import burst_to_pdu
+from mirrorfix_blocks.prefetch import page_in
+from mirrorfix_blocks.receiver import Signal, make_detector
+from mirrorfix_blocks.stream import Chunk, Recording
+
+_CHUNKS_AHEAD = 2
+
+
+class RecordingScanner(Block):
+    """A recording source and a detector in one. Filling a stream's buffer costs more than gating.
+
+    Its own thread reads ahead. The detector runs in the scheduler's, on a message for each chunk.
+    """
+
+    def __init__(self, recording: Recording, signal: Signal) -> None:
+        self._detector = make_detector(signal, recording.sample_type, recording.rate_hz)
+        super().__init__()
+        self.add_input("ready", self._on_ready)
+        self.add_output("bursts")
+        self.counts.update(samples=0, bursts=0, overflows=0, samples_lost=0)
+        self._source = recording.chunks
+        self._chunks: queue.Queue[Chunk | None] = queue.Queue(_CHUNKS_AHEAD)
+        self._is_over = False
+
+    def background(self) -> None:
+        guarded(self._read)()  # A failure must be heard of before the block ends.
+        if isinstance(self._source, Generator):
+            self._source.close()
+        self._hand_over(None)
+
+    def _read(self) -> None:
+        # Holding a chunk until the detector is past it leaves the unmapping to this thread too.
+        held: deque[Chunk] = deque(maxlen=_CHUNKS_AHEAD + 1)
+        for chunk in self._source:
+            page_in(chunk.samples)
+            if not self._hand_over(chunk):
+                return
+            held.append(chunk)
+
+    def _hand_over(self, chunk: Chunk | None) -> bool:
+        if is_taken := self.put(self._chunks, chunk):
+            self._post(pmt.intern("ready"), pmt.PMT_T)
+        return is_taken
+
+    def _on_ready(self, _: Any) -> None:
+        if not (self._is_over or guarded(self._detect, False)(self._chunks.get_nowait())):
+            self._is_over = True
+            self.end()
+
+    def _detect(self, chunk: Chunk | None) -> bool:
+        """Whether more is to come."""
+        bursts = self._detector.flush() if chunk is None else self._detector.feed(chunk)
+        self.counts.update(samples=0 if chunk is None else len(chunk.samples), bursts=len(bursts))
+        if hasattr(self._detector, "collisions"):
+            self.counts["collisions"] = self._detector.collisions
+        for burst in bursts:
+            self.send("bursts", burst_to_pdu(burst))
+        return chunk is not None

@@ -1,0 +1,51 @@
+"""Bringing samples near before they are needed: from a file into memory, and into the cache."""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from mirrorfix.kernels import inner, kernel
+
+_LINE_BYTES = 64
+_FAULT_BYTES = 1 << 16  # Linux maps this much of a file at each page fault
+
+
+def page_in(samples: np.ndarray) -> None:
+    """Take the page faults of mapped samples now, to spare the thread that will read them."""
+    if samples.size and samples.flags.c_contiguous:
+        _touch(np.frombuffer(samples.data.toreadonly(), np.uint8))
+
+
+@kernel
+def _touch(data: np.ndarray) -> int:
+    total = 0  # is returned only so that the reads are not optimised away
+    for n in range(0, len(data), _FAULT_BYTES):
+        total += data[n]
+    return total
+
+
+@inner
+def prefetch(flat: np.ndarray, start: int, count: int) -> None:
+    """Ask for `count` items from `start` on. It reads nothing, so they may lie past the end.
+
+    The processor's own prefetcher stops at the edge of each page.
+    """
+    first = np.int64(flat.ctypes.data) + start * flat.itemsize
+    for offset in range(0, count * flat.itemsize, _LINE_BYTES):
+        _prefetch_line(first + offset)
+
+
+@intrinsic
+def _prefetch_line(_: Any, address: Any = None) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        pointer, flag = cgutils.voidptr_t, cgutils.int32_t
+        kind = ir.FunctionType(ir.VoidType(), [pointer, flag, flag, flag])
+        hint = builder.module.declare_intrinsic("llvm.prefetch", [pointer], kind)
+        # Data, to be read once: it must not push the interpreter out of the shared cache.
+        builder.call(hint, [builder.inttoptr(args[0], pointer), flag(0), flag(0), flag(1)])
+
+    return types.void(types.int64), generate
