@@ -174,3 +174,10 @@ def test_block_levels_agree_with_numpy(width):
 def test_senseless_settings_are_refused(arguments):
     with pytest.raises(MirrorfixError):
         PulseDetector("fc32", *arguments)
+
+
+@settings(max_examples=200, deadline=None, derandomize=True)
+@given(st.lists(st.floats(0, 1e300) | st.sampled_from([0, np.inf]), min_size=1, max_size=60))
+def test_the_median_is_the_middle_of_the_sorted_powers(powers):
+    middle = sorted(powers)[len(powers) // 2]
+    assert floor.median_power(np.array(powers, float), False) == pytest.approx(middle / np.log(2))

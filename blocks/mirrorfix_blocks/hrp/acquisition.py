@@ -10,8 +10,9 @@ from mirrorfix.kernels import kernel
 from mirrorfix_blocks.hrp.filters import Bank
 from mirrorfix_blocks.hrp.folding import TAPS_PER_CHIP, Clock, Family, floor_power, pad
 from mirrorfix_blocks.hrp.gate import LOOK_SYMBOLS
-from mirrorfix_blocks.hrp.samples import dot, phasors, power_of
+from mirrorfix_blocks.hrp.samples import dot, phasors
 from mirrorfix_blocks.hrp.standard import Code
+from mirrorfix_blocks.pulse.noise import power_of
 
 _SEARCH_TAPS = 1024  # a quick size of transform, of about two taps a chip
 _MIN_PEAK = 16.0  # of the strongest path, over the floor; noise gets there once in 600 looks

@@ -31,13 +31,30 @@ def sample_cycle(cycle: np.ndarray, period: float, first: int, taps: np.ndarray)
 @inner
 def match(samples: np.ndarray, bank: Bank, position: float) -> complex:
     """The correlation with the waveform placed at `position`; 0 if that runs off the samples."""
-    rows, length = bank.taps.shape
+    row, start = _place(bank, position)
+    stop = start + bank.taps.shape[1]
+    return dot(samples[start:stop], bank.taps[row]) if start >= 0 and stop <= len(samples) else 0j
+
+
+@inner
+def interpolate(planes: np.ndarray, bank: Bank, position: float) -> complex:
+    """`match` for a real waveform, on I and Q in a plane each, at a quarter of the cost."""
+    row, start = _place(bank, position)
+    taps, re, im = bank.taps[row], np.float32(0), np.float32(0)
+    if start >= 0 and start + len(taps) <= planes.shape[1]:
+        res, ims = planes[0, start:], planes[1, start:]
+        for i in range(len(taps)):
+            re += res[i] * taps[i]
+            im += ims[i] * taps[i]
+    return complex(re, im)
+
+
+@inner
+def _place(bank: Bank, position: float) -> tuple[int, int]:
+    """The row for the waveform at `position`, and the sample on which its first tap falls."""
+    rows = len(bank.taps)
     whole = int(np.floor(position + 0.5 / rows))
-    row = min(int((position - whole) * rows + 0.5), rows - 1)
-    start = whole + bank.first
-    if start < 0 or start + length > len(samples):
-        return 0j
-    return dot(samples[start : start + length], bank.taps[row])
+    return min(int((position - whole) * rows + 0.5), rows - 1), whole + bank.first
 
 
 @kernel

@@ -68,7 +68,8 @@ class Family:
         self._bank_gain = np.float32(_GRID / self.period) / droop
         self._pulse_taps = self.pulse_power / float(self.pulse.mean()) ** 2  # energy over peak
         reach = _INTERPOLATOR_TAPS / 2 / min(self.samples_per_chip, TAPS_PER_CHIP)
-        self.interpolator = self.bank(self.passband, -reach, reach, rows_per_chip=128)
+        taps, first = self.bank(self.passband, -reach, reach, rows_per_chip=128)
+        self.interpolator = Bank(taps.real.copy(), first)  # the passband is even
 
     def fold(
         self, samples: np.ndarray, clock: Clock, phases: np.ndarray, parts: np.ndarray

@@ -10,6 +10,7 @@ import numpy as np
 
 from mirrorfix.kernels import inner, kernel
 from mirrorfix_blocks.hrp.samples import finite, whole_vectors
+from mirrorfix_blocks.prefetch import prefetch
 
 # A look is this many symbols long, and the gate looks once in as many of the longest symbols. So
 # one look lies within the shortest SYNC, or four fifths of one if its symbols are the short ones.
@@ -22,6 +23,7 @@ _GLANCE_SCORE = 4.6
 LOOK_SCORE = 20.0
 # What a removed tone leaves behind is periodic too. It is ignored up to this share of the tone.
 _RESIDUE = 1e-4
+_LOOKS_AHEAD = 2  # whose glances are being fetched from memory
 
 
 class Gate(NamedTuple):
@@ -53,6 +55,7 @@ def scan(raw: np.ndarray, looks: int, gate: Gate, tones: np.ndarray, scores: np.
     glance = gate.glance + gate.lags.max()
     for look in range(looks):
         ahead = raw[2 * look * gate.stride :]
+        prefetch(ahead, 2 * (_LOOKS_AHEAD * gate.stride + gate.lead), 2 * glance)
         power, best = _load(ahead[2 * gate.lead :], waves, planes, glance), 0.0
         for lag in gate.lags:
             best = max(best, _score(planes, lag, gate.glance, power))

@@ -15,7 +15,7 @@ from mirrorfix_blocks.hrp.folding import TAPS_PER_CHIP, Family
 from mirrorfix_blocks.hrp.frames import checksum_holds
 from mirrorfix_blocks.hrp.preamble import Preamble
 from mirrorfix_blocks.hrp.response import LEAD_CHIPS, Response
-from mirrorfix_blocks.hrp.samples import Reader, power_of
+from mirrorfix_blocks.hrp.samples import Reader
 from mirrorfix_blocks.hrp.standard import (
     FAST_HEADER_KBPS,
     STS_CHIPS,
@@ -23,6 +23,7 @@ from mirrorfix_blocks.hrp.standard import (
     Code,
     header_rate_kbps,
 )
+from mirrorfix_blocks.pulse.noise import power_of
 
 _HEADER_STARTS = (0, STS_CHIPS + 2 * STS_GAP_CHIPS)  # in chips after the delimiter
 _MIN_HEADER = 0.25  # of the amplitude that the preamble promises; clipping may take half

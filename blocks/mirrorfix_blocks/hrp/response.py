@@ -8,7 +8,7 @@ from scipy import fft
 from mirrorfix.kernels import kernel
 from mirrorfix_blocks.hrp.folding import TAPS_PER_CHIP, Clock, Family, floor_power
 from mirrorfix_blocks.hrp.preamble import Preamble
-from mirrorfix_blocks.hrp.samples import power_of
+from mirrorfix_blocks.pulse.noise import power_of
 
 # A response starts this long before its strongest path (128 ns, or 38 m), which leaves room for a
 # first path that is blocked and weak. The rest of the symbol is left to the tail.

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import fft
 
 from mirrorfix.kernels import inner, kernel
+from mirrorfix_blocks.pulse.noise import power_of
 from mirrorfix_blocks.pulse.tape import Tape
 
 # DC and each tone are fitted to this many samples at a time. Each fit costs the packet one part in
@@ -111,15 +112,6 @@ def _subtract(tone: np.ndarray, samples: np.ndarray) -> None:
     amplitude = np.complex64(dot(samples, tone) / len(samples))
     for i in range(len(samples)):
         samples[i] -= amplitude * tone[i]
-
-
-@kernel
-def power_of(values: np.ndarray) -> np.ndarray:
-    """The squared magnitudes, in 64 bits."""
-    out = np.empty(len(values))
-    for i in range(len(values)):
-        out[i] = np.float64(values[i].real) ** 2 + np.float64(values[i].imag) ** 2
-    return out
 
 
 @kernel

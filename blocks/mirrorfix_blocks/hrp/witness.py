@@ -10,14 +10,15 @@ import numpy as np
 
 from mirrorfix.kernels import kernel
 from mirrorfix_blocks.hrp import coding
-from mirrorfix_blocks.hrp.filters import Bank, match
+from mirrorfix_blocks.hrp.filters import Bank, interpolate
 from mirrorfix_blocks.hrp.folding import TAPS_PER_CHIP, Family
 from mirrorfix_blocks.hrp.payload import Payload
 from mirrorfix_blocks.hrp.preamble import Preamble
 from mirrorfix_blocks.hrp.reed_solomon import PARITY_BITS
 from mirrorfix_blocks.hrp.response import LEAD_CHIPS, PATH_POWER, Response
-from mirrorfix_blocks.hrp.samples import Reader, dot, power_of
+from mirrorfix_blocks.hrp.samples import Reader, dot
 from mirrorfix_blocks.hrp.standard import Code
+from mirrorfix_blocks.pulse.noise import power_of
 
 _SIGNATURE_SYMBOLS = 16 + PARITY_BITS  # the checksum and the parity differ if any other bit does
 _MAX_CHIPS = 16384  # of a witness, which bounds its cost at the slow rates
@@ -82,15 +83,14 @@ def _witness(
     start = int(np.interp(0, track.chips, track.positions) - LEAD_CHIPS * step) - margin
     samples = reader.read(start, start + int(length * step) + 2 * margin)
     track = track._replace(positions=track.positions - start)
-    taps = _resample(samples, family.interpolator, track, step, length * TAPS_PER_CHIP)
+    planes = np.array([samples.real, samples.imag])
+    taps = _resample(planes, family.interpolator, track, step, length * TAPS_PER_CHIP)
     near = chips.searchsorted(-family.chips, "right")
     return Witness(taps, chips[near:] * TAPS_PER_CHIP, signs[near:])
 
 
 @kernel
-def _resample(
-    samples: np.ndarray, bank: Bank, track: _Track, step: float, count: int
-) -> np.ndarray:
+def _resample(planes: np.ndarray, bank: Bank, track: _Track, step: float, count: int) -> np.ndarray:
     """Taps at the tag's own chip rate and phase. Both move slowly, so they are set once a run."""
     out, knot = np.empty(count, np.complex64), 0
     for first in range(0, count, _RUN_TAPS):
@@ -105,7 +105,7 @@ def _resample(
         turn = np.exp(-1j * phase)
         for tap in range(first, min(first + _RUN_TAPS, count)):
             position = middle + (tap - first - _RUN_TAPS / 2) * (step / TAPS_PER_CHIP)
-            out[tap] = match(samples, bank, position) * turn
+            out[tap] = interpolate(planes, bank, position) * turn
     return out
 
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from mirrorfix.errors import MirrorfixError
+from mirrorfix.kernels import kernel
 from mirrorfix_blocks.pulse import gate
 from mirrorfix_blocks.pulse.floor import BLOCK, Floor, Format, block_levels, sample_floor, survey
 from mirrorfix_blocks.pulse.gate import FRAME
@@ -127,7 +128,9 @@ class PulseDetector:
         bursts = []
         for first, last in groups:
             begin = max(first - self._quiet, 0)
-            response = _clean(self._values(samples[begin : last + self._quiet]), floor.dc)
+            values = self._values(samples[begin : last + self._quiet])
+            dc = floor.dc if self._form.width == 2 else floor.dc.real
+            response = _clean(values, values.dtype.type(dc))
             if response.any():
                 time = self._time + (start + begin) / self._rate_hz
                 bursts.append(Burst(response, self._rate_hz, time))
@@ -179,17 +182,21 @@ class PulseDetector:
 
 def _groups(trips: np.ndarray, quiet: int) -> list[tuple[int, int]]:
     """The first and last of each run of trips that no quiet time parts."""
-    if not len(trips):
-        return []
-    runs = np.split(trips, np.flatnonzero(np.diff(trips) > quiet) + 1)
-    return [(int(run[0]), int(run[-1])) for run in runs]
+    groups: list[tuple[int, int]] = []
+    for trip in trips.tolist():
+        goes_on = groups and trip - groups[-1][1] <= quiet
+        groups.append((groups.pop()[0] if goes_on else trip, trip))
+    return groups
 
 
+@kernel
 def _clean(values: np.ndarray, dc: complex) -> np.ndarray:
     """Take the DC off, and silence what is not finite, or is stuck at one value."""
-    edges = np.flatnonzero(np.concatenate([[True], values[1:] != values[:-1], [True]]))
-    lengths = np.diff(edges)
-    dead = np.repeat(lengths >= BLOCK, lengths) | ~np.isfinite(values)
-    values -= dc if np.iscomplexobj(values) else dc.real
-    values[dead] = 0
+    start = 0
+    for stop in range(1, len(values) + 1):
+        if stop == len(values) or values[stop] != values[start]:
+            is_live = stop - start < BLOCK and np.isfinite(values[start])
+            for n in range(start, stop):
+                values[n] = values[n] - dc if is_live else 0
+            start = stop
     return values

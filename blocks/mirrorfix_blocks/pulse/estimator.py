@@ -13,6 +13,7 @@ from mirrorfix_blocks.pulse.learning import ShapeLearner
 from mirrorfix_blocks.pulse.matched import Band, MatchedFilter, fast_size, transform
 from mirrorfix_blocks.pulse.noise import measure_noise, output_power
 from mirrorfix_blocks.pulse.shapes import Shape, Template
+from mirrorfix_blocks.pulse.snippet import strongest
 from mirrorfix_blocks.pulse.spans import early_samples, quiet_samples
 from mirrorfix_blocks.pulse.template_file import TemplateFile
 from mirrorfix_blocks.stream import Burst
@@ -136,15 +137,14 @@ def _prepare(burst: Burst) -> tuple[np.ndarray, int, float]:
         return samples, 0, 0.0
     if not np.iscomplexobj(samples):
         samples -= np.median(samples)
-    sizes = np.abs(samples)
-    peak = int(sizes.argmax())
-    reach = _LONGEST * quiet_samples(burst.rate_hz)
+    peak = strongest(samples)
+    scale, reach = float(abs(samples[peak])), _LONGEST * quiet_samples(burst.rate_hz)
     start = max(0, peak - reach)
-    return samples[start : peak + reach] / (sizes[peak] or 1), start, float(sizes[peak])
+    return samples[start : peak + reach] / (scale or 1), start, scale
 
 
 def _rounded(values: np.ndarray) -> tuple[float, ...]:
     """To seven digits of the largest, which halves a message and loses nothing measured."""
-    largest = np.abs(values).max()
+    largest = max(map(abs, values.tolist()))
     digits = 6 - math.floor(math.log10(largest)) if largest > 1e-290 else 0
-    return tuple(np.round(values, digits).tolist())
+    return tuple(values.round(digits).tolist())

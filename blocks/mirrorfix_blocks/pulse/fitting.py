@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mirrorfix.kernels import kernel
 from mirrorfix_blocks.pulse import pursuit
+from mirrorfix_blocks.pulse.floor import median
 from mirrorfix_blocks.pulse.matched import MatchedFilter
-from mirrorfix_blocks.pulse.noise import Noise, threshold
+from mirrorfix_blocks.pulse.noise import Noise, power_of, threshold
 from mirrorfix_blocks.pulse.pursuit import Pulses
 from mirrorfix_blocks.pulse.refine import Response
 
@@ -55,7 +57,7 @@ def fit_pulses(
     output: np.ndarray, matched: MatchedFilter, noise: Noise, trust: Trust, early: float
 ) -> Fit | None:
     """Find the pulses. If there are too many, those within `early` samples of the first win."""
-    power = output.real**2 + output.imag**2
+    power = power_of(output)
     above = np.flatnonzero(power > threshold(noise, len(output) / matched.cell, FALSE_PULSE_CHANCE))
     if not len(above):
         return None
@@ -65,8 +67,7 @@ def fit_pulses(
     limit = min(limit, 0.99 * power.max())
     gap = trust.gap * matched.cell
     response = Response(output[start:stop].copy(), matched.table, matched.cell, gap, noise.power)
-    lateness = np.maximum(np.arange(start, stop) - noise.onset, 0) * (matched.step / early)
-    priority = 1 / (1 + (lateness * lateness) ** 2)
+    priority = _priority(start - noise.onset, stop - start, early / matched.step)
 
     pulses = pursuit.no_pulses(MOST_PULSES)
     bar = np.full(stop - start, limit)
@@ -90,7 +91,7 @@ def fit_pulses(
     sigmas = pursuit.polish(response, pulses, clutter)
     # What was too weak for a place in the vector is noise to whoever reads it.
     left = response.residual[round(delays[0]) : round(delays[-1]) + 1]
-    unexplained = np.mean(left.real**2 + left.imag**2) if dense else 0.0
+    unexplained = power_of(left).sum() / len(left) if dense else 0.0
     level = math.sqrt(max(noise.power, unexplained))
     return Fit((start + delays) * matched.step, sigmas * matched.step, amplitudes, level)
 
@@ -102,6 +103,15 @@ def best_guess(output: np.ndarray, matched: MatchedFilter, noise: Noise) -> Fit:
     return Fit(at * matched.step, anywhere, output[at], math.sqrt(noise.power))
 
 
+@kernel
+def _priority(first: int, count: int, early: float) -> np.ndarray:
+    """For `count` points from `first` after the onset: 1, falling off beyond `early` points."""
+    priority = np.empty(count)
+    for n in range(count):
+        priority[n] = 1 / (1 + (max(first + n, 0) / early) ** 4)
+    return priority
+
+
 def _prune(response: Response, pulses: Pulses, bar: np.ndarray) -> None:
     """Drop each pulse that those found after it have made needless."""
     for index in reversed(range(pulses.used[0])):
@@ -111,16 +121,26 @@ def _prune(response: Response, pulses: Pulses, bar: np.ndarray) -> None:
 
 def _drop_precursors(response: Response, pulses: Pulses, share: float) -> None:
     """Drop leading pulses that may be no more than the foot, or a side lobe, of a later one."""
-    while (count := pulses.used[0]) > 1:
-        cells = (pulses.delays[1:count] - pulses.delays[0]) / response.cell
-        lobes = share * np.abs(pulses.amplitudes[1:count]) / (1 + (cells / _PRECURSOR_CELLS) ** 4)
-        if abs(pulses.amplitudes[0]) >= lobes.max():
-            return
+    while pulses.used[0] > 1 and _is_precursor(pulses, response.cell, share):
         pursuit.drop(response, pulses, 0, 1e300)
 
 
+@kernel
+def _is_precursor(pulses: Pulses, cell: float, share: float) -> bool:
+    lobe = 0.0
+    for i in range(1, pulses.used[0]):
+        cells = (pulses.delays[i] - pulses.delays[0]) / cell
+        lobe = max(lobe, share * abs(pulses.amplitudes[i]) / (1 + (cells / _PRECURSOR_CELLS) ** 4))
+    return abs(pulses.amplitudes[0]) < lobe
+
+
+@kernel
 def _clutter(power: np.ndarray, delays: np.ndarray, cell: float) -> np.ndarray:
     """The diffuse power around each pulse. The part of it within the pulse shifts it unseen."""
-    offsets = np.arange(-_CLUTTER_CELLS, _CLUTTER_CELLS + 1) * cell
-    points = np.clip(delays[:, None] + offsets, delays[0], len(power) - 1).astype(int)
-    return np.partition(power[points], _CLUTTER_CELLS)[:, _CLUTTER_CELLS] / math.log(2)
+    clutter, around = np.empty(len(delays)), np.empty(2 * _CLUTTER_CELLS + 1)
+    for i in range(len(delays)):
+        for n in range(len(around)):
+            at = max(delays[i] + (n - _CLUTTER_CELLS) * cell, delays[0])
+            around[n] = power[min(int(at), len(power) - 1)]
+        clutter[i] = median(around) / math.log(2)
+    return clutter

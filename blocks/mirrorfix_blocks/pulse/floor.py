@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mirrorfix.kernels import inner, kernel
+from mirrorfix_blocks.prefetch import prefetch
 
 BLOCK = 64
 
@@ -22,6 +23,8 @@ _DC_BLOCKS = 16  # the DC offset is measured on about this many
 _SHORTEST_NOISE = 32
 # With no noise at all, what lies 60 dB under the strongest block counts as silence.
 _DYNAMIC_RANGE = 1e-6
+_SCATTER, _PRIME = 48271**2 % (2**31 - 1), 2**31 - 1  # two steps of Park and Miller's generator
+_BLOCKS_AHEAD = 16  # that are being fetched: a page of 16-bit samples
 
 
 class Format(NamedTuple):
@@ -61,6 +64,7 @@ def block_levels(flat: np.ndarray, dc: complex, width: int) -> np.ndarray:
         # Loops of a fixed length over unsigned indices become straight vector code.
         start, total = np.uint64(b * width * BLOCK), np.float32(0)
         if width == 2:
+            prefetch(flat, (b + _BLOCKS_AHEAD) * 2 * BLOCK, 2 * BLOCK)
             for n in range(2 * BLOCK):
                 total += (np.float32(flat[start + np.uint64(n)]) - offsets[n]) ** 2
         else:
@@ -119,6 +123,8 @@ def _dc_offset(flat: np.ndarray, width: int) -> complex:
     stride = max(1, blocks // _DC_BLOCKS)
     means = np.empty(blocks // stride, np.complex128)
     variances = np.empty(len(means), np.float32)
+    for b in range(len(means)):
+        prefetch(flat, b * stride * BLOCK * width, BLOCK * width)
     for b in range(len(means)):
         block = flat[b * stride * BLOCK * width :][: BLOCK * width]
         first = sample(block, 0, width)
@@ -185,7 +191,34 @@ def sample_floor(values: np.ndarray, form: Format) -> Floor:
     return Floor(dc, float(power), BLOCK * form.width / 2, math.ceil(len(values) / BLOCK))
 
 
+@kernel
 def median_power(powers: np.ndarray, real: bool) -> float:
     """The mean power of the Gaussian noise whose samples have this median power."""
-    median = np.partition(powers, len(powers) // 2)[len(powers) // 2]
-    return float(median / (0.455 if real else math.log(2)))
+    return median(powers.astype(np.float64)) / (0.455 if real else math.log(2))
+
+
+@inner
+def median(values: np.ndarray) -> float:
+    """The upper median, by Lomuto's partition with no branch to mispredict. Shuffles the values."""
+    low, high, middle = 0, len(values), len(values) // 2
+    while True:
+        # A scattered choice: the middle of a smooth pulse is its peak, the worst pivot there is.
+        pivot = values[low + (high * _SCATTER + low) % _PRIME % (high - low)]
+        below = _gather_below(values, low, high, pivot)
+        if middle < below:
+            high = below
+            continue
+        # Values equal to the pivot are set apart too, or many of them would take for ever.
+        low = _gather_below(values, below, high, np.nextafter(pivot, np.inf))
+        if middle < low or low == below:
+            return float(pivot)
+
+
+@inner
+def _gather_below(values: np.ndarray, low: int, high: int, limit: float) -> int:
+    part, count = values[low:high], np.uint64(0)
+    for n in range(len(part)):
+        value = part[n]
+        part[n], part[count] = part[count], value
+        count += np.uint64(value < limit)
+    return low + int(count)

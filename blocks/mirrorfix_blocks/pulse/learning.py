@@ -16,7 +16,13 @@ import numpy as np
 
 from mirrorfix_blocks.pulse import fitting
 from mirrorfix_blocks.pulse.shapes import GAUSSIAN, Shape, Template, spread
-from mirrorfix_blocks.pulse.snippet import PULSE_PRICE, SNIPPET_CELLS, Snippet, rough_band
+from mirrorfix_blocks.pulse.snippet import (
+    PULSE_PRICE,
+    SNIPPET_CELLS,
+    Snippet,
+    rough_band,
+    strongest,
+)
 
 # Every burst is studied until a few agree or the memory is full, and after that one in so many.
 _FEWEST, _REMEMBERED, _STUDY_EVERY = 4, 15, 64
@@ -142,7 +148,7 @@ def _settled(lessons: Sequence[Lesson]) -> bool:
 
 def _looks_like(usual: Lesson, samples: np.ndarray) -> bool:
     """A quick look at the band, near the strongest sample only."""
-    peak, half = int(np.abs(samples).argmax()), round(4 * SNIPPET_CELLS / usual.rough_bandwidth)
+    peak, half = strongest(samples), round(4 * SNIPPET_CELLS / usual.rough_bandwidth)
     rough = rough_band(samples[max(0, peak - half) : peak + half])
     return not _differ(rough.bandwidth, usual.rough_bandwidth, _STRANGE)
 

@@ -5,9 +5,12 @@ Gaussian pulse that can be timed as well as this one.
 """
 
 import math
+from functools import cached_property
 
 import numpy as np
+from scipy import fft
 
+from mirrorfix.kernels import kernel
 from mirrorfix_blocks.pulse.shapes import GAUSSIAN, Shape, spread
 
 _POINTS_PER_CELL = 4  # six-point interpolation then errs by under -60 dB
@@ -27,7 +30,7 @@ def fast_size(count: float) -> int:
 
 def transform(samples: np.ndarray, size: int) -> np.ndarray:
     """The spectrum of complex samples, or that of real samples' analytic signal."""
-    return np.fft.fft(samples, size) if np.iscomplexobj(samples) else 2 * np.fft.rfft(samples, size)
+    return fft.fft(samples, size) if np.iscomplexobj(samples) else 2 * fft.rfft(samples, size)
 
 
 class Band:
@@ -67,16 +70,14 @@ class MatchedFilter:
         self._taps = np.conj(pulse) * band.weights * (peak / total)
         self.energy = total / (band.size * peak**2)  # of a pulse of peak 1
         # The power that white noise of power 1 leaves at the output.
-        self.noise_gain = band.size * np.sum(np.abs(self._taps) ** 2) * (4 if band.real else 1)
+        self.noise_gain = band.size * np.vdot(self._taps, self._taps).real * (4 if band.real else 1)
 
         # The pulse's autocorrelation and its first two derivatives, with lag 0 in the middle.
-        turn = 2j * math.pi / self._size * self._bins
-        rows = np.zeros((3, self._size), complex)
-        rows[:, self._bins] = power[self._kept] / total * np.array([turn**0, turn, turn * turn])
+        rows = _derivatives(power[self._kept] / total, self._bins, self._size)
         half = min(round(_SKIRT_CELLS * self.cell), self._size // 2 - 1)
-        self.table = np.fft.ifft(rows, norm="forward").take(np.arange(-half, half + 1), axis=1)
+        self.table = fft.ifft(rows, norm="forward").take(np.arange(-half, half + 1), axis=1)
 
-    @property
+    @cached_property
     def bandwidth(self) -> float:
         """The pulse's width at -10 dB."""
         size = np.abs(self._pulse)
@@ -89,9 +90,28 @@ class MatchedFilter:
         return self._inverse(spectrum * self._taps)
 
     def _inverse(self, spectrum: np.ndarray) -> np.ndarray:
-        shifted = np.zeros(self._size, complex)
-        shifted[self._bins] = spectrum[self._kept]
-        return np.fft.ifft(shifted, norm="forward")
+        shifted = _shift(spectrum, self._kept, self._bins, self._size)
+        return fft.ifft(shifted, norm="forward", overwrite_x=True)
+
+
+@kernel
+def _derivatives(power: np.ndarray, bins: np.ndarray, size: int) -> np.ndarray:
+    """A spectrum, and those of its signal's first two derivatives."""
+    rows = np.zeros((3, size), np.complex128)
+    for n in range(len(bins)):
+        turn = 2j * math.pi / size * bins[n]
+        rows[0, bins[n]] = power[n]
+        rows[1, bins[n]] = power[n] * turn
+        rows[2, bins[n]] = power[n] * turn * turn
+    return rows
+
+
+@kernel
+def _shift(spectrum: np.ndarray, kept: np.ndarray, bins: np.ndarray, size: int) -> np.ndarray:
+    shifted = np.zeros(size, np.complex128)
+    for n in range(len(kept)):
+        shifted[bins[n]] = spectrum[kept[n]]
+    return shifted
 
 
 def _roll_off(x: np.ndarray) -> np.ndarray:

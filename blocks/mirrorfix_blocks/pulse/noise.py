@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mirrorfix_blocks.pulse.floor import median_power
+from mirrorfix.kernels import kernel
+from mirrorfix_blocks.pulse.floor import median
 
 _ONSET = 25.0  # times the median level: surely a pulse
 _SKIRT_CELLS = 4  # before the onset, which the first pulse reaches into
@@ -23,9 +24,18 @@ class Noise(NamedTuple):
     onset: int  # the first point that is surely part of the burst
 
 
+@kernel
+def power_of(values: np.ndarray) -> np.ndarray:
+    """The squared magnitudes, in 64 bits."""
+    out = np.empty(len(values))
+    for i in range(len(values)):
+        out[i] = np.float64(values[i].real) ** 2 + np.float64(values[i].imag) ** 2
+    return out
+
+
 def output_power(output: np.ndarray, samples: np.ndarray, step: float) -> np.ndarray:
     """The output's power, but 0 where samples are missing, so that a gap is not taken for quiet."""
-    power = output.real**2 + output.imag**2
+    power = power_of(output)
     if len(samples) - np.count_nonzero(samples) < _GAP:
         return power
     edges = np.concatenate([[-1], np.flatnonzero(samples), [len(samples)]])
@@ -45,21 +55,21 @@ def measure_noise(power: np.ndarray, cell: float, stated: float | None = None) -
     """
     peak = power.max()
     stride = max(1, int(cell / 2))
-    everywhere = _level(power[::stride])
+    everywhere = _level(power, stride)
     onset = int(np.argmax(power >= min(_ONSET * (stated or everywhere), peak / 4)))
-    lead = power[: max(0, onset - round(_SKIRT_CELLS * cell)) : stride]
-    cells = np.count_nonzero(lead) * stride / cell
+    lead = power[: max(0, onset - round(_SKIRT_CELLS * cell))]
+    cells = np.count_nonzero(lead[::stride]) * stride / cell
     if cells >= _SHORTEST_LEAD_CELLS:
-        level = _level(lead)
+        level = _level(lead, stride)
         if stated is not None and level < stated * (1 + 3 / math.sqrt(cells)):
             level, cells = stated, math.inf
     elif stated is not None:
         level, cells = stated, math.inf
     else:
-        last = _level(power[-max(1, len(power) // 4) :: stride])
+        last = _level(power[-max(1, len(power) // 4) :], stride)
         level = last if 0 < last < everywhere / 2 else everywhere
-        if cells >= _FEWEST_LEAD_CELLS and _level(lead) < level / _FILLED:
-            level = _level(lead)
+        if cells >= _FEWEST_LEAD_CELLS and _level(lead, stride) < level / _FILLED:
+            level = _level(lead, stride)
         else:
             cells = max(len(power) / cell / 2, _SHORTEST_LEAD_CELLS)
     return Noise(max(level, _DYNAMIC_RANGE * peak), cells, onset)
@@ -76,10 +86,17 @@ def threshold(noise: Noise, cells: float, chance: float) -> float:
     )
 
 
-def _level(power: np.ndarray) -> float:
+@kernel
+def _level(power: np.ndarray, stride: int) -> float:
     """The mean of exponentially distributed powers, among which some are pulses."""
-    power = power[power > 0]
-    if not len(power):
+    live, count = np.empty(len(power) // stride + 1), 0
+    for n in range(0, len(power), stride):
+        live[count] = power[n]
+        count += power[n] > 0
+    if not count:
         return 0.0
-    rough = median_power(power, real=False)
-    return float(power[power <= _TRIM * rough].mean())
+    limit, total, kept = _TRIM * median(live[:count]) / math.log(2), 0.0, 0
+    for n in range(count):
+        total += live[n] if live[n] <= limit else 0.0
+        kept += live[n] <= limit
+    return total / kept

@@ -4,12 +4,14 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy import fft
 
+from mirrorfix.kernels import kernel
 from mirrorfix_blocks.pulse import pursuit
 from mirrorfix_blocks.pulse.fitting import FALSE_PULSE_CHANCE, Trust
 from mirrorfix_blocks.pulse.floor import median_power
 from mirrorfix_blocks.pulse.matched import Band, MatchedFilter, fast_size, transform
-from mirrorfix_blocks.pulse.noise import measure_noise, output_power, threshold
+from mirrorfix_blocks.pulse.noise import measure_noise, output_power, power_of, threshold
 from mirrorfix_blocks.pulse.refine import Response
 from mirrorfix_blocks.pulse.shapes import Shape
 
@@ -29,34 +31,70 @@ class Trial(NamedTuple):
     fits: bool  # whether one pulse of the shape matches one of the burst's
 
 
+@kernel
+def strongest(samples: np.ndarray) -> int:
+    """The place of the sample of greatest magnitude."""
+    best, size = 0, 0.0
+    for n in range(len(samples)):
+        # The sum is a bound that spares most samples the root, and no square can overflow.
+        if abs(samples[n].real) + abs(samples[n].imag) > size and abs(samples[n]) > size:
+            best, size = n, abs(samples[n])
+    return best
+
+
 def rough_band(samples: np.ndarray) -> Shape:
     """The Gaussian band whose middle holds as much energy as the burst's does."""
-    power = np.abs(samples) ** 2
+    power = power_of(samples)
     real = not np.iscomplexobj(samples)
     noise = median_power(power, real)
-    excess = np.concatenate([[0], np.cumsum(power - noise)])
-    # The stretch that stands highest above the noise, among lengths of 1, 2, 4 and so on.
-    best, start, length = -math.inf, 0, 1
-    for trial in 2 ** np.arange(int(math.log2(len(power))) + 1):
-        sums = excess[trial:] - excess[:-trial]
-        at = sums.argmax()
-        if sums[at] / math.sqrt(trial) > best:
-            best, start, length = sums[at] / math.sqrt(trial), at, trial
+    start, length = _loudest_stretch(power, noise)
     piece, window = _cut(samples, start + length // 2, max(3 * length, 8))
     size = fast_size(4 * len(piece))
-    spectrum = np.abs(np.fft.fftshift(np.fft.fft(piece, size))) ** 2 - noise * (window @ window)
-    frequencies = (np.arange(size) + 0.5) / size - 0.5
-    if real:
-        spectrum, frequencies = spectrum[size // 2 :], frequencies[size // 2 :]
-    energy = np.cumsum(spectrum)
-    if energy[-1] <= 0:
+    spectrum = power_of(fft.fft(piece, size)) - noise * (window @ window)
+    first = 0 if real else -size // 2  # the lowest bin
+    low, middle, high = _middle_of_band(spectrum, first)
+    if high < 0:
         return Shape(0.5, 0.25 if real else 0.0)
-    # Walking out from the median keeps noise far outside the band from counting.
-    middle = int(np.argmax(energy >= energy[-1] / 2))
-    high = middle + np.argmax(energy[middle:] >= 0.85 * energy[-1])
-    low = middle - np.argmax(np.append(energy[middle::-1], 0) <= 0.15 * energy[-1])
     # 70% of a Gaussian band's energy lies in 0.483 of its width at -10 dB.
-    return Shape(max(int(high - low), 4) / size / 0.483, frequencies[middle])
+    return Shape(max(high - low, 4) / size / 0.483, (first + middle + 0.5) / size)
+
+
+@kernel
+def _loudest_stretch(power: np.ndarray, noise: float) -> tuple[int, int]:
+    """The start and length of what stands highest above the noise, among lengths 1, 2, 4..."""
+    excess = np.zeros(len(power) + 1)
+    for n in range(len(power)):
+        excess[n + 1] = excess[n] + (power[n] - noise)
+    best, stretch, length = -math.inf, (0, 1), 1
+    while length <= len(power):
+        scale = 1 / math.sqrt(length)
+        for start in range(len(excess) - length):
+            height = (excess[start + length] - excess[start]) * scale
+            if height > best:
+                best, stretch = height, (start, length)
+        length *= 2
+    return stretch
+
+
+@kernel
+def _middle_of_band(spectrum: np.ndarray, first: int) -> tuple[int, int, int]:
+    """The bins, counted from `first`, below which lie 15%, 50% and 85% of the energy; or -1."""
+    energy, total = np.empty(len(spectrum) // 2 - first), 0.0
+    for n in range(len(energy)):
+        total += spectrum[first + n]
+        energy[n] = total
+    if not total > 0:
+        return -1, -1, -1
+    # Walking out from the median keeps noise far outside the band from counting.
+    middle = 0
+    while middle < len(energy) - 1 and energy[middle] < total / 2:
+        middle += 1
+    low = high = middle
+    while high < len(energy) - 1 and energy[high] < 0.85 * total:
+        high += 1
+    while low >= 0 and energy[low] > 0.15 * total:
+        low -= 1
+    return low, middle, high
 
 
 class Snippet:
@@ -106,7 +144,8 @@ class Snippet:
 
     def _fits(self, shape: Shape, delays: np.ndarray, sizes: np.ndarray) -> bool:
         """A wrong shape takes two or more close pulses to make up each true one."""
-        gaps = np.diff(delays, prepend=-math.inf, append=math.inf)
+        gaps = np.full(len(delays) + 1, math.inf)
+        gaps[1:-1] = delays[1:] - delays[:-1]
         if shape.template is not None:  # ringing may follow, but the rise must match
             return bool(gaps[sizes.argmax()] > _CLOSE_CELLS)
         alone = np.minimum(gaps[:-1], gaps[1:]) > _CLOSE_CELLS
@@ -116,8 +155,14 @@ class Snippet:
         return pair or bool(alone[sizes > _STRONG * sizes.max()].any())
 
 
+@kernel
 def _cut(samples: np.ndarray, middle: int, half: int) -> tuple[np.ndarray, np.ndarray]:
     """The samples within `half` of `middle`, faded over the outer halves; and the window."""
-    at = np.arange(max(0, middle - half), min(len(samples), middle + half + 1))
-    window = np.sin(math.pi / 2 * np.minimum(2 - 2 * np.abs(at - middle) / (half + 1), 1)) ** 2
-    return samples[at] * window, window
+    start = max(0, middle - half)
+    piece = samples[start : middle + half + 1].copy()
+    window = np.empty(len(piece))
+    for n in range(len(piece)):
+        inside = min(2 - 2 * abs(start + n - middle) / (half + 1), 1.0)
+        window[n] = math.sin(math.pi / 2 * inside) ** 2
+        piece[n] *= window[n]
+    return piece, window

@@ -1,7 +1,5 @@
 """How long a room's response lasts. The sample rate tells sound from radio."""
 
-import numpy as np
-
 _FASTEST_SOUND_HZ = 10e6
 # 120 m of radio path, or 27 m of sound: more than the gap between two echoes of a hall.
 _RADIO_QUIET_S = 400e-9
@@ -21,7 +19,7 @@ def quiet_samples(rate_hz: float, quiet_s: float | None = None) -> int:
         count = _RADIO_QUIET_S * rate_hz
     else:
         count = min(_SOUND_QUIET_S * rate_hz, _MOST_SOUND_QUIET_SAMPLES)
-    return int(np.clip(count, *_QUIET_SAMPLES))
+    return int(min(max(count, _QUIET_SAMPLES[0]), _QUIET_SAMPLES[1]))
 
 
 def early_samples(rate_hz: float) -> float:
