@@ -14,7 +14,9 @@ import zmq
 from gnuradio import blocks, gr
 
 from mirrorfix.messages import DelayVector, decode
-from mirrorfix_blocks.gr.block import BUFFER_ITEMS
+from mirrorfix_blocks.gr import DelayEstimator, HrpDetector, PulseDetector
+from mirrorfix_blocks.gr.block import BUFFER_ITEMS, close_blocks
+from mirrorfix_blocks.receiver import Signal
 
 NOISE_RMS = 32.0  # of a complex sample, in steps of the converter
 SAMPLE_BYTES = 4
@@ -67,13 +69,31 @@ def _stock(path: Path, stages: list[gr.basic_block]) -> Run:
         block.set_min_output_buffer(0, BUFFER_ITEMS)
     flowgraph = gr.top_block()
     flowgraph.connect(*chain, blocks.null_sink(SAMPLE_BYTES))
+    return _timed(flowgraph)
+
+
+def streamed(path: Path, signal: Signal) -> Run:
+    """Our detector and estimator behind the stock file source, as they stand behind a radio."""
+    source = blocks.file_source(SAMPLE_BYTES, str(path))
+    source.set_min_output_buffer(0, BUFFER_ITEMS)
+    detector = (HrpDetector if signal.kind == "hrp" else PulseDetector)("sc16", signal.rate_hz)
+    flowgraph = gr.top_block()
+    flowgraph.connect(source, detector)
+    flowgraph.msg_connect(detector, "bursts", DelayEstimator(), "bursts")
+    run = _timed(flowgraph)
+    close_blocks()
+    return run
+
+
+def _timed(flowgraph: gr.top_block) -> Run:
     started, cpu_before = time.perf_counter(), time.process_time()
     flowgraph.run()
     return Run(time.perf_counter() - started, time.process_time() - cpu_before, 0.0, [])
 
 
-def receive(path: Path, flags: Sequence[str]) -> Run:
+def receive(path: Path, signal: Signal) -> Run:
     """Run the command, and take what it publishes."""
+    flags = ["--signal", signal.kind, "--rate", str(signal.rate_hz)]
     with zmq.Context() as context, context.socket(zmq.SUB) as socket:
         socket.subscribe(b"delays/")
         endpoint = f"tcp://127.0.0.1:{socket.bind_to_random_port('tcp://127.0.0.1')}"
@@ -101,7 +121,7 @@ def _peak_mb(pid: int) -> float:
 
 
 def compare(
-    bursts: Sequence[np.ndarray], period: int, flags: Sequence[str], repeats: int = 3
+    bursts: Sequence[np.ndarray], period: int, signal: Signal, repeats: int = 3
 ) -> list[Run]:
     """Print the rates on a file of these bursts, each the median of `repeats`. Gives our runs.
 
@@ -112,23 +132,26 @@ def compare(
         long, short = Path(folder, "long.sc16"), Path(folder, "short.sc16")
         write_stream(long, bursts, period)
         write_stream(short, bursts[:1], period)
-        receive(short, flags)  # compiles what numba has not cached
+        receive(short, signal)  # compiles what numba has not cached
+        streamed(short, signal)
         rounds = [
             (
                 read_alone(long),
                 stock_chain(long),
-                receive(short, flags),
-                receive(long, flags),
+                streamed(long, signal),
+                receive(short, signal),
+                receive(long, signal),
             )
             for _ in range(repeats)
         ]
     runs = [each[-1] for each in rounds]
     costs = np.median([[(run.seconds, run.cpu_seconds) for run in each] for each in rounds], axis=0)
-    reading, stock, start, whole = costs
+    reading, stock, stream, start, whole = costs
     samples = len(bursts) * period
     rows = {
         "reading the file": reading / samples,
         "stock chain": stock / samples,
+        "our blocks on a stream": stream / samples,
         "receive, whole process": whole / samples,
         f"receive, less {start[0]:.1f} s of start-up": (whole - start) / (samples - period),
     }

@@ -9,6 +9,7 @@ from itertools import cycle, islice
 from benchmarks.flowgraphs import compare
 from mirrorfix.site import Site
 from mirrorfix_app.resources import EXAMPLES
+from mirrorfix_blocks.receiver import Signal
 from mirrorfix_blocks.simulation.scene import NOISE_RMS, Scene
 
 PACKETS_PER_S = 100
@@ -41,8 +42,8 @@ def main() -> None:
     tags, packets = zip(
         *islice(cycle(distinct), round(options.seconds * PACKETS_PER_S)), strict=True
     )
-    flags = ["--signal", "hrp", "--rate", str(options.rate)]
-    runs = compare(packets, round(options.rate / PACKETS_PER_S), flags, options.repeats)
+    signal = Signal(kind="hrp", rate_hz=options.rate)
+    runs = compare(packets, round(options.rate / PACKETS_PER_S), signal, options.repeats)
     if any(tuple(vector.tag for vector in run.vectors) != tags for run in runs):
         raise SystemExit("packets were lost, or not named by their senders")
     print("every packet was decoded, and named by its sender")

@@ -8,6 +8,7 @@ import numpy as np
 from benchmarks.flowgraphs import compare
 from mirrorfix.site import Site
 from mirrorfix_app.resources import EXAMPLES
+from mirrorfix_blocks.receiver import Signal
 from mirrorfix_blocks.simulation import Channel, Propagation, places
 
 PERIOD = 5_000_000
@@ -28,7 +29,7 @@ def main() -> None:
     for pose in islice(places(site, rng), options.bursts):
         burst = channel.burst(pose.place, BANDWIDTH_HZ, RATE_HZ, rng, SNR_DB + QUIETER_DB)
         bursts.append(burst.samples / np.sqrt((burst.noise_power or 1) * 10 ** (QUIETER_DB / 10)))
-    compare(bursts, PERIOD, ["--rate", str(RATE_HZ)], options.repeats)
+    compare(bursts, PERIOD, Signal(rate_hz=RATE_HZ), options.repeats)
 
 
 if __name__ == "__main__":

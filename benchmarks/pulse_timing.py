@@ -24,7 +24,7 @@ RECEIVERS = [(3e9, 4e9, True), (3e9, 4e9, False), (3e9, 20e9, True), (500e6, 1e9
 def pulse(width: float, at: float, filtered: bool) -> np.ndarray:
     """A Gaussian pulse of energy 1."""
     if filtered:
-        frequencies = np.fft.fftfreq(SAMPLES)
+        frequencies = np.fft.fftfreq(SAMPLES, 1)
         turns = np.exp(-2j * np.pi * frequencies * at)
         samples = np.fft.ifft(gaussian_spectrum(frequencies, width) * turns)
         return samples / np.linalg.norm(samples)
@@ -55,7 +55,8 @@ def isolated(trials: int) -> None:
             print(
                 f"{bandwidth_hz / 1e9:5g} GHz {rate_hz / 1e9:3g} GS/s "
                 f"{'yes' if filtered else 'no':>4} {snr_db:3} dB {len(found) / trials:6.1%} "
-                f"{bound_s * LIGHT_SPEED * 1e3:9.2f} {error_s / bound_s:12.2f} {error_s / sigma_s:12.2f}"
+                f"{bound_s * LIGHT_SPEED * 1e3:9.2f} {error_s / bound_s:12.2f} "
+                f"{error_s / sigma_s:12.2f}"
             )
 
 
