@@ -15,7 +15,7 @@ HOPELESS = 0.9  # the posterior chance of that at which no place is even offered
 # peaks; a burst on its own is let off some of it.
 ALONE = 2.0
 FOREIGN = 12.0  # under the doubt, at which no place is offered either
-_LEAST_ODDS = -20.0  # the same for a burst of so few pulses that it cannot show that none fits
+FOREIGN_IF_FEW = 22.0  # the same for a burst of so few pulses that it cannot show that none fits
 FEW = 5
 LEAST_RIVAL = 0.005  # of the fix's probability
 NO_PLACE = "no place in the plan explains these pulses"
@@ -33,7 +33,7 @@ def share_out(
     odds = masses + math.log(1 / NONE_FITS - 1)
     total = np.logaddexp.reduce(odds, initial=-math.inf)
     least = max(math.log(1 / HOPELESS - 1), doubt - FOREIGN)
-    if total < (_LEAST_ODDS if _too_few(vectors) else least):
+    if total < (max(doubt, 0.0) - FOREIGN_IF_FEW if _too_few(vectors) else least):
         return None, 1.0
     doubt = max(doubt - ALONE, 0.0)
     total = np.logaddexp(total, doubt)

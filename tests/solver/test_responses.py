@@ -8,9 +8,10 @@ from msgspec.structs import replace as amend
 
 from benchmarks.recorded import dw1000, pulses, recorded
 from benchmarks.responses import score
-from benchmarks.rooms import L_ROOM, ROOMS, with_ceiling
-from mirrorfix import Site, Solver
-from mirrorfix_blocks.simulation import Propagation
+from benchmarks.rooms import L_ROOM, ROOMS, random_places, with_ceiling
+from mirrorfix import Site, Solver, Tracker
+from mirrorfix_blocks.receiver import Signal, make_estimator
+from mirrorfix_blocks.simulation import Channel, Propagation
 
 OFFICE = ROOMS["office"]
 
@@ -86,3 +87,29 @@ def test_gain_and_carrier_phase_change_nothing_and_the_paths_are_named():
     assert len(fix.paths) >= 4
     assert fix.paths[0].walls == ()
     assert max(abs(match.residual_ns) for match in fix.paths) < 0.3
+
+
+def test_a_still_tags_response_breeds_no_confidence():
+    solver, rng, doubtful = Solver(OFFICE), np.random.default_rng(0), 0
+    channel, estimator = Channel(OFFICE), make_estimator(Signal())
+    for place in random_places(OFFICE, 12, rng):
+        bursts = [replace(channel.burst(place, 5e8, 1e9, rng), time=0.1 * i) for i in range(30)]
+        vectors, tracker = list(map(estimator.estimate, bursts)), Tracker(solver)
+        if all(solver.locate(vector).probability < 0.8 for vector in vectors):
+            doubtful += 1
+            assert all(tracker.update(vector).status != "ok" for vector in vectors)
+    assert doubtful >= 3
+
+
+def test_a_response_that_never_fades_is_no_rooms():
+    solver, rng = Solver(OFFICE), np.random.default_rng(0)
+    for [vector], _ in pulses(OFFICE, 3e9, 5):
+        again = np.concatenate([np.array(vector.delays_ns[:40]) + 100 * i for i in range(3)])
+        repeated = amend(
+            vector,
+            delays_ns=tuple(np.sort(again)),
+            sigmas_ns=None,
+            amplitudes=vector.amplitudes[:40] * 3,
+            phases=tuple(rng.uniform(0, 6.28, len(again))),
+        )
+        assert solver.locate(repeated).status == "no_fix"

@@ -67,7 +67,7 @@ class Engine:
         if isinstance(heard, Envelopes) or not heard.response.size:
             return 1.0
         overlap = min(heard.links["resolution"].tolist()) / CROWDED
-        return min(max(overlap**1.5 * (1.0 if self.site.height is None else 3.5), 1.0), 4.0)
+        return min(max(overlap**2.5 * (1.0 if self.site.height is None else 3.7), 1.0), 4.0)
 
     def is_costly(self, heard: Hearing) -> bool:
         """Whether a search of the whole site takes milliseconds, and is better not done often."""

@@ -33,7 +33,7 @@ def gather(
         total = 0.0
         for i in range(len(left)):
             away = difference(means[i], place.mean)
-            share = _share_within(away, spreads[i], radius) if left[i] > 0 else 0.0
+            share = share_within(away, spreads[i], radius) if left[i] > 0 else 0.0
             place.probability += left[i] * share
             if i == place.leader or norm(away) < radius or share > 0.25:
                 for a in range(3):
@@ -72,12 +72,12 @@ def _centre(
     shoulder: float,
 ) -> None:
     """The mean of the leader and its shoulders. Between two distinct peaks the tag is not."""
+    for a in range(3):
+        for b in range(3):
+            joint[a, b] = 2 * spreads[place.leader, a, b] + 1e-12 * (a == b)
+    invert(joint, joint)
     total = 0.0
     for i in range(len(weights)):
-        for a in range(3):
-            for b in range(3):
-                joint[a, b] = spreads[i, a, b] + spreads[place.leader, a, b] + 1e-12 * (a == b)
-        invert(joint, joint)
         if chi_square(joint, difference(means[i], means[place.leader])) <= shoulder:
             total += weights[i]
             for a in range(3):
@@ -87,7 +87,7 @@ def _centre(
 
 
 @inner
-def _share_within(away: tuple[float, float, float], spread: np.ndarray, radius: float) -> float:
+def share_within(away: tuple[float, float, float], spread: np.ndarray, radius: float) -> float:
     """How much of a Gaussian, centred `away` from a point, lies within `radius` of that point."""
     margin = radius - norm(away)
     if abs(margin) > 4 * math.sqrt(spread[0, 0] + spread[1, 1] + spread[2, 2]):

@@ -20,9 +20,11 @@ MOST_RESOLUTIONS = 2000  # in the site's longest response
 # in most stray echoes, so they cost a place more; and another room would fill every gap, so they
 # cost "no place fits" less. Chosen so that right and wrong rooms fall on either side of `doubt`.
 PRICE, CROWDED_PRICE = 4.0, 2.0
-GRACE, CROWDED_GRACE = -1.0, 6.2  # nats that a place is let off; far more where free pulses overfit
+GRACE, CROWDED_GRACE = -4.0, 9.6  # nats that a place is let off; far more where free pulses overfit
 _BENEFIT = 2.0  # nats by which a place may fall short of free pulses, and still be offered
 
+_LATE = (0.7, 0.3)  # of the longest path's delay, and of the response's own length
+_CERTAIN = 1e3  # nats
 _LEAD = REACH + 1  # resolutions before the first pulse, and after the last
 _STRONG = 0.2  # of the strongest amplitude
 
@@ -59,7 +61,15 @@ def rebuild(
     elsewhere = free_fit(white, PRICE - CROWDED_PRICE * crowded, 0.0)
     link["baseline"] = free - _BENEFIT
     link["doubt"] = elsewhere - GRACE - CROWDED_GRACE * crowded - link["baseline"]
+    if _never_fades(delays, sizes / scale, longest):
+        link["doubt"] = _CERTAIN
     return samples
+
+
+def _never_fades(delays: np.ndarray, sizes: np.ndarray, longest: float) -> bool:
+    """Whether the energy comes too late for a room's echoes, as in a piece of some other signal."""
+    middle = delays @ sizes**2 / (sizes @ sizes)
+    return bool(middle > max(_LATE[0] * longest, _LATE[1] * delays[-1]))
 
 
 def _anchors(delays: np.ndarray, sizes: np.ndarray) -> np.ndarray:

@@ -30,6 +30,7 @@ class Step(NamedTuple):
     peaks: np.ndarray  # each under a parent's first prior; then those of a cold search, if any
     doubt: float
     widening: float  # of the covariances that are reported
+    still: bool  # whether the burst is known to be like the last that was not
 
 
 @kernel
@@ -38,7 +39,7 @@ def advance(
 ) -> tuple[np.ndarray, np.ndarray, float]:
     """The hypotheses after the burst, their places, and the chance that none of them is right."""
     ledger, parents = ledgers[0], step.parents
-    past = enter(ledger, parents, step.doubt)
+    past = enter(ledger, parents, step.doubt, step.still)
     children = np.zeros(2 * len(step.peaks) + len(parents), HYPOTHESIS)
     scratch = np.empty((6, 3))
     count = len(scratch[:0])  # a literal 0 would have numba compile every callee twice
@@ -78,13 +79,15 @@ def _branch(
     """Add a parent's children, each weighted by the burst alone. Gives the new count."""
     parent, spare = step.parents[number], np.empty(1, MODE)
     for i in range(len(step.peaks)):
-        if step.peaks[i].prior != number or crosses(walls, parent.state, step.peaks[i].mean):
+        if step.peaks[i].prior != number:
             continue
         spare[0] = step.peaks[i]
         peak = spare[0]
         for motion in range(2 * number, 2 * number + 2):
             if motion % 2:
                 narrow(peak, step.priors[motion - 1], step.priors[motion], scratch)
+            if crosses(walls, parent.state, peak.mean):
+                break
             children[made] = step.forecasts[motion]
             child = children[made]
             correct(child, step.forecasts[motion], step.priors[motion], peak, scratch)

@@ -11,7 +11,8 @@ import numpy as np
 
 from mirrorfix.kernels import Record, inner, record
 from mirrorfix.search.algebra import difference, log_add, norm
-from mirrorfix.verdict import NONE_FITS
+from mirrorfix.search.gather import share_within
+from mirrorfix.verdict import ALONE, NONE_FITS
 
 # Jitter is no travel. Each leg that a tag covers lets so many steps count as new evidence.
 LEG, STEPS_IN_A_LEG, STEP = 0.5, 7, 0.05  # metres, steps, metres
@@ -40,13 +41,13 @@ LEDGER = record(
 
 
 @inner
-def enter(ledger: Record, parents: np.ndarray, doubt: float) -> float:
+def enter(ledger: Record, parents: np.ndarray, doubt: float, still: bool) -> float:
     """Book a burst. If it is new evidence, gives the parents' total log weight; if not, NaN."""
     past = math.nan
     if len(parents) == 0:
         ledger.lost, ledger.heard, ledger.earned = math.log(NONE_FITS), 0, 0.0
         ledger.travelled = False
-    elif _has_moved(ledger, parents):
+    elif not still and _has_moved(ledger, parents):
         past = -math.inf
         for i in range(len(parents)):
             past = log_add(past, parents[i].weight)
@@ -84,12 +85,12 @@ def odds_of_new(ledger: Record) -> float:
 def temper(ledger: Record, place: Record, cold: np.ndarray, radius: float) -> None:
     """Hold a still tag's fix to what it had earned, or what a cold search's peaks bear out."""
     if len(cold):
-        near, far = -math.inf, ledger.doubt - math.log(1 / NONE_FITS - 1)
+        near, far = -math.inf, max(ledger.doubt - ALONE, 0.0) - math.log(1 / NONE_FITS - 1)
         for i in range(len(cold)):
-            if norm(difference(cold[i].mean, place.mean)) < radius:
-                near = log_add(near, cold[i].mass)
-            else:
-                far = log_add(far, cold[i].mass)
+            share = share_within(difference(cold[i].mean, place.mean), cold[i].covariance, radius)
+            share = min(max(share, 1e-300), 1 - 1e-9)
+            near = log_add(near, cold[i].mass + math.log(share))
+            far = log_add(far, cold[i].mass + math.log(1 - share))
         ledger.looks += 1
         odds = min(max(near - far, _SINGLE[0]), _SINGLE[1])
         ledger.single += (odds - ledger.single) / min(ledger.looks, _SINGLE_MEMORY)

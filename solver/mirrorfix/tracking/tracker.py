@@ -13,6 +13,7 @@ from mirrorfix.search.engine import Hearing
 from mirrorfix.solver import Burst, Solver, as_vectors
 from mirrorfix.tracking.hypotheses import Step, advance
 from mirrorfix.tracking.ledger import LEDGER
+from mirrorfix.tracking.likeness import alike, fingerprint
 from mirrorfix.tracking.motion import HYPOTHESIS, predict
 
 MAX_GAP_S = 2.5  # after a longer silence the forecast is metres wide, and the track starts anew
@@ -33,6 +34,7 @@ class _Track:
     turn: int = 0  # the tracker's count of bursts, at this tag's last
     hypotheses: np.ndarray = field(default_factory=lambda: np.empty(0, HYPOTHESIS))
     ledger: np.ndarray = field(default_factory=lambda: np.zeros(1, LEDGER))
+    fingerprint: np.ndarray | None = None
     usual_fit: float = 0.0
     bursts: int = 0
     looked: int = 0  # the burst for which the whole site was last searched
@@ -121,9 +123,10 @@ class Tracker:
             peaks = np.concatenate([peaks.view("u1"), anywhere.view("u1")]).view(peaks.dtype)
             fit = max(peaks["height"].tolist(), default=0.0)
         track.usual_fit += (fit - track.usual_fit) / min(track.bursts, _USUAL_FIT_MEMORY)
-        return Step(
-            track.hypotheses, forecasts, priors, peaks, doubt, engine.persistence(heard)
-        ), fit
+        if not (still := alike(mark := fingerprint(heard), track.fingerprint)):
+            track.fingerprint = mark
+        widening = engine.persistence(heard)
+        return Step(track.hypotheses, forecasts, priors, peaks, doubt, widening, still), fit
 
 
 def _should_look_around(track: _Track, fit: float, doubt: float, costly: bool) -> bool:
