@@ -47,7 +47,7 @@ def show_cases() -> None:
     show("L-shaped room", L_ROOM, packets(L_ROOM), [False, True])
     show("Through an X410", L_ROOM, packets(L_ROOM, 500e6, front_end_hz=400e6))
     show("With floor and ceiling", with_ceiling(L_ROOM), packets(with_ceiling(L_ROOM)))
-    blocked = replace(L_ROOM, obstacles=(Outline(tuple(map(tuple, box(2.3, 1.7, 1.2, 0.6)))),))
+    blocked = replace(L_ROOM, obstacles=(Outline(tuple(box(2.3, 1.7, 1.2, 0.6))),))
     show("With an obstacle", blocked, packets(blocked))
     show("Worn on the body", L_ROOM, packets(L_ROOM, propagation=Propagation(shadow_deg=90)))
     cluttered = Propagation(diffuse_db=-2, decay_length=10)

@@ -37,8 +37,8 @@ def with_ceiling(site: Site) -> Site:
     return replace(site, height=2.8, tag_height=1.1, stations=stations)
 
 
-def box(x: float, y: float, width: float, depth: float) -> list[list[float]]:
-    return [[x, y], [x + width, y], [x + width, y + depth], [x, y + depth]]
+def box(x: float, y: float, width: float, depth: float) -> list[tuple[float, float]]:
+    return [(x, y), (x + width, y), (x + width, y + depth), (x, y + depth)]
 
 
 def hall(width: float, depth: float, walls: int, seed: int = 0, **keys: Any) -> Site:

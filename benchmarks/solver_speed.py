@@ -64,9 +64,9 @@ def _run(site: Site, cases: list[Case], flags: Sequence[str]) -> tuple[float, fl
         plan, vectors, out = (Path(folder, name) for name in ("site.yaml", "in.jsonl", "out"))
         plan.write_text(site.to_yaml())
         vectors.write_bytes(b"".join(encode(v) + b"\n" for burst, _ in cases for v in burst))
-        command = [sys.executable, "-m", "mirrorfix_app", "locate", plan, vectors, "--json", *flags]
+        command = [sys.executable, "-m", "mirrorfix_app", "locate", str(plan), str(vectors)]
         with out.open("w") as file:
-            process = subprocess.Popen(command, stdout=file)
+            process = subprocess.Popen([*command, "--json", *flags], stdout=file)
             peak_mb = 0.0
             while (ending := os.wait4(process.pid, os.WNOHANG))[0] == 0:
                 status = Path(f"/proc/{process.pid}/status").read_text().partition("VmHWM:")[2]
@@ -98,12 +98,12 @@ def main() -> None:
         "Delay lists, L-shaped room": (L_ROOM, dirty),
         "The same in 3-D, height unknown": (studio, drawn_cases(studio, 600, dirty=True)),
         "Responses, single": (L_ROOM, walks[::3]),
-        "Responses, tracked": (L_ROOM, walks, "--track"),
+        "Responses, tracked": (L_ROOM, walks),
         "50 x 30 m, 200 walls": (small, drawn_cases(small, 600, dirty=True)),
         "158 x 95 m, 2,000 walls": (large, drawn_cases(large, 600, dirty=True)),
     }
-    for name, (site, cases, *flags) in rows.items():
-        rate, first, peak_mb, near = locate(site, cases, *flags)  # type: ignore[arg-type]
+    for name, (site, cases) in rows.items():
+        rate, first, peak_mb, near = locate(site, cases, *["--track"] * ("tracked" in name))
         print(
             f"| {name} | {rate:,.0f} | {rate / baseline:.0f} | {first:.1f} | {peak_mb:.0f} "
             f"| {near:.0%} |",

@@ -33,8 +33,10 @@ def inner(function: Function) -> Function:
     It then need not count references to its arguments, which in an inner loop costs more than the
     arithmetic, and needs no wrapper for Python, which takes longer to compile than the function.
     """
-    lean = {"cache": False, "_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(**_OPTIONS | lean)(function))
+    options: dict[str, Any] = dict(
+        _OPTIONS, cache=False, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True
+    )
+    return cast(Function, numba.njit(**options)(function))
 
 
 def record(**fields: Any) -> np.dtype:
