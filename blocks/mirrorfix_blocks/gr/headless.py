@@ -21,7 +21,8 @@ from mirrorfix_blocks.receiver import Signal, vectors
 from mirrorfix_blocks.stream import Burst, Chunk, Recording, SampleType
 from mirrorfix_radios import Tuning
 
-# The detector waits this long for the GIL, several times a buffer. Python's own 5 ms is a buffer.
+# A stream's detector waits this long for the GIL, several times a buffer. Python's own 5 ms is a
+# whole buffer, but suits a file, which can wait and is slowed by each switch.
 _SWITCH_INTERVAL_S = 2e-4
 
 
@@ -41,7 +42,6 @@ class Receiver:
 
     def __enter__(self) -> "Receiver":
         self._switch_interval = sys.getswitchinterval()
-        sys.setswitchinterval(_SWITCH_INTERVAL_S)
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -87,6 +87,7 @@ class Receiver:
         return counts
 
     def _detect(self, sample_type: SampleType, rate_hz: float | None) -> None:
+        sys.setswitchinterval(_SWITCH_INTERVAL_S)
         self._detector = (
             HrpDetector(sample_type, rate_hz, self._signal.codes)
             if self._signal.kind == "hrp"
