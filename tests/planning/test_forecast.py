@@ -95,3 +95,17 @@ def test_only_the_strongest_paths_are_kept():
     (link,) = site_links(site, Radio(1e9, 48))
     assert len(lengths) > MAX_PATHS
     np.testing.assert_allclose(link.hear(np.array([[*place, 0.0]])).lengths[0], lengths[:MAX_PATHS])
+
+
+def test_echoes_above_max_order_mask_the_paths_that_they_overlap():
+    def strengths(gap):
+        """Between two mirrors, the far one's echo has a twin that is two gaps longer."""
+        mirrors = [{"from": [x, 1], "to": [x, 7], "material": "metal"} for x in (2 - gap, 9)]
+        site = room((2, 4), material="absorber", walls=mirrors, max_order=1)
+        (link,) = site_links(site, Radio(500e6, 48))
+        return link.hear(np.array([[5, 4.2, 0.0]])).strengths[0]
+
+    near, clear = strengths(0.1), strengths(1.5)
+    assert len(near) == len(clear) == 3
+    assert near[-1] < 1.5
+    assert clear[-1] > 2 * near[-1]

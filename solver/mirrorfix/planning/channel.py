@@ -1,8 +1,8 @@
 """The planner's model of what a station hears from many places at once.
 
 Each path is a pulse whose complex amplitude is Gaussian, with the power that its length and walls
-predict, over noise and an exponential tail of diffuse echoes. It is the solver's own model, with a
-typical room in place of a measured burst.
+predict, over noise, an exponential tail of diffuse echoes, and the clutter of echoes above the
+site's `max_order`. That clutter is what makes far places, and stations near walls, hard.
 """
 
 import math
@@ -13,11 +13,15 @@ import numpy as np
 
 from mirrorfix.geometry import PathFinder
 from mirrorfix.geometry.scene import cast_many
+from mirrorfix.site import Site
 
-MAX_PATHS = 24  # the strongest from one place; the others join the diffuse tail
-DIFFUSE = 0.2  # the energy that no path explains, over that of the paths, until it is calibrated
+MAX_PATHS = 24  # the strongest from one place; the others are clutter
+DIFFUSE = 0.126  # the tail's energy over that of all echoes, until calibrated: the simulator's
 DECAY_LENGTH = 6.0  # metres of extra path over which the tail falls by e: 20 ns, as in an office
 NEAREST = 0.3  # metres; spreading loss is that of at least this distance
+_CLUTTER_WIDTHS = 1.5  # how far a stray echo reaches; its own width and a path's, taken together
+_ORDERS = ((20, 4), (50, 3))  # the most reflections followed, in a plan of up to so many walls
+_COST_OF_HEIGHT = 6  # in walls for each wall; it holds a 3-D site to three reflections
 
 
 @dataclass(frozen=True)
@@ -45,6 +49,23 @@ class Echoes(NamedTuple):
         return self.lengths[:, :1]
 
 
+class _Strays(NamedTuple):
+    """The echoes that a fix does not use, each with the number of its place."""
+
+    owners: np.ndarray
+    lengths: np.ndarray
+    powers: np.ndarray
+
+    def power_at(self, lengths: np.ndarray, width: float) -> np.ndarray:
+        """How much of them overlaps each path, by place and then path."""
+        overlaps = np.empty_like(lengths)
+        for column, own in enumerate(lengths.T):
+            lags = ((self.lengths - own[self.owners]) / width).astype(np.float32)
+            shares = np.exp(-0.5 * np.minimum(lags**2, 50))
+            overlaps[:, column] = np.bincount(self.owners, self.powers * shares, len(own))
+        return overlaps
+
+
 class Link:
     """One station, heard through one radio."""
 
@@ -63,14 +84,15 @@ class Link:
         counts = np.diff(starts)
         owners = np.repeat(np.arange(len(places)), counts)
         powers = (rays["gain"] / np.maximum(rays["length"], NEAREST)) ** 2
-        tail = (self.site.calibration.diffuse or DIFFUSE) * np.bincount(owners, powers, len(places))
-        if counts.max(initial=0) > MAX_PATHS:
+        known = rays["order"] <= self.site.max_order
+        tail = self._tail_energy(owners, powers, known, len(places))
+        if np.bincount(owners[known]).max(initial=0) > MAX_PATHS:
             ranks = np.empty_like(owners)
-            ranks[np.lexsort((-powers, owners))] = _ranks(counts)
-            kept = ranks < MAX_PATHS
-            tail += np.bincount(owners[~kept], powers[~kept], len(places))
-            rays, owners, powers = rays[kept], owners[kept], powers[kept]
-            counts = np.minimum(counts, MAX_PATHS)
+            ranks[np.lexsort((-powers * known, owners))] = _ranks(counts)
+            known &= ranks < MAX_PATHS
+        strays = _Strays(owners[~known], rays["length"][~known], powers[~known])
+        rays, owners, powers = rays[known], owners[known], powers[known]
+        counts = np.bincount(owners, minlength=len(places))
         columns = _ranks(counts)
 
         def table(values: np.ndarray) -> np.ndarray:
@@ -82,8 +104,24 @@ class Link:
         lengths = table(rays["length"])
         share = -math.expm1(-self._resolution / DECAY_LENGTH)  # of the tail, in its first pulse
         decay = np.exp(-(rays["length"] - lengths[owners, 0]) / DECAY_LENGTH)
-        strengths = powers / (self._noise + tail[owners] * share * decay)
+        clutter = strays.power_at(lengths, _CLUTTER_WIDTHS * self.width)[owners, columns]
+        strengths = powers / (self._noise + tail[owners] * share * decay + clutter)
         return Echoes(lengths, table(rays["slope"]), table(strengths), table(rays["order"]))
+
+    def _tail_energy(
+        self, owners: np.ndarray, powers: np.ndarray, known: np.ndarray, count: int
+    ) -> np.ndarray:
+        """A calibrated `diffuse` covers the echoes above `max_order` too."""
+        learned = self.site.calibration.diffuse
+        if learned is None:
+            return DIFFUSE * np.bincount(owners, powers, count)
+        return np.bincount(owners, np.where(known, learned, -1) * powers, count).clip(0)
+
+
+def heard_order(site: Site) -> int:
+    """Echoes go on beyond the site's `max_order`. They are followed as far as is affordable."""
+    walls = len(site.surfaces) * (1 if site.height is None else _COST_OF_HEIGHT)
+    return max(site.max_order, next((order for most, order in _ORDERS if walls <= most), 2))
 
 
 def _ranks(counts: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 
 from mirrorfix.geometry import PathFinder
 from mirrorfix.planning.bound import error_bound, position_information
-from mirrorfix.planning.channel import Link, Radio
+from mirrorfix.planning.channel import Link, Radio, heard_order
 from mirrorfix.planning.rivals import GRID_PLACES, Lookalikes
 from mirrorfix.site import Site
 
@@ -35,7 +35,7 @@ class Forecast(NamedTuple):
 
 
 def site_links(site: Site, radio: Radio) -> list[Link]:
-    finder = PathFinder(site)
+    finder = PathFinder(site, max_order=heard_order(site))
     return [Link(finder, number, radio) for number in range(len(site.stations))]
 
 
