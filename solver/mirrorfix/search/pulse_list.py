@@ -17,6 +17,8 @@ from mirrorfix.search.records import ANCHORS, MAX_SCORED, Heard, Work
 HEARD_DIRECT = 0.92
 # How that falls with the path's gain: to 0.81 after an ordinary wall, and 0.72 after two.
 HEARD_EXPONENT = 0.18
+_GAINS = 256  # steps in the table of that chance
+_HEARD = HEARD_DIRECT * np.minimum((np.arange(_GAINS + 1) + 0.5) / _GAINS, 1) ** HEARD_EXPONENT
 # The number of false pulses is geometric, with a small mean as a rule and a large one at times.
 # The large mean also serves for the length of a vector that no place explains.
 FEW_FALSE, MANY_FALSE, SHARE_MANY = 1.5, 12.0, 0.05
@@ -86,7 +88,7 @@ def score(heard: Heard, number: int, count: int, offset: float, blur: float, wor
     for k in range(count):
         gap = rays[k + 1].length - rays[k].length if k + 1 < count else math.inf
         crowded_after = _merging(gap, link.resolution)
-        chance = HEARD_DIRECT * min(rays[k].gain, 1.0) ** HEARD_EXPONENT
+        chance = _HEARD[int(min(rays[k].gain, 1.0) * _GAINS)]
         chance *= (1 - 0.5 * chance * crowded_before) * (1 - 0.5 * chance * crowded_after)
         crowded_before = crowded_after
         spread = blur * blur + plan_variance(link.tolerance, rays[k].order)
