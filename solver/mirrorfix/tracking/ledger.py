@@ -35,6 +35,7 @@ LEDGER = record(
     earned="f8",  # the probability with which the tag came to this spot
     single="f8",  # the mean log odds that bursts on their own give the fix
     looks="i8",  # such bursts
+    leader_age="i8",  # at the last burst
     travelled="?",
     settled="?",  # whether the last fix was ok
 )
@@ -44,9 +45,11 @@ LEDGER = record(
 def enter(ledger: Record, parents: np.ndarray, doubt: float, still: bool) -> float:
     """Book a burst. If it is new evidence, gives the parents' total log weight; if not, NaN."""
     past = math.nan
+    if len(parents):
+        _disinherit(ledger, parents[0])
     if len(parents) == 0:
         ledger.lost, ledger.heard, ledger.earned = math.log(NONE_FITS), 0, 0.0
-        ledger.travelled = False
+        ledger.travelled, ledger.leader_age = False, 0
     elif not still and _has_moved(ledger, parents):
         past = -math.inf
         for i in range(len(parents)):
@@ -56,6 +59,15 @@ def enter(ledger: Record, parents: np.ndarray, doubt: float, still: bool) -> flo
     ledger.heard += 1
     ledger.doubt += (doubt - ledger.doubt) / min(ledger.heard, MEMORY)
     return past
+
+
+@inner
+def _disinherit(ledger: Record, leader: Record) -> None:
+    """A newcomer that takes the lead has not earned the trust that the track had."""
+    if leader.age < min(ledger.leader_age, 2 * GROWN):
+        ledger.lost = max(ledger.lost, leader.weight - leader.fit + math.log(NONE_FITS))
+        ledger.earned = 0.0
+    ledger.leader_age = leader.age
 
 
 @inner
