@@ -16,9 +16,9 @@ from mirrorfix.search.response import OVERSAMPLING
 
 DIFFUSE = 0.18  # the energy that no path explains, over that of the paths, until it is calibrated
 DECAY = 8.0  # metres of extra path over which the diffuse power falls by e
-CROWDED = 0.45  # the resolution, in metres, at which paths leave no gaps in an ordinary room
+CROWDED = 0.47  # the resolution, in metres, at which paths leave no gaps in an ordinary room
 # A pulse's shape is never known exactly, so a share of the power nearby counts as background.
-MISSHAPE, CROWDED_MISSHAPE = 0.03, 0.003
+MISSHAPE, CROWDED_MISSHAPE = 0.03, 0.008
 
 _ONSET = 0.03  # of the greatest power
 _WINDOW = 3.0  # metres on each side, over which the level is measured

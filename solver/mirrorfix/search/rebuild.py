@@ -11,7 +11,7 @@ from mirrorfix.search.response import OVERSAMPLING, REACH
 from mirrorfix.search.ringing import remove_ringing
 from mirrorfix.site import Site
 
-BAND = 1.1  # times the -10 dB bandwidth: as far out as the pulses still tell the response
+BAND = 1.05  # times the -10 dB bandwidth: as far out as the pulses still tell the response
 NOISE = 3.0  # times the vector's noise power, since pulses that were too weak to list add to it
 LEAST_NOISE = 1e-5  # of the strongest pulse's power
 MOST_RESOLUTIONS = 2000  # in the site's longest response
@@ -19,8 +19,8 @@ MOST_RESOLUTIONS = 2000  # in the site's longest response
 # The price of a free pulse, in nats; see `leftovers`. Where paths crowd, the background has taken
 # in most stray echoes, so they cost a place more; and another room would fill every gap, so they
 # cost "no place fits" less. Chosen so that right and wrong rooms fall on either side of `doubt`.
-PRICE, CROWDED_PRICE = 4.0, 2.0
-GRACE, CROWDED_GRACE = -4.0, 9.6  # nats that a place is let off; far more where free pulses overfit
+PRICE, CROWDED_PRICE = 4.0, 2.5
+GRACE, CROWDED_GRACE = -4.0, 10.3  # nats that a place is let off; more where free pulses overfit
 _BENEFIT = 2.0  # nats by which a place may fall short of free pulses, and still be offered
 
 _LATE = (0.7, 0.3)  # of the longest path's delay, and of the response's own length

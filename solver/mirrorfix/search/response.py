@@ -21,19 +21,21 @@ from mirrorfix.search.pulse_list import plan_variance
 from mirrorfix.search.records import MAX_SCORED, Heard, Work
 
 OVERSAMPLING = 8  # samples of the rebuilt response in one `resolution`
-REACH = 4  # resolutions beyond which pulses do not overlap
+REACH = 9  # resolutions beyond which pulses do not overlap
 SILENT = 0.12  # the chance that a path is blocked; it caps the penalty for one that is not heard
 FAINT = 0.1  # a path with less power than this, over the background, is left out
 # The search sees no leftovers, so it holds a place to this share of what free pulses would explain.
 LENIENCE = 0.5
 CLASSES = 12  # of a path's share in the energy, 3 dB apart, for the scan
 _FINE = 64  # entries of the pulse's table in one resolution
+_TAPER = 3.5  # resolutions: the deviation of the pulse's Gaussian window
 
 # The pulse that the response is rebuilt with, which is also its own autocorrelation. It is flat
 # across the band: diffuse echoes come through the same filter as paths, and whitening undoes it.
+# It is long so that the band's edge is sharp: beyond a radio's filter, the pulses tell nothing true.
 _AXIS = np.arange((REACH + 1) * _FINE) / _FINE
-_PULSE = np.sinc(_AXIS) * np.exp(-0.5 * (_AXIS / 1.4) ** 2) * (_AXIS < REACH)
-_CURVATURE = math.pi**2 / 3 + 1 / 1.4**2  # of the pulse at its peak, negated
+_PULSE = np.sinc(_AXIS) * np.exp(-0.5 * (_AXIS / _TAPER) ** 2) * (_AXIS < REACH)
+_CURVATURE = math.pi**2 / 3 + 1 / _TAPER**2  # of the pulse at its peak, negated
 
 
 @inner

@@ -8,7 +8,7 @@ import numpy as np
 
 from mirrorfix.search.engine import Hearing
 from mirrorfix.search.records import Heard
-from mirrorfix.search.response import OVERSAMPLING
+from mirrorfix.search.response import OVERSAMPLING, REACH
 
 ALIKE = 0.8  # the correlation of a still tag's responses is near 1, and a moving one's about 0.4
 _RESOLUTIONS = 64  # that are compared, from the first pulse on
@@ -20,7 +20,7 @@ def fingerprint(heard: Hearing) -> np.ndarray | None:
         return None
     links = heard.links
     link = int(np.argmin(np.where(links["coherent"], links["station"], np.inf)))
-    samples = heard.response[link, : _RESOLUTIONS * OVERSAMPLING : OVERSAMPLING]
+    samples = heard.response[link, ::OVERSAMPLING][REACH : REACH + _RESOLUTIONS]
     values = samples["re"] + 1j * samples["im"]
     return (values / np.maximum(np.abs(values), 1.0)).astype(np.complex64)
 
