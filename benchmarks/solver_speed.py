@@ -13,29 +13,30 @@ import numba
 import numpy as np
 
 from benchmarks.recorded import pulses
-from benchmarks.rooms import L_ROOM, ROOMS, SIGMA, Case, Score, drawn_cases, hall
+from benchmarks.rooms import FALSE_PULSES, L_ROOM, ROOMS, SIGMA, Case, Score, drawn_cases, hall
 from mirrorfix import Fix, Site
 from mirrorfix.geometry import PathFinder
 from mirrorfix.geometry.scene import cast_many
 from mirrorfix.messages import decode, encode
 
 DENSE_STEP = 0.03
+_HEARD = 0.8  # the chance of each path
 
 
 @numba.njit(fastmath=True)
 def _dense(starts: np.ndarray, lengths: np.ndarray, delays: np.ndarray) -> int:
     """The best place, by every path against every pulse, for a few guesses of the offset."""
     best, place = -math.inf, 0
-    peak = 0.8 / (math.sqrt(4 * math.pi) * SIGMA * len(delays) / (delays[-1] + 1))
+    peak = _HEARD / (1 - _HEARD) * (delays[-1] + 1) / (math.sqrt(4 * math.pi) * SIGMA * FALSE_PULSES)
     for i in range(len(starts) - 1):
         own = lengths[starts[i] : starts[i + 1]]
         for guess in range(min(3, len(own)) * 2):
-            offset, total = own[guess // 2] - delays[guess % 2], 0.0
-            for length in own:
-                odds = 0.2
-                for delay in delays:
-                    odds += peak * math.exp(-(((delay + offset - length) / SIGMA) ** 2) / 4)
-                total += math.log(odds)
+            offset, total = own[guess // 2] - delays[guess % 2], math.log(1 - _HEARD) * len(own)
+            for delay in delays:
+                nearest = 0.0
+                for length in own:
+                    nearest = max(nearest, math.exp(-(((delay + offset - length) / SIGMA) ** 2) / 4))
+                total += math.log1p(peak * nearest)
             if total > best:
                 best, place = total, i
     return place
