@@ -27,7 +27,9 @@ _HEARD = 0.8  # the chance of each path
 def _dense(starts: np.ndarray, lengths: np.ndarray, delays: np.ndarray) -> int:
     """The best place, by every path against every pulse, for a few guesses of the offset."""
     best, place = -math.inf, 0
-    peak = _HEARD / (1 - _HEARD) * (delays[-1] + 1) / (math.sqrt(4 * math.pi) * SIGMA * FALSE_PULSES)
+    peak = (
+        _HEARD / (1 - _HEARD) * (delays[-1] + 1) / (math.sqrt(4 * math.pi) * SIGMA * FALSE_PULSES)
+    )
     for i in range(len(starts) - 1):
         own = lengths[starts[i] : starts[i + 1]]
         for guess in range(min(3, len(own)) * 2):
@@ -35,7 +37,9 @@ def _dense(starts: np.ndarray, lengths: np.ndarray, delays: np.ndarray) -> int:
             for delay in delays:
                 nearest = 0.0
                 for length in own:
-                    nearest = max(nearest, math.exp(-(((delay + offset - length) / SIGMA) ** 2) / 4))
+                    nearest = max(
+                        nearest, math.exp(-(((delay + offset - length) / SIGMA) ** 2) / 4)
+                    )
                 total += math.log1p(peak * nearest)
             if total > best:
                 best, place = total, i

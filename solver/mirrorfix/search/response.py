@@ -32,7 +32,7 @@ _TAPER = 3.5  # resolutions: the deviation of the pulse's Gaussian window
 
 # The pulse that the response is rebuilt with, which is also its own autocorrelation. It is flat
 # across the band: diffuse echoes come through the same filter as paths, and whitening undoes it.
-# It is long so that the band's edge is sharp: beyond a radio's filter, the pulses tell nothing true.
+# It is long so that the band edge is sharp: beyond a radio's filter, pulses tell nothing true.
 _AXIS = np.arange((REACH + 1) * _FINE) / _FINE
 _PULSE = np.sinc(_AXIS) * np.exp(-0.5 * (_AXIS / _TAPER) ** 2) * (_AXIS < REACH)
 _CURVATURE = math.pi**2 / 3 + 1 / _TAPER**2  # of the pulse at its peak, negated
