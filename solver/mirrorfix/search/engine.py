@@ -51,7 +51,8 @@ class Engine:
         if not reverberates(self.site, vectors):
             return heard
         envelopes = self._envelopes.hear(vectors, stations)
-        sharp = self._envelopes.bears_out(envelopes, self.explore(heard, self.anywhere))
+        peaks = self.explore(heard, self.anywhere)
+        sharp = self._envelopes.bears_out(envelopes, peaks, self.doubt(heard))
         return heard if sharp else envelopes
 
     def doubt(self, heard: Hearing) -> float:

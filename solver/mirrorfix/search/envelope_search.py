@@ -29,8 +29,8 @@ TRUST, MARGIN = 0.3, 1.0
 # response rings on: this share of its energy comes over a diagonal of the room late. The measured
 # room has 7 to 39%, and the simulator's usual channel 2 to 6%.
 _FASTEST, _COARSEST, _REVERBERANT = 1e4, 0.2, 0.06  # m/s; metres of resolution; that share
-# Single echoes are preferred where they give a place these log odds, and the envelope's best
-# place beats that one by less than this.
+# Single echoes are preferred where they give a place these log odds over their doubt, and the
+# envelope's best place beats that one by less than this.
 _CERTAIN, _AGREED = 3.0, 4.0
 _SPLIT = 300  # cells of the grid, the best, that are each split in three along every axis
 _CELL_BLUR = 0.33  # of a path's length across a cell, in steps
@@ -93,9 +93,9 @@ class EnvelopeSearch:
             found[-1]["prior"] = number
         return np.concatenate(found, dtype=MODE)
 
-    def bears_out(self, heard: Envelopes, peaks: np.ndarray) -> bool:
+    def bears_out(self, heard: Envelopes, peaks: np.ndarray, doubt: float) -> bool:
         """Whether to trust the peaks that single echoes gave, which are far sharper if right."""
-        if not peaks["mass"].max(initial=0.0) > _CERTAIN:
+        if not peaks["mass"].max(initial=0.0) > max(doubt, 0.0) + _CERTAIN:
             return False
         there = self._heights(heard, peaks["place"][[peaks["mass"].argmax()]], 0.0)[0]
         return bool(there > self._anywhere(heard).heights.max() - _AGREED)
