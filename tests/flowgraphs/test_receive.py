@@ -60,7 +60,10 @@ def test_hrp_packets_give_what_delays_gives(received, cli, data):
     path = data / "hrp" / "code10-sync16-payload8.cfile"
     (vector,) = received(path, *flags)
     assert vector["frame"] == "0102030405060708"
-    assert vector == json.loads(cli("delays", path, *flags).out)
+    direct = json.loads(cli("delays", path, *flags).out)
+    # A kernel just compiled and one read from the cache may round the last bits differently.
+    assert vector.pop("time") == pytest.approx(direct.pop("time"), abs=1e-18)
+    assert vector == direct
 
 
 def test_every_packet_of_an_hrp_walk_is_published(received, data):
