@@ -79,7 +79,8 @@ def show_bandwidths() -> None:
                 for track in (False, True):
                     errors = score(site, cases if track else cases[::2], track).errors
                     ends = 100 * np.percentile(errors, [50, 90], method="nearest")
-                    cells.append(", ".join(f"{e:.0f}" if e < 1e4 else "no fix" for e in ends))
+                    shown = (f"{e:.{int(e < 9.95)}f}" if e < 1e4 else "no fix" for e in ends)
+                    cells.append(", ".join(shown))
             name = f"{bandwidth_hz / 1e6:,.0f} MHz"
             print(f"| {name} | {'yes' if ceiling else 'no'} | {' | '.join(cells)} |", flush=True)
 
