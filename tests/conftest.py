@@ -1,4 +1,6 @@
+import gc
 import os
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -27,6 +29,17 @@ def data():
     if not folder.is_dir():
         pytest.skip(f"no test data in {folder}; set MIRRORFIX_DATA")
     return folder
+
+
+@pytest.fixture
+def no_leaks():
+    """Fail a test that leaves a file or a socket for the garbage collector to close."""
+    gc.collect()
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ResourceWarning)
+        yield
+        gc.collect()
+    assert not [str(each.message) for each in caught if each.category is ResourceWarning]
 
 
 @dataclass

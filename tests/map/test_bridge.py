@@ -96,6 +96,7 @@ def test_it_rides_out_a_late_broker_and_a_restart(mosquitto, bridge, feed, qos):
         mosquitto.stop()
 
 
+@pytest.mark.usefixtures("no_leaks")
 def test_a_stalled_broker_gets_the_newest_fixes_and_not_a_backlog(mosquitto):
     mosquitto.start()
     client = mosquitto.subscribe()
@@ -112,6 +113,7 @@ def test_a_stalled_broker_gets_the_newest_fixes_and_not_a_backlog(mosquitto):
     assert len(client.lines) < count / 4
 
 
+@pytest.mark.usefixtures("no_leaks")
 def test_tls_with_a_client_certificate_and_a_password(mosquitto, bridge, feed, tmp_path, cli):
     cert, key, passwords = tmp_path / "cert.pem", tmp_path / "key.pem", tmp_path / "passwords"
     request = "openssl req -x509 -nodes -newkey ec -pkeyopt ec_paramgen_curve:P-256"

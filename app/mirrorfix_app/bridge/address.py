@@ -59,6 +59,17 @@ def _split(url: str) -> tuple[str, str, int]:
     return parts.scheme, host, port or _PORTS[parts.scheme]
 
 
+class _TlsSocket(ssl.SSLSocket):
+    """Closes when its handshake fails, where paho would drop it open."""
+
+    def do_handshake(self, block: bool = False) -> None:
+        try:
+            super().do_handshake(block)
+        except BaseException:
+            self.close()
+            raise
+
+
 def _tls_context(ca: Path | None, cert: Path | None, key: Path | None) -> ssl.SSLContext:
     if key and not cert:
         raise MirrorfixError("--key-file needs its certificate; give that with --cert-file")
@@ -76,4 +87,5 @@ def _tls_context(ca: Path | None, cert: Path | None, key: Path | None) -> ssl.SS
             f"{cert}: {error.strerror}; give --cert-file and --key-file a certificate and its "
             "unencrypted key, in PEM form"
         ) from None
+    context.sslsocket_class = _TlsSocket
     return context

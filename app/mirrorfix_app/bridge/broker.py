@@ -52,6 +52,7 @@ class Broker:
 
     def __exit__(self, *_: object) -> None:
         self._client.disconnect()
+        del self._client  # paho closes its inner sockets only when the client is freed
 
     def send(self, letter: Letter) -> None:
         if self._waiting.pop(letter.key, None):
