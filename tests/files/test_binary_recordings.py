@@ -191,3 +191,9 @@ def test_a_wav_of_sound_is_one_burst(width, tmp_path):
 def test_a_stereo_wav_at_a_radios_rate_is_i_and_q(tmp_path):
     wavfile.write(tmp_path / "a.wav", 500_000_000, IQ)
     assert (read(tmp_path / "a.wav") == WAVE).all()
+
+
+@pytest.mark.usefixtures("no_leaks")
+def test_a_recording_that_is_never_read_closes_its_file(tmp_path):
+    WAVE.tofile(tmp_path / "unread.cfile")
+    assert open_recording(tmp_path / "unread.cfile", 1e9).length == len(WAVE)

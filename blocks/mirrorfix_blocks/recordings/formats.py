@@ -4,6 +4,7 @@ import io
 import os
 import re
 import sys
+import weakref
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -50,6 +51,8 @@ class InputFile:
         else:
             file = self._open()
         self.stream = io.BufferedReader(file)
+        # For a recording that is dropped unread. Not at exit, when a thread may still be reading.
+        weakref.finalize(self, self.stream.close).atexit = False
         self._suffix = self.path.suffix.lower()
         self._head = self.stream.peek(_HEAD_BYTES)[:_HEAD_BYTES]
         self.is_empty = not self._head
