@@ -2,6 +2,7 @@ import http.client
 import json
 import os
 import socket
+from contextlib import ExitStack
 from email.message import Message
 
 import pytest
@@ -15,10 +16,18 @@ from mirrorfix_app.view.explanation import Explainer
 from tests.map.support import until
 
 
-def get(port, route, method="GET", **headers):
-    link = http.client.HTTPConnection("127.0.0.1", port, timeout=60)
-    link.request(method, route, headers=headers)
-    return link.getresponse()
+@pytest.fixture
+def get():
+    """Make a request, whose connection is closed when the test ends."""
+    with ExitStack() as links:
+
+        def request(port, route, method="GET", **headers):
+            link = http.client.HTTPConnection("127.0.0.1", port, timeout=60)
+            links.callback(link.close)
+            link.request(method, route, headers=headers)
+            return links.enter_context(link.getresponse())
+
+        yield request
 
 
 def events(response, wanted):
@@ -28,7 +37,7 @@ def events(response, wanted):
 
 
 @pytest.mark.parametrize("route", ["/", "/events", "/main.js"])
-def test_other_hosts_and_origins_are_refused(view, route):
+def test_other_hosts_and_origins_are_refused(view, get, route):
     own = f"localhost:{view.port}"
     assert get(view.port, route, Host=own, Origin=f"http://{own}").status == 200
     for host in ("other.example", "localhost.other.example", "192.0.2.1", ""):
@@ -37,7 +46,7 @@ def test_other_hosts_and_origins_are_refused(view, route):
         assert get(view.port, route, Host=own, Origin=origin).status == 403
 
 
-def test_only_the_page_is_served_and_under_a_strict_policy(view):
+def test_only_the_page_is_served_and_under_a_strict_policy(view, get):
     policy = get(view.port, "/").headers["Content-Security-Policy"]
     assert "default-src 'none'" in policy
     assert "unsafe" not in policy
@@ -45,7 +54,7 @@ def test_only_the_page_is_served_and_under_a_strict_policy(view):
         assert get(view.port, route).status == 404
 
 
-def test_a_token_guards_everything_but_the_health_route(view):
+def test_a_token_guards_everything_but_the_health_route(view, get):
     view.close()
     view.open(token="sésame")
     for route in ("/", "/events", "/explanation?tag=a", "/?token=", "/?token=wrong"):
@@ -68,7 +77,7 @@ def test_beyond_loopback_addresses_and_listed_names_are_hosts():
     assert not answers("other.example")
 
 
-def test_a_server_beyond_loopback_makes_itself_a_token(view, monkeypatch):
+def test_a_server_beyond_loopback_makes_itself_a_token(view, get, monkeypatch):
     monkeypatch.setattr("ipaddress.IPv4Address.is_loopback", False)
     view.close()
     view.open()
@@ -78,7 +87,7 @@ def test_a_server_beyond_loopback_makes_itself_a_token(view, monkeypatch):
     assert get(view.port, "/", Authorization=f"Bearer {token}").status == 200
 
 
-def test_a_stalled_browser_holds_up_nobody_and_then_skips_to_the_present(view, feed):
+def test_a_stalled_browser_holds_up_nobody_and_then_skips_to_the_present(view, get, feed):
     stalled = get(view.port, "/events")
     lively = events(get(view.port, "/events"), "tags")
     rounds = 40
@@ -94,7 +103,7 @@ def test_a_stalled_browser_holds_up_nobody_and_then_skips_to_the_present(view, f
     assert seen < feed.seq / 2
 
 
-def test_an_edited_site_is_shown_and_a_broken_one_is_reported(view):
+def test_an_edited_site_is_shown_and_a_broken_one_is_reported(view, get):
     stream = get(view.port, "/events")
     assert next(events(stream, "site"))["zones"][0]["name"] == "dock"
     view.write_site(zones=[])
@@ -135,7 +144,7 @@ def test_predicted_pulses_line_up_when_the_first_path_was_not_heard():
     assert (direct["delay"], direct["pulse"]) == (pytest.approx(-1 - 2 / 0.25), None)
 
 
-def test_the_command_prints_its_address_and_ends_cleanly(view, feed, start):
+def test_the_command_prints_its_address_and_ends_cleanly(view, get, feed, start):
     flags = ("--positions", feed.endpoint, "--port", 0)
     command = start(
         "mirrorfix", "view", view.site, *flags, env=os.environ | {"MIRRORFIX_TOKEN": "t"}
