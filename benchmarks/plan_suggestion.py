@@ -9,32 +9,23 @@ drawn from the pool. Its score is the mean error of single bursts, each counted 
 
 import json
 import os
-import subprocess
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks.rooms import DATA, Score, random_places
+from benchmarks.rooms import Score, random_places
 from benchmarks.traced import FRESH, heard_by, traced, with_stations
+from benchmarks.tracing import description, trace
 from mirrorfix import Solver
 from mirrorfix.planning.signature import Setup
 from mirrorfix.planning.suggest import Cabling, suggest
 
 COUNTS, POOL, PLACEMENTS = (2, 4), 10, 20
-_TOOLS = DATA.parent / "tools"
-_TRACE = """
-import sys, numpy, raytrace, rooms
-room = rooms.load(sys.argv[1])
-places, scene = rooms.walks(room)["survey"][0][::18], raytrace.scene_of(room, False)
-heard = [raytrace.trace(scene, at, places) for at in room["stations"].values()]
-numpy.savez(sys.argv[1], walk_places=places, walk_spectra=numpy.concatenate(heard, 1))
-"""
 
 
-def _trace(python: str, name: str, target: Path) -> None:
-    room = json.loads((Path(__file__).parent / "fresh" / f"{name}.room.json").read_text())
+def _trace(python: str, name: str) -> None:
     site = traced(name)[0]
     height, stations = site.stations[0].position[2], {}
     for i, place in enumerate(random_places(site, POOL, np.random.default_rng(0))):
@@ -42,14 +33,13 @@ def _trace(python: str, name: str, target: Path) -> None:
     for count in COUNTS:
         for each in suggest(site, Setup(500e6), count, Cabling()).stations:
             stations[f"of{count}{each.name}"] = list(each.position)
-    target.with_suffix(".room.json").write_text(json.dumps(room | {"stations": stations}))
-    subprocess.run([python, "-B", "-c", _TRACE, target.resolve()], cwd=_TOOLS, check=True)
+    trace(python, f"{name}-placed", description(name) | {"stations": stations}, "walk=survey:18")
 
 
 def rows(python: str, name: str) -> list[str]:
     target = Path(os.environ["MIRRORFIX_ROOMS"], f"{name}-placed.npz")
     if not target.exists():
-        _trace(python, name, target)
+        _trace(python, name)
     names = list(json.loads(target.with_suffix(".room.json").read_text())["stations"])
     site, cases = traced(target.stem, stations=names)
 

@@ -1,6 +1,5 @@
-"""The solver's speed on one core, against a dense search: `python -m benchmarks.solver_speed`."""
+"""The solver's speed on one core, each case against a dense search of the same likelihood."""
 
-import math
 import os
 import subprocess
 import sys
@@ -13,54 +12,45 @@ import numba
 import numpy as np
 
 from benchmarks.recorded import pulses
-from benchmarks.rooms import FALSE_PULSES, L_ROOM, ROOMS, SIGMA, Case, Score, drawn_cases, hall
+from benchmarks.rooms import L_ROOM, ROOMS, Case, Score, drawn_cases, hall
+from benchmarks.traced import traced
 from mirrorfix import Fix, Site
-from mirrorfix.geometry import PathFinder
-from mirrorfix.geometry.scene import cast_many
+from mirrorfix.channel.paths import predict
+from mirrorfix.likelihood.joint import OFFSET, Problem, evaluate
+from mirrorfix.likelihood.records import make_work
 from mirrorfix.messages import decode, encode
+from mirrorfix.search.engine import engine_for
+from mirrorfix.timing import stated_timings
 
 DENSE_STEP = 0.03
-_HEARD = 0.8  # the chance of each path
+_DENSE_BURSTS, _DENSE_PLACES = 20, 1000  # that are timed
 
 
-@numba.njit(fastmath=True)
-def _dense(starts: np.ndarray, lengths: np.ndarray, delays: np.ndarray) -> int:
-    """The best place, by every path against every pulse, for a few guesses of the offset."""
-    best, place = -math.inf, 0
-    peak = (
-        _HEARD / (1 - _HEARD) * (delays[-1] + 1) / (math.sqrt(4 * math.pi) * SIGMA * FALSE_PULSES)
-    )
-    for i in range(len(starts) - 1):
-        own = lengths[starts[i] : starts[i + 1]]
-        for guess in range(min(3, len(own)) * 2):
-            offset, total = own[guess // 2] - delays[guess % 2], math.log(1 - _HEARD) * len(own)
-            for delay in delays:
-                nearest = 0.0
-                for length in own:
-                    nearest = max(
-                        nearest, math.exp(-(((delay + offset - length) / SIGMA) ** 2) / 4)
-                    )
-                total += math.log1p(peak * nearest)
-            if total > best:
-                best, place = total, i
-    return place
+@numba.njit
+def _score(problem: Problem, places: np.ndarray, offsets: np.ndarray) -> float:
+    """Each clock's first pulse is taken for its first path, which flatters the dense search."""
+    best, work = -np.inf, problem.work
+    for place in places:
+        for link in problem.heard.links[::-1]:
+            if link.lag == 0:
+                predict(problem.channel, link.station, place, work.rays, work.arrivals)
+                offsets[link.clock].value = work.arrivals[0].length - link.first
+        best = max(best, sum(evaluate(problem, place, offsets, DENSE_STEP / 12**0.5, True)))
+    return best
 
 
-def dense_search(site: Site, cases: list[Case]) -> tuple[float, float]:
-    """Fixes a second, with every place's paths tabulated beforehand; and the share within 15 cm."""
-    west, south, east, north = site.floor_area.bounds
-    x, y = np.meshgrid(np.arange(west, east, DENSE_STEP), np.arange(south, north, DENSE_STEP))
-    places = np.column_stack([x.ravel(), y.ravel(), 0 * x.ravel()])
-    places = places[site.contains(places)]
-    starts, rays = cast_many(PathFinder(site).scene, 0, places)
-    lengths = rays["length"].copy()
-    vectors = [np.array(burst[0].delays_ns) * site.speed * 1e-9 for burst, _ in cases]
-    _dense(starts[:2], lengths, vectors[0])
-    started = time.process_time()
-    found = [places[_dense(starts, lengths, delays), :2] for delays in vectors]
-    rate = len(cases) / (time.process_time() - started)
-    errors = np.linalg.norm(np.subtract(found, [place for _, place in cases]), axis=1)
-    return rate, float(np.mean(errors < 0.15))
+def dense_search(site: Site, cases: list[Case]) -> float:
+    """Fixes a second if every place of a fine grid were scored, from the time for a sample."""
+    engine, rng = engine_for(site), np.random.default_rng(0)
+    count = engine.space.volume / DENSE_STEP ** (2 + (engine.space.highest > engine.space.lowest))
+    seconds = []
+    for burst, _ in cases[:: len(cases) // _DENSE_BURSTS]:
+        heard = engine.hear(burst, stated_timings(site, burst))
+        problem = Problem(engine.channel, heard, make_work(heard))
+        places, started = rng.choice(engine.grid.places, _DENSE_PLACES), time.process_time()
+        _score(problem, places, np.zeros(heard.clocks, OFFSET))
+        seconds.append((time.process_time() - started) * count / _DENSE_PLACES)
+    return 1 / float(np.mean(seconds[1:]))  # The first compiles it.
 
 
 def _run(site: Site, cases: list[Case], flags: Sequence[str]) -> tuple[float, float, list[Fix]]:
@@ -94,24 +84,25 @@ def locate(site: Site, cases: list[Case], *flags: str) -> tuple[float, float, fl
 def main() -> None:
     dirty = drawn_cases(L_ROOM, 5000, dirty=True)
     walks = [case for seed in range(10) for case in pulses(L_ROOM, 650e6, 150, seed, True)]
-    baseline, near = dense_search(L_ROOM, dirty[:100])
-    print("| Case | Fixes a second | Times the dense search | First fix, s | MB | Within 15 cm |")
+    office, furnished = traced("office")
+    print("| Case | Fixes a second | Times its dense search | First fix, s | MB | Within 15 cm |")
     print("|---" * 6 + "|")
-    print(f"| Dense 3 cm grid, L-shaped room | {baseline:.1f} | 1 | | | {near:.0%} |")
     studio, small, large = ROOMS["studio, 3-D"], hall(50, 30, 200), hall(158, 95, 2000)
     rows = {
         "Delay lists, L-shaped room": (L_ROOM, dirty),
         "The same in 3-D, height unknown": (studio, drawn_cases(studio, 600, dirty=True)),
         "Responses, single": (L_ROOM, walks[::3]),
         "Responses, tracked": (L_ROOM, walks),
+        "Four antennas' responses, single": (office, furnished),
+        "Four antennas' responses, tracked": (office, furnished),
         "50 x 30 m, 200 walls": (small, drawn_cases(small, 600, dirty=True)),
         "158 x 95 m, 2,000 walls": (large, drawn_cases(large, 600, dirty=True)),
     }
     for name, (site, cases) in rows.items():
         rate, first, peak_mb, near = locate(site, cases, *["--track"] * ("tracked" in name))
+        gain = rate / dense_search(site, cases)
         print(
-            f"| {name} | {rate:,.0f} | {rate / baseline:.0f} | {first:.1f} | {peak_mb:.0f} "
-            f"| {near:.0%} |",
+            f"| {name} | {rate:,.0f} | {gain:,.0f} | {first:.1f} | {peak_mb:.0f} | {near:.0%} |",
             flush=True,
         )
 

@@ -2,11 +2,7 @@
 
 A room is NAME.npz beside NAME.room.json, in the data folder or in the one that MIRRORFIX_ROOMS
 names. Receiving a walk takes a while, so vectors are kept in MIRRORFIX_CACHE if that is set. Empty
-it when the receiver changes.
-
-The rooms in fresh/ are traced by the data folder's `tools/raytrace.py`. `office-moved` is the
-office's walk after every third large piece of furniture has gone a metre along its wall, and
-`office-shifted` is that walk with antenna `a` moved by (0.4, 0.3) m.
+it when the receiver changes. `benchmarks.tracing` makes the rooms that the data folder lacks.
 """
 
 import os

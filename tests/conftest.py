@@ -1,12 +1,15 @@
 import gc
 import os
+import shutil
 import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+from playwright.sync_api import expect, sync_playwright
 
+from benchmarks.chromium import launch_chromium
 from mirrorfix_app.cli import main
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -29,6 +32,15 @@ def data():
     if not folder.is_dir():
         pytest.skip(f"no test data in {folder}; set MIRRORFIX_DATA")
     return folder
+
+
+@pytest.fixture(scope="module")
+def browser():
+    if not shutil.which("chromium"):
+        pytest.skip("chromium is not on PATH")
+    expect.set_options(timeout=30_000)
+    with sync_playwright() as playwright:
+        yield launch_chromium(playwright)
 
 
 @pytest.fixture

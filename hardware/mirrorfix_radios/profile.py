@@ -25,29 +25,30 @@ class Image(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
     rates_hz: Annotated[tuple[Hertz, ...], msgspec.Meta(min_length=1)]
     channels: Count
     link_gbps: Annotated[float, msgspec.Meta(gt=0, lt=1e4)]
-    addresses: Annotated[tuple[str, ...], msgspec.Meta(max_length=4)] = ()
+    addresses: Annotated[tuple[str, ...], msgspec.Meta(max_length=4)] = ()  # of its ports
     decimates: bool = False
     replay: bool = False
 
 
 class Profile(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
-    """The keys of a profile, which docs/hardware.md describes."""
+    """The keys of a profile. `args`, `gain_db` and `lo_hz` are as the flags."""
 
     version: Annotated[int, msgspec.Meta(ge=1, le=1)] = 1
-    description: str = "the radio"
+    description: str = "the radio"  # its name in messages
     args: str = ""
-    tuning_hz: tuple[Hertz, Hertz]
-    overrange_hz: Hertz | None = None
+    tuning_hz: tuple[Hertz, Hertz]  # the lowest and the highest centre frequency
+    overrange_hz: Hertz | None = None  # how far it tunes beyond its specification, with a warning
+    # The master clock rates, best first. With no `images`, the first is used.
     rates_hz: Annotated[tuple[Hertz, ...], msgspec.Meta(min_length=1)]
-    bandwidth_hz: Hertz
-    adc_rates_hz: tuple[Hertz, ...] = ()
-    antenna: str | None = None
+    bandwidth_hz: Hertz  # at the highest of those rates; it is taken to shrink with the rate
+    adc_rates_hz: tuple[Hertz, ...] = ()  # for each of them, if it samples its antenna directly
+    antenna: str | None = None  # An antenna or a gain that is left out is not set.
     gain_db: Annotated[float, msgspec.Meta(ge=-200, le=200)] | None = None
     lo_hz: Hertz | None = None
-    uhd: str | None = None
+    uhd: str | None = None  # the oldest release that drives it
     channels: Count | None = None
-    timekeepers: Count | None = None
-    fixed_filter: bool = False
+    timekeepers: Count | None = None  # one a channel if not given; several are set at a PPS edge
+    fixed_filter: bool = False  # whether its analog bandwidth cannot be set
     images: tuple[Image, ...] = ()  # the factory's first
 
     def __post_init__(self) -> None:

@@ -13,7 +13,7 @@ from mirrorfix.messages import Fix
 __all__ = ["WRONG_M", "Score", "score"]
 
 WRONG_M = 0.5  # A fix further than this from the truth is wrong.
-_CHI2_95 = -2 * math.log(0.05)  # in two dimensions
+CHI2_95 = -2 * math.log(0.05)  # in two dimensions
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +96,7 @@ def _holds(fix: Fix, truth: np.ndarray) -> bool:
         return False
     (xx, xy, *_), (_, yy, *_), *_ = fix.covariance
     dx, dy = truth[:2] - fix.position[:2]
-    return bool(yy * dx**2 - 2 * xy * dx * dy + xx * dy**2 < _CHI2_95 * (xx * yy - xy**2))
+    return bool(yy * dx**2 - 2 * xy * dx * dy + xx * dy**2 < CHI2_95 * (xx * yy - xy**2))
 
 
 def _quantile(errors: np.ndarray, share: float) -> float:

@@ -34,6 +34,15 @@ def test_moving_tags_find_the_one_wrong_delay(error_ns):
     assert float(result.problem.split("about ")[1].split(",")[0]) == pytest.approx(13.7, abs=0.4)
 
 
+def test_with_no_antenna_to_spare_the_echoes_find_the_wrong_delay():
+    delays, air = CABLES_NS | {"b": CABLES_NS["b"] + 2.5}, Air("abc")
+    synchroniser = Synchroniser(site("abc", delays=delays, max_order=1))
+    run(synchroniser, air, 0, 8, reference=None)
+    result = run(synchroniser, air, 8, 10, reference=None)
+    assert list(result.share) == [1, 0, 1]
+    assert float(result.problem.split("about ")[1].split(",")[0]) == pytest.approx(13.7, abs=0.2)
+
+
 @pytest.mark.parametrize("names", ["ac", "abc", "abcd"])
 def test_cables_that_were_taken_to_be_equal_are_soon_dropped(names):
     _, synchroniser, air = walked(dict.fromkeys(names, 0), 6, names=names)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.hrp_air import Paths, noise, send
-from mirrorfix_blocks.hrp import Packet
+from mirrorfix_blocks.hrp import HrpDetector, Packet
 from mirrorfix_blocks.hrp.modulator import LEAD_S
 from mirrorfix_blocks.receiver import Signal, vectors
 from mirrorfix_blocks.stream import Chunk, Recording
@@ -45,6 +45,15 @@ def test_cables_longer_than_half_a_symbol_are_timed(rate_hz, options, lead):
     assert len({vector.tag for vector in found}) == 1
     first_ns = (0.25 + START / rate_hz + LEAD_S) * 1e9
     assert [v.arrival_ns - first_ns for v in found] == pytest.approx(lags_ns, abs=0.15)
+
+
+@pytest.mark.parametrize("count", [2, 3, 5, 8])
+def test_a_packet_on_any_one_channel_of_a_files_frames_is_found(count):
+    for channel in range(count):
+        rows = on_channels([0] * count, [6 if n == channel else None for n in range(count)]) + 50
+        frames = np.ascontiguousarray(rows.T, np.complex64)
+        (burst,) = HrpDetector("fc32", 500e6, channels=count).feed(Chunk(frames.T, 0.0))
+        assert (burst.channel, burst.tag) == (channel, TAG)
 
 
 def test_a_shadowed_channel_is_measured_and_a_dead_one_gives_nothing():

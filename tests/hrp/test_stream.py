@@ -65,7 +65,7 @@ def test_no_packet_spans_a_gap_and_each_segment_has_its_own_time():
 @pytest.mark.parametrize("end", [*range(0, 36_000, 2500)])
 def test_a_recording_that_ends_within_a_packet_names_no_tag(end):
     found = heard(packet_on_air()[:end])
-    assert [(vector.tag, vector.frame) for vector in found] == [("code9", None)] * (end > 11_000)
+    assert [(vector.tag, vector.frame) for vector in found] == [("code9", None)] * (end >= 10_000)
     assert all(map(has_paths, found))
 
 

@@ -4,9 +4,7 @@ from contextlib import ExitStack
 
 import pytest
 import yaml
-from playwright.sync_api import expect, sync_playwright
 
-from benchmarks.chromium import launch_chromium
 from mirrorfix.net import Subscriber
 from mirrorfix_app.view.scene import TOPICS, Scene
 from mirrorfix_app.view.server import MapServer
@@ -76,15 +74,6 @@ def view(tmp_path, feed):
     with View(tmp_path / "room.yaml", feed) as view:
         view.open()
         yield view
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not shutil.which("chromium"):
-        pytest.skip("chromium is not on PATH")
-    expect.set_options(timeout=30_000)
-    with sync_playwright() as playwright:
-        yield launch_chromium(playwright)
 
 
 @pytest.fixture

@@ -17,8 +17,9 @@ from mirrorfix.channel.echo_map import BANDS, Tiles
 from mirrorfix.channel.parameters import Parameters
 from mirrorfix.channel.paths import predict_many
 from mirrorfix.likelihood import surveyed
-from mirrorfix.likelihood.joint import OFFSET, Problem, evaluate, score_link
+from mirrorfix.likelihood.joint import OFFSET, Problem, evaluate, score_echoes, score_link
 from mirrorfix.likelihood.records import make_work
+from mirrorfix.likelihood.response import TAIL
 from mirrorfix.search.cells import GATE
 from mirrorfix.search.peaks import PEAK
 from mirrorfix.timing import Timing
@@ -33,8 +34,9 @@ PLACE, TO_NS = np.array([3.3, 2.9, 0.0]), 1e9 / SITE.speed
 def _scores(channel, heard, place, offsets):
     problem = Problem(channel, heard, make_work(heard))
     link, count = score_link(problem, 0, place, offsets[0].value, 0.0)
+    link += score_echoes(problem, 0, count, offsets[0].value, 0.0)
     gradients = problem.work.terms[:count].gradient.copy()
-    return link, gradients, evaluate(problem, place, offsets, 0.0)
+    return link, gradients, sum(evaluate(problem, place, offsets, 0.0, True))
 
 
 def scores(engine, heard, offset, place=PLACE):
@@ -150,7 +152,7 @@ def tap_densities(link, taps, profile, misshape):
     root = linalg.cholesky(covariance, lower=True)
     variances = root.diagonal() ** 2
     powers = abs(linalg.solve_triangular(root, taps, lower=True)) ** 2 + link["noise"] / variances
-    return (1 + powers / P.tail) ** -(P.tail + 1) / variances
+    return (1 + powers / TAIL) ** -(TAIL + 1) / variances
 
 
 @pytest.mark.parametrize("astray", [0.0, 0.4])

@@ -2,13 +2,11 @@
 
 import math
 import re
-import shutil
 
 import numpy as np
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
-from benchmarks.chromium import launch_chromium
 from benchmarks.rooms import room
 from mirrorfix import Site
 from mirrorfix.inputs import survey_folder
@@ -59,15 +57,6 @@ class Phone:
 
     def shows(self, name, text):
         expect(self.page.locator(f"#{name}")).to_contain_text(text)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not shutil.which("chromium"):
-        pytest.skip("chromium is not on PATH")
-    expect.set_options(timeout=30_000)
-    with sync_playwright() as playwright:
-        yield launch_chromium(playwright)
 
 
 @pytest.fixture

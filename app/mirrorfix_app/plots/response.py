@@ -6,7 +6,7 @@ from matplotlib.ticker import EngFormatter
 
 from mirrorfix_app.plots.figures import ACCENT, FAINT, INK, WARNING, literal, new_figure
 from mirrorfix_blocks.pulse.estimator import Measurement
-from mirrorfix_blocks.pulse.matched import transform
+from mirrorfix_blocks.pulse.matched import fast_size, transform
 
 _POINTS_PER_PULSE = 8  # of the drawn envelope
 _CLOSE_UP_PULSES = 60  # the width of the upper panel, in pulse widths
@@ -68,11 +68,11 @@ def _envelope(
     samples = np.nan_to_num(samples, posinf=0, neginf=0)
     if not np.iscomplexobj(samples):
         samples = samples - np.median(samples)
-    spectrum = transform(samples, len(samples))
+    spectrum = transform(samples, size := fast_size(len(samples)))
     if np.iscomplexobj(samples):
         spectrum = np.fft.fftshift(spectrum)
     factor = int(np.clip(np.ceil(_POINTS_PER_PULSE * sample_ns / pulse_ns), 1, 16))
-    envelope = factor * np.abs(np.fft.ifft(spectrum, factor * len(samples)))
+    envelope = factor * np.abs(np.fft.ifft(spectrum, factor * size))
     times_ns = (np.arange(len(envelope)) / factor - measurement.first_sample) * sample_ns
     shown = (times_ns >= start_ns - sample_ns) & (times_ns <= stop_ns + sample_ns)
     return times_ns[shown], envelope[shown]

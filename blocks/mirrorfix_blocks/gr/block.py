@@ -1,6 +1,7 @@
 """What all our blocks share: guarded calls, bounded message queues, and an orderly end."""
 
 import atexit
+import ctypes
 import logging
 import queue
 import threading
@@ -32,6 +33,7 @@ _DONE = pmt.cons(pmt.intern("done"), pmt.from_long(1))
 # GNU Radio names a message's peers by alias only. Nor does it keep a Python block alive.
 _open_blocks: list["Block"] = []
 _sending = threading.Lock()  # so that no other block's message comes between those sent together
+_thread = threading.local()
 
 
 def item_type(sample_type: str) -> np.dtype:
@@ -81,6 +83,13 @@ def _log_to_console() -> None:
         logging.basicConfig(format="%(message)s")
         for package in ("mirrorfix", "mirrorfix_radios", "mirrorfix_blocks"):
             logging.getLogger(package).setLevel(logging.INFO)
+
+
+def _keep_thread_state() -> None:
+    """Else pybind11 maps Python a new stack for each call from a thread of the scheduler's."""
+    if not hasattr(_thread, "is_kept"):
+        _thread.is_kept = True
+        ctypes.pythonapi.PyGILState_Ensure()
 
 
 class Block(gr.basic_block):
@@ -138,10 +147,14 @@ class Block(gr.basic_block):
         held: list[Any] = []
 
         def gather(pdu: Any) -> None:
-            held.append(pdu)
-            if not (pmt.is_pdu(pdu) and pmt.dict_has_key(pmt.car(pdu), _MORE)):
-                together, held[:] = list(held), []
-                handler(together)
+            _keep_thread_state()
+            while pdu is not None:  # Taking the rest at once spares the scheduler a call for each.
+                held.append(pdu)
+                if not (pmt.is_pdu(pdu) and pmt.dict_has_key(pmt.car(pdu), _MORE)):
+                    together, held[:] = list(held), []
+                    handler(together)
+                    return
+                pdu = self.delete_head_nowait(pmt.intern(port))
 
         gather.__name__ = f"_gather_{port}"
         self.add_input(port, gather)
@@ -159,12 +172,16 @@ class Block(gr.basic_block):
         for receiver, its_port in self._receivers.get(port, ()):
             while receiver.backlog(its_port) >= QUEUE_LENGTH and receiver.running.is_set():
                 time.sleep(0.001)
+        name = pmt.intern(port)
         with _sending:
             for more, pdu in zip(reversed(range(len(pdus))), pdus, strict=True):
                 if more:
                     marked = pmt.dict_add(pmt.car(pdu), _MORE, pmt.from_long(more))
                     pdu = pmt.cons(marked, pmt.cdr(pdu))
-                self.message_port_pub(pmt.intern(port), pdu)
+                self.message_port_pub(name, pdu)
+
+    def is_heard(self, port: str) -> bool:
+        return not pmt.is_null(self.message_subscribers(pmt.intern(port)))
 
     def backlog(self, port: Any) -> int:
         return int(self.nmsgs(port))
@@ -207,7 +224,12 @@ class Block(gr.basic_block):
         self.running.clear()
         return True
 
+    def forecast(self, wanted: int, inputs: int) -> list[int]:
+        """Any input will do. Asked for more, the scheduler halves its wish and asks again."""
+        return [1] * inputs
+
     def _work(self, count: int, input_counts: list[int], *buffers: Any) -> int:
+        _keep_thread_state()
         self._is_consuming = bool(input_counts)
         produced: int = super().handle_general_work(count, input_counts, *buffers)
         self._is_consuming = False

@@ -5,6 +5,7 @@ Arrays go as bytes through PMT's serial form, which is a hundred times as fast a
 
 import dataclasses
 import struct
+from functools import lru_cache
 from typing import Any
 
 import msgspec
@@ -17,37 +18,55 @@ from mirrorfix_blocks.stream import Burst
 
 # Uniform vector, of unsigned bytes, their number, and one byte of padding.
 _HEADER = struct.Struct(">BBIBx")
+_NAMES = *(field.name for field in dataclasses.fields(Burst)[1:]), "samples_dtype", "template_dtype"
+_KEYS = {name: pmt.intern(name) for name in _NAMES}
 
 
 def burst_to_pdu(burst: Burst) -> Any:
     """The dictionary has the burst's fields; beside an array stands `NAME_dtype`, its type."""
-    fields = {field.name: getattr(burst, field.name) for field in dataclasses.fields(burst)}
-    for name, value in list(fields.items()):
-        if isinstance(value, np.ndarray):
-            fields[name], fields[f"{name}_dtype"] = value.tobytes(), value.dtype.name
-    if burst.tag is not None:  # A PMT symbol is never freed, and anyone can send a new tag name.
-        fields["tag"] = burst.tag.encode()
-    samples, meta = _from_bytes(fields.pop("samples")), pmt.make_dict()
+    template = burst.template
+    meta = _common(
+        samples_dtype=burst.samples.dtype,
+        rate_hz=burst.rate_hz,
+        bandwidth_hz=burst.bandwidth_hz,
+        template=None if template is None else template.tobytes(),
+        template_dtype=None if template is None else template.dtype,
+        # As bytes, since a PMT symbol is never freed, and anyone can send a new tag name.
+        tag=None if burst.tag is None else burst.tag.encode(),
+        frame=burst.frame,
+        frame_ok=burst.frame_ok,
+    )
+    for name in ("time", "noise_power", "clock_ns"):
+        if (value := getattr(burst, name)) is not None:
+            meta = pmt.dict_add(meta, _KEYS[name], pmt.from_double(value))
+    meta = pmt.dict_add(meta, _KEYS["channel"], pmt.from_long(burst.channel))
+    return pmt.cons(meta, _from_bytes(burst.samples.tobytes()))
+
+
+@lru_cache(maxsize=1)
+def _common(**fields: Any) -> Any:
+    """What the bursts of one transmission share."""
+    meta = pmt.make_dict()
     for name, value in fields.items():
         if value is not None:
-            meta = pmt.dict_add(meta, pmt.intern(name), _from_value(value))
-    return pmt.cons(meta, samples)
+            meta = pmt.dict_add(meta, _KEYS[name], _from_value(value))
+    return meta
 
 
 def pdu_to_burst(pdu: Any) -> Burst:
     fields: dict[str, Any] = {"samples": _payload(pdu)}
-    items = pmt.dict_items(pmt.car(pdu))
-    for item in (pmt.nth(index, items) for index in range(pmt.length(items))):
-        fields[pmt.symbol_to_string(pmt.car(item))] = _to_value(pmt.cdr(item))
+    meta, absent = pmt.car(pdu), pmt.PMT_NIL
+    for name, key in _KEYS.items():
+        if (value := pmt.dict_ref(meta, key, absent)) is not absent:
+            fields[name] = _to_value(value)
     if not {"samples_dtype", "rate_hz", "time"} <= fields.keys():
         raise MessageError("a block that takes bursts got something else; connect a detector to it")
-    known: dict[str, Any] = {}
-    for name in fields.keys() & {field.name for field in dataclasses.fields(Burst)}:
-        dtype = fields.get(f"{name}_dtype")
-        known[name] = np.frombuffer(fields[name], dtype).copy() if dtype else fields[name]
-    if isinstance(known.get("tag"), bytes):
-        known["tag"] = known["tag"].decode()
-    return Burst(**known)
+    for name in ("samples", "template"):
+        if (dtype := fields.pop(f"{name}_dtype", None)) and name in fields:
+            fields[name] = np.frombuffer(fields[name], dtype).copy()
+    if isinstance(fields.get("tag"), bytes):
+        fields["tag"] = fields["tag"].decode()
+    return Burst(**fields)
 
 
 def message_to_pdu(message: msgspec.Struct) -> Any:
@@ -65,17 +84,21 @@ def _payload(pdu: Any) -> bytes:
     return _to_bytes(pmt.cdr(pdu))
 
 
+@lru_cache(maxsize=32, typed=True)
 def _from_value(value: Any) -> Any:
     if isinstance(value, bytes):
         return _from_bytes(value)
-    if isinstance(value, float):  # the commonest, and `to_pmt` tries every type in turn
-        return pmt.from_double(value)
+    if isinstance(value, np.dtype):
+        return pmt.intern(value.name)
     return pmt.to_pmt(value.item() if isinstance(value, np.generic) else value)
 
 
+@lru_cache(maxsize=64)  # A PMT keeps its identity, and most come again and again.
 def _to_value(value: Any) -> Any:
     if pmt.is_real(value):
         return pmt.to_double(value)
+    if pmt.is_integer(value):  # `to_python` tries every type in turn
+        return pmt.to_long(value)
     return _to_bytes(value) if pmt.is_u8vector(value) else pmt.to_python(value)
 
 

@@ -44,8 +44,7 @@ class RecordingScanner(Block):
         # Holding a chunk until the detector is past it leaves the unmapping to this thread too.
         held: deque[Chunk] = deque(maxlen=_CHUNKS_AHEAD + 1)
         for chunk in self._source:
-            for samples in chunk.by_channel(self._channels):
-                page_in(samples)
+            page_in(chunk.by_channel(self._channels)[0])  # The others lie in the same frames.
             if not self._hand_over(chunk):
                 return
             held.append(chunk)

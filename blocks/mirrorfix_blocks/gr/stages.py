@@ -45,12 +45,13 @@ class DelayEstimator(Block):
         self.counts.update(vectors=0)
 
     def _on_bursts(self, bursts: list[Any]) -> None:
-        vectors, responses = [], []
+        vectors, responses, is_plotted = [], [], self.is_heard("responses")
         for burst in bursts:
             if measured := self._estimator.measure(pdu_to_burst(burst)):
                 vectors.append(message_to_pdu(measured.vector))
-                first = pmt.from_double(measured.first_sample)
-                responses.append(pmt.make_tuple(burst, vectors[-1], first))
+                if is_plotted:
+                    first = pmt.from_double(measured.first_sample)
+                    responses.append(pmt.make_tuple(burst, vectors[-1], first))
         self.counts["vectors"] += len(vectors)
         self.send_together("vectors", vectors)
         for response in responses:

@@ -1,17 +1,32 @@
 """From a look that opened the gate to a code, a carrier offset and a waveform to follow."""
 
-from functools import lru_cache
+import cmath
+import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
-from mirrorfix.numerics.kernels import kernel
+from mirrorfix.numerics.algebra import zero
+from mirrorfix.numerics.fourier import fft, ifft, phasors
+from mirrorfix.numerics.kernels import helper, inner, kernel
+from mirrorfix.numerics.selection import where_highest
 from mirrorfix_blocks.hrp.filters import Bank
-from mirrorfix_blocks.hrp.folding import TAPS_PER_CHIP, Clock, Family, floor_power, pad
+from mirrorfix_blocks.hrp.folding import (
+    BANK_ROWS_PER_CHIP,
+    TAPS_PER_CHIP,
+    Clock,
+    Family,
+    delayed,
+    despread,
+    floor_power,
+    fold,
+    make_bank,
+    multiplied,
+    padded,
+    weighted,
+)
 from mirrorfix_blocks.hrp.gate import LOOK_SYMBOLS
-from mirrorfix_blocks.hrp.samples import dot, phasors
-from mirrorfix_blocks.hrp.standard import Code
+from mirrorfix_blocks.hrp.samples import dot
 from mirrorfix_blocks.pulse.noise import power_of
 
 _SEARCH_TAPS = 1024  # a quick size of transform, of about two taps a chip
@@ -26,7 +41,7 @@ GAUGE_CHIPS = 0.25  # how early and late the waveform is also tried, to time it
 class Lock(NamedTuple):
     """A first estimate of a preamble. Symbol 0 is the first that starts in the look."""
 
-    code: Code
+    code: int  # its number
     code_lines: np.ndarray
     spin: float  # the carrier offset, in radians a sample
     clock: Clock
@@ -34,53 +49,60 @@ class Lock(NamedTuple):
     gauge: float  # samples of lateness for each unit of (late - early) / on time
 
 
+@kernel
 def acquire(look: np.ndarray, family: Family) -> Lock | None:
     """Lock on to the code that gathers the look's energy into the fewest paths, if any does."""
     spin = _carrier_offset(look, family.period)
-    steady = look * phasors(-spin, len(look))
-    phases, parts = np.zeros(LOOK_SYMBOLS + 1), np.zeros(LOOK_SYMBOLS, int)
-    lines = family.fold(steady, Clock(0.0, family.period), phases, parts)[0] * family.pulse
+    steady = phasors(-spin, len(look))
+    for i in range(len(look)):
+        steady[i] *= look[i]
+    phases, parts = np.zeros(LOOK_SYMBOLS + 1), np.zeros(LOOK_SYMBOLS, np.int64)
+    lines = weighted(
+        fold(family, steady, Clock(0.0, family.period), phases, parts)[0], family.pulse
+    )
 
-    search_lines, slopes = _tables(family)
-    trials = fft.ifft(pad(lines, _SEARCH_TAPS) * search_lines, overwrite_x=True)
-    best = _sharpest(trials)
-    power = power_of(trials[best])
-    if not power[peak := int(power.argmax())] > _MIN_PEAK * floor_power(power):
+    best, sharpest = 0, 0.0
+    for row in range(len(family.code_lines)):  # All give the same energy, in either direction.
+        trial = padded(despread(lines, family.code_lines[row]), _SEARCH_TAPS)
+        sharpness = _fourth_powers(fft(trial, len(trial)))
+        if sharpness > sharpest:
+            best, sharpest = row, sharpness
+    code_lines = family.code_lines[best]
+    lines = despread(lines, code_lines)
+    power = power_of(ifft(padded(lines, _SEARCH_TAPS)))
+    peak = where_highest(power)
+    if not power[peak] > _MIN_PEAK * floor_power(power):
         return None
 
     chips = peak * family.chips / _SEARCH_TAPS
-    code_lines = family.code_lines[best]
-    response = fft.ifft(family.delay(lines / code_lines, -chips), overwrite_x=True)
-    symbol = fft.fft(_followed(response), overwrite_x=True) * family.passband * code_lines
-    power = power_of(symbol)
-    slope = power @ slopes / power.sum()
+    followed = _followed(ifft(delayed(lines, -chips)))
+    symbol = multiplied(weighted(fft(followed, family.taps), family.passband), code_lines)
     clock = Clock(chips * family.samples_per_chip, family.period)
-    bank = family.bank(symbol, 0, family.chips)
-    return Lock(family.codes[best], code_lines, spin, clock, bank, family.samples_per_chip / slope)
+    bank = make_bank(family, symbol, 0.0, float(family.chips), zero() + BANK_ROWS_PER_CHIP)
+    gauge = family.samples_per_chip / _slope(power_of(symbol))
+    return Lock(family.numbers[best], code_lines, spin, clock, bank, gauge)
 
 
-@lru_cache(maxsize=8)
-def _tables(family: Family) -> tuple[np.ndarray, np.ndarray]:
-    """The codes' matched filters, and each line's part in (late - early) for a chip's lateness."""
-    spins = 2 * np.pi * family.orders / family.chips
-    filters = np.array([pad(lines.conj(), _SEARCH_TAPS) for lines in family.code_lines])
-    return filters, 2 * spins * np.sin(spins * GAUGE_CHIPS)
+@inner
+def _fourth_powers(taps: np.ndarray) -> float:
+    total = 0.0
+    for i in range(len(taps)):
+        total += float(np.float64(taps[i].real) ** 2 + np.float64(taps[i].imag) ** 2) ** 2
+    return total
 
 
-@kernel
-def _sharpest(responses: np.ndarray) -> int:
-    """The row with the greatest sum of fourth powers. All have the same energy."""
-    best, highest = 0, 0.0
-    for row in range(len(responses)):
-        taps, total = responses[row], 0.0
-        for i in range(len(taps)):
-            total += float(np.float64(taps[i].real) ** 2 + np.float64(taps[i].imag) ** 2) ** 2
-        if total > highest:
-            best, highest = row, total
-    return best
+@helper
+def _slope(power: np.ndarray) -> float:
+    """Of (late - early) / on time against the lateness in chips, for a symbol with these lines."""
+    half, spin = len(power) // 2, 2 * math.pi * TAPS_PER_CHIP / len(power)
+    turns, slope, total = phasors(spin * GAUGE_CHIPS, half + 1), 0.0, 0.0
+    for i in range(len(power)):
+        order = min(i, len(power) - i)
+        slope, total = slope + power[i] * 2 * spin * order * turns[order].imag, total + power[i]
+    return slope / total
 
 
-@kernel
+@helper
 def _followed(response: np.ndarray) -> np.ndarray:
     """The clear taps about the strongest path, which is tap 0 and comes out with a size of 1."""
     power, out = power_of(response), np.zeros(len(response), np.complex64)
@@ -91,8 +113,9 @@ def _followed(response: np.ndarray) -> np.ndarray:
     return out
 
 
+@inner
 def _carrier_offset(look: np.ndarray, period: float) -> float:
     """How far the phase turns in a symbol. Half a turn is 490 kHz, or 49 ppm on channel 15."""
     below, part = int(period), period % 1
     turn = (1 - part) * dot(look[below:], look) + part * dot(look[below + 1 :], look)
-    return float(np.angle(turn)) / period
+    return cmath.phase(turn) / period

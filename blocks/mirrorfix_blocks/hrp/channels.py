@@ -6,9 +6,10 @@ carrier, and differ only in their paths and their cables, so they need only be f
 
 from typing import NamedTuple
 
+import numpy as np
+
 from mirrorfix_blocks.hrp import witness
-from mirrorfix_blocks.hrp.acquisition import Lock
-from mirrorfix_blocks.hrp.folding import Family
+from mirrorfix_blocks.hrp.folding import Clock, Family
 from mirrorfix_blocks.hrp.preamble import Preamble
 from mirrorfix_blocks.hrp.response import (
     LEAD_TAPS,
@@ -16,7 +17,6 @@ from mirrorfix_blocks.hrp.response import (
     cut_response,
     fold_response,
     fold_sync,
-    strongest_tap,
 )
 from mirrorfix_blocks.hrp.samples import Reader
 
@@ -31,27 +31,20 @@ class Reception(NamedTuple):
     """What the lead channel told of a packet."""
 
     family: Family
-    lock: Lock
+    code_lines: np.ndarray
     preamble: Preamble
-    signature: witness.Signature | None  # only if the frame's checksum holds
+    signature: witness.Signature
+    is_signed: bool  # whether that is of a frame whose checksum holds
 
-    def read_witness(self, reader: Reader) -> witness.Witness:
-        if self.signature:
-            return witness.frame_witness(reader, self.family, self.signature)
-        return witness.preamble_witness(reader, self.family, self.lock.code, self.preamble)
+    def read_witness(self, reader: Reader, lag: float = 0.0) -> witness.Witness:
+        return witness.read_witness(reader, self.family, self.signature, lag)
 
     def vet(self, response: Response, seen: witness.Witness) -> Response | None:
         """The response of this packet's tag alone. None if another's cannot be told from it."""
         vetted = witness.vet(response, seen, self.family)
-        if vetted is None and self.signature:
+        if vetted is None and self.is_signed:
             return witness.refit(response, seen, self.family)
         return vetted
-
-    def later(self, samples: float) -> "Reception":
-        """The same packet, where it comes so many samples later."""
-        clock = self.preamble.clock._replace(start=self.preamble.clock.start + samples)
-        signature = self.signature and self.signature.later(samples)
-        return self._replace(preamble=self.preamble._replace(clock=clock), signature=signature)
 
 
 def hear_also(reader: Reader, lead: Reception) -> tuple[float, Response] | None:
@@ -60,22 +53,24 @@ def hear_also(reader: Reader, lead: Reception) -> tuple[float, Response] | None:
     SYNC gives that lag only to within whole symbols. What follows SYNC settles it, up to a symbol
     and a half either way, which is 1 µs or more.
     """
-    family, code_lines, clock = lead.family, lead.lock.code_lines, lead.preamble.clock
+    family, code_lines, clock = lead.family, lead.code_lines, lead.preamble.clock
     start = int(clock.at(-_MARGIN_SYMBOLS))
     samples = reader.read(start, int(clock.at(lead.preamble.sync_symbols + _MARGIN_SYMBOLS)))
-    own = lead._replace(preamble=lead.preamble._replace(samples=samples, offset=start))
-    folded = fold_sync(own.preamble, family, code_lines)
-    if folded is None or (nearest := strongest_tap(folded)) is None:
+    own = lead.preamble._replace(samples=samples, offset=start)
+    folded = fold_sync(own, family, code_lines)
+    if folded is None or not folded.is_clear:
         return None
+    nearest = folded.strongest
     best, found, symbol = _LEAST, None, family.taps if nearest >= 0 else -family.taps
     for taps in (nearest, nearest - symbol, nearest + symbol):
-        moved = own.later(lag := taps / family.taps * clock.period)
+        lag = taps / family.taps * clock.period
         if _EARLIEST <= taps <= _LATEST:
             response = cut_response(folded, family, taps)
         else:
-            response = fold_response(moved.preamble, family, code_lines)
+            moved = own._replace(clock=Clock(clock.start + lag, clock.period))
+            response = fold_response(moved, family, code_lines)
         if response:
-            seen = moved.read_witness(reader)
+            seen = lead.read_witness(reader, lag)
             if (share := witness.share_seen(response.taps, seen)) > best:
                 best, found = share, (lag, response, seen)
             if best > _SURE:

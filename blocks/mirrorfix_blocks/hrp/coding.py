@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mirrorfix.numerics.kernels import kernel
+from mirrorfix.numerics.kernels import brief
 from mirrorfix_blocks.hrp import reed_solomon
 from mirrorfix_blocks.hrp.standard import SYMBOL_CHIPS, preamble_code
 
@@ -81,7 +81,7 @@ def read_frame(bits: np.ndarray) -> bytes:
     return np.packbits(mended, bitorder="little").tobytes()
 
 
-@kernel
+@brief
 def pulses(bits: np.ndarray, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
     """The chip and the sign of every pulse. The code's generators are 2 and 5."""
     chips, signs = np.empty(len(layout.signs), np.int64), np.empty(len(layout.signs), np.float32)

@@ -1,19 +1,18 @@
 """The HRP receiver: from a stream of samples to a burst for each packet."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from mirrorfix.errors import RecordingError
 from mirrorfix_blocks.clock import SampleClock
 from mirrorfix_blocks.hrp import frames
-from mirrorfix_blocks.hrp.acquisition import acquire
+from mirrorfix_blocks.hrp.acquisition import Lock, acquire
 from mirrorfix_blocks.hrp.channels import Reception, hear_also
-from mirrorfix_blocks.hrp.folding import RESPONSE_RATE_HZ, Family
+from mirrorfix_blocks.hrp.folding import RESPONSE_RATE_HZ, Family, make_family
 from mirrorfix_blocks.hrp.gate import LOOK_SCORE, LOOK_SYMBOLS, make_gate, scan
 from mirrorfix_blocks.hrp.payload import decode
-from mirrorfix_blocks.hrp.preamble import LOOK_BACK_SYMBOLS, follow
+from mirrorfix_blocks.hrp.preamble import LOOK_BACK_SYMBOLS, Preamble, follow
 from mirrorfix_blocks.hrp.response import LEAD_CHIPS, Response, fold_response, template
 from mirrorfix_blocks.hrp.samples import (
     BLOCK,
@@ -22,10 +21,9 @@ from mirrorfix_blocks.hrp.samples import (
     StarvedError,
     find_tones,
     in_place,
-    phasors,
 )
 from mirrorfix_blocks.hrp.standard import CODES, preamble_code
-from mirrorfix_blocks.hrp.witness import signature
+from mirrorfix_blocks.hrp.witness import frame_signature, preamble_signature
 from mirrorfix_blocks.pulse.tape import Tape
 from mirrorfix_blocks.stream import Burst, Chunk, SampleType
 
@@ -60,8 +58,8 @@ class HrpDetector:
         self.collisions = 0
         self._codes = set(codes or CODES)
         lengths = sorted({len(preamble_code(number).symbol) for number in self._codes})
-        self._families = [Family(chips, rate_hz) for chips in lengths]
-        self._templates = {family: template(family) for family in self._families}
+        self._families = [make_family(chips, rate_hz) for chips in lengths]
+        self._templates = {family.chips: template(family) for family in self._families}
         self._gate = make_gate([family.period for family in self._families])
         self._look_back = int((LOOK_BACK_SYMBOLS + 2) * self._families[-1].period) + BLOCK
         self._tones = [NO_TONES] * channels
@@ -138,9 +136,8 @@ class HrpDetector:
             self._tapes[channel], ended, origin, -min(origin, self._look_back), NO_TONES
         )
         look = reader.read(0, reach)
-        if spins := find_tones(look, family.period, 1 / family.samples_per_chip):
-            length = max(reach, BLOCK)
-            reader = replace(reader, tones=np.array([phasors(spin, length) for spin in spins]))
+        if len(tones := find_tones(look, family.period, 1 / family.samples_per_chip)):
+            reader = reader._replace(tones=tones)
             look = reader.read(0, reach)
         return reader, look
 
@@ -155,24 +152,23 @@ class HrpDetector:
             lock = acquire(look[: int(LOOK_SYMBOLS * family.period)], family)
             if lock is None:
                 continue
-            if (spent := self._spent.get(lock.code.number, 0) - origin) > 0:
+            if (spent := self._spent.get(lock.code, 0) - origin) > 0:
                 onward = min(onward, spent)
                 continue
-            tuned = replace(reader, spin=lock.spin, earliest=max(reader.earliest, spent))
+            tuned = reader._replace(spin=lock.spin, earliest=max(reader.earliest, spent))
             preamble = follow(tuned, family, lock)
             response = preamble and fold_response(preamble, family, lock.code_lines)
             if preamble and response:
                 # Another code's preamble is followed too, as the quickest way past it.
-                if lock.code.number in self._codes:
+                if lock.code in self._codes:
                     for other in set(range(len(self._tapes))) - set(readers):
                         readers[other] = self._reader(other, family, ended)
                     all_tuned = [
-                        replace(tuned, tape=reader.tape, tones=reader.tones)
+                        tuned._replace(tape=reader.tape, tones=reader.tones)
                         for _, (reader, _) in sorted(readers.items())
                     ]
-                    lead = Reception(family, lock, preamble, None)
-                    bursts = self._receive(all_tuned, channel, lead, response)
-                self._spent[lock.code.number] = origin + int(preamble.clock.at(preamble.symbols))
+                    bursts = self._receive(all_tuned, channel, family, lock, preamble, response)
+                self._spent[lock.code] = origin + int(preamble.clock.at(preamble.symbols))
                 onward = max(onward, int(preamble.clock.at(preamble.drowned)))
                 break
         for channel, (reader, _) in readers.items():
@@ -181,21 +177,30 @@ class HrpDetector:
         return bursts
 
     def _receive(
-        self, readers: list[Reader], best: int, lead: Reception, response: Response
+        self,
+        readers: list[Reader],
+        best: int,
+        family: Family,
+        lock: Lock,
+        preamble: Preamble,
+        response: Response,
     ) -> list[Burst]:
-        family, lock, preamble, _ = lead
         reader = readers[best]
         payload = (
             decode(reader, family, lock.code, preamble, response) if preamble.sfd.size else None
         )
         frame = payload.frame if payload else None
         sound = frame is not None and frames.checksum_holds(frame)
-        lead = lead._replace(signature=signature(payload) if payload and sound else None)
+        if payload and sound:
+            signature = frame_signature(family, payload)
+        else:
+            signature = preamble_signature(family, preamble_code(lock.code), preamble)
+        lead = Reception(family, lock.code_lines, preamble, signature, sound)
         vetted = lead.vet(response, lead.read_witness(reader))
         if vetted is None:
             self.collisions += 1
             return []
-        bursts = []
+        bursts, tag = [], (frame and frames.source_address(frame)) or f"code{lock.code}"
         for channel, other in enumerate(readers):
             if heard := (0.0, vetted) if channel == best else hear_also(other, lead):
                 lag, own = heard
@@ -207,8 +212,8 @@ class HrpDetector:
                     time=start.time,
                     noise_power=own.noise_power,
                     bandwidth_hz=family.bandwidth_hz,
-                    template=self._templates[family],
-                    tag=(frame and frames.source_address(frame)) or f"code{lock.code.number}",
+                    template=self._templates[family.chips],
+                    tag=tag,
                     frame=frame,
                     frame_ok=None if frame is None else sound,
                     channel=channel,
@@ -220,6 +225,8 @@ class HrpDetector:
 
 def _stacked(tones: list[np.ndarray]) -> np.ndarray:
     """A channel that has fewer tones than another is given silent ones."""
+    if len(tones) == 1:
+        return tones[0][None]
     out = np.zeros((len(tones), *max(own.shape for own in tones)), np.complex64)
     for rows, own in zip(out, tones, strict=True):
         rows[: len(own), : own.shape[1]] = own

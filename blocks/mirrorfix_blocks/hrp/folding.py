@@ -10,19 +10,20 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
-from mirrorfix.numerics.kernels import kernel
+from mirrorfix.numerics.fourier import fft, ifft, phasors
+from mirrorfix.numerics.kernels import helper, inner, kernel
+from mirrorfix.numerics.lanes import PAIRS, WIDTH, load, pairs, product, store
+from mirrorfix.numerics.selection import nth_least
 from mirrorfix_blocks.hrp.filters import Bank, sample_cycle
-from mirrorfix_blocks.hrp.samples import whole_vectors
 from mirrorfix_blocks.hrp.standard import CHIP_RATE_HZ, CODES, preamble_code, pulse_spectrum
 
 TAPS_PER_CHIP = 2
 RESPONSE_RATE_HZ = TAPS_PER_CHIP * CHIP_RATE_HZ
+BANK_ROWS_PER_CHIP = 16
 
 # 8 or more places a chip, or a sample: sharing a sample between two of them errs by under -45 dB.
 _GRID, _PLACES = 4096, 8
-_BANK_ROWS_PER_CHIP = 16
 # Where our own band edge starts and ends, as shares of the sample rate. A radio's filter is unknown
 # beyond about 0.4, so ours takes over there, and the pulse in the response keeps a known shape.
 _EDGE = (0.35, 0.5)
@@ -30,6 +31,8 @@ _INTERPOLATOR_TAPS = 31  # holds that edge's ringing below -50 dB
 _MASKED = 7.0  # a pulse's energy over the noise; the estimator needs more than twice that
 _NOISE_BLOCK = 64  # taps
 _BLOCK_CREST = 4.3  # the median of a block's highest power over its mean, in noise
+# What two neighbouring places of the grid get of a sample: at the first, and the change from there.
+_SHARES = np.array([[1, 1, 0, 0, 0, 0, 0, 0], [-1, -1, 1, 1, 0, 0, 0, 0]], np.float32)
 
 
 class Clock(NamedTuple):
@@ -42,92 +45,178 @@ class Clock(NamedTuple):
         return self.start + symbol * self.period
 
 
-class Family:
-    """All the codes of one length, at one sample rate. A response is one symbol, and cyclic."""
+class Family(NamedTuple):
+    """All the codes of one length, at one sample rate. A response is one symbol, and cyclic.
 
-    def __init__(self, chips: int, rate_hz: float) -> None:
-        self.chips = chips
-        self.taps = TAPS_PER_CHIP * chips
-        self.samples_per_chip = rate_hz / CHIP_RATE_HZ
-        self.period = chips * self.samples_per_chip
-        self.codes = [code for code in map(preamble_code, CODES) if len(code.symbol) == chips]
-        self.orders = np.append(np.arange(chips), np.arange(-chips, 0))  # of the lines
-        spectra = fft.fft([code.symbol for code in self.codes])[:, self.orders]
-        self.code_lines = spectra.astype(np.complex64)
-        self.code_pulses = np.count_nonzero(self.codes[0].symbol)
+    It has a line for each tap, in the order of a Fourier transform.
+    """
 
-        frequencies = self.orders * (CHIP_RATE_HZ / chips)
-        into_edge = np.interp(np.abs(frequencies) / min(rate_hz, RESPONSE_RATE_HZ), _EDGE, (0, 1))
-        self.passband = (np.cos(np.pi / 2 * into_edge) ** 2).astype(np.float32)
-        self.pulse = (self.passband * pulse_spectrum(frequencies)).astype(np.float32)
-        # The shares of white noise that the two pass.
-        self.band_power = float(np.mean(self.passband**2))
-        self.pulse_power = float(np.mean(self.pulse**2))
-        self.bandwidth_hz = float(np.ptp(frequencies[self.pulse**2 >= 0.1]))
-        self._grid = _GRID // 2 if _PLACES * self.period <= _GRID // 2 else _GRID
-        droop = (np.sinc(self.orders / self._grid) ** 2).astype(np.float32)
-        self._fold_gain = np.float32(self.taps / self.period) / droop
-        self._bank_gain = np.float32(self._grid / self.period) / droop
-        self._pulse_taps = self.pulse_power / float(self.pulse.mean()) ** 2  # energy over peak
-        reach = _INTERPOLATOR_TAPS / 2 / min(self.samples_per_chip, TAPS_PER_CHIP)
-        taps, first = self.bank(self.passband, -reach, reach, rows_per_chip=128)
-        self.interpolator = Bank(taps.real.copy(), first)  # the passband is even
-
-    def fold(
-        self, samples: np.ndarray, clock: Clock, phases: np.ndarray, parts: np.ndarray
-    ) -> np.ndarray:
-        """The lines of the symbols from `clock.start` on, as the code sent them: a row a part.
-
-        `phases` holds the carrier's at the start of each symbol, and at the end of the last.
-        `parts` holds the row that each symbol is summed in, or -1 to leave it out.
-        """
-        grids = _fold(samples, clock.start, clock.period, phases, parts, self._grid)
-        spectra = fft.fft(grids, overwrite_x=True)
-        lines = np.concatenate([spectra[:, : self.chips], spectra[:, -self.chips :]], axis=1)
-        return lines * self._fold_gain
-
-    def masking_noise(self, power: float) -> float:
-        """The noise in which a pulse is not found, if its highest tap has this power."""
-        return power * self._pulse_taps / _MASKED
-
-    def delay(self, lines: np.ndarray, chips: float) -> np.ndarray:
-        """The lines of the same response, so much later."""
-        return _turn(lines, -2 * np.pi * chips / self.chips)
-
-    def bank(
-        self, lines: np.ndarray, start: float, stop: float, rows_per_chip: int = _BANK_ROWS_PER_CHIP
-    ) -> Bank:
-        """The waveform with these lines, from chip `start` to chip `stop` or a little more.
-
-        Its match with a signal is the sum over the response's taps, whatever the sample rate.
-        """
-        spectrum = pad(lines * self._bank_gain, self._grid)
-        first = round(start * self.samples_per_chip)
-        rows = math.ceil(rows_per_chip / self.samples_per_chip)
-        length = min(whole_vectors(stop * self.samples_per_chip - first), round(self.period))
-        taps = np.empty((rows, length), np.complex64)
-        sample_cycle(fft.ifft(spectrum, overwrite_x=True), self.period, first, taps)
-        return Bank(taps, first)
+    chips: int
+    taps: int
+    samples_per_chip: float
+    period: float
+    grid: int
+    numbers: np.ndarray  # of the codes
+    code_lines: np.ndarray  # a row for each
+    code_pulses: int
+    passband: np.ndarray
+    pulse: np.ndarray
+    band_power: float  # the shares of white noise that those two pass
+    pulse_power: float
+    masking: float  # the noise in which a pulse is not found, over the power of its highest tap
+    bandwidth_hz: float
+    boost: np.ndarray  # makes up for what sharing a sample between two places takes from a line
+    interpolator: Bank
 
 
-def pad(lines: np.ndarray, size: int) -> np.ndarray:
+def make_family(chips: int, rate_hz: float) -> Family:
+    codes = [code for code in map(preamble_code, CODES) if len(code.symbol) == chips]
+    orders = np.append(np.arange(chips), np.arange(-chips, 0))
+    frequencies, samples_per_chip = orders * (CHIP_RATE_HZ / chips), rate_hz / CHIP_RATE_HZ
+    into_edge = np.interp(np.abs(frequencies) / min(rate_hz, RESPONSE_RATE_HZ), _EDGE, (0, 1))
+    passband = (np.cos(np.pi / 2 * into_edge) ** 2).astype(np.float32)
+    pulse = (passband * pulse_spectrum(frequencies)).astype(np.float32)
+    grid = _GRID // 2 if _PLACES * chips * samples_per_chip <= _GRID // 2 else _GRID
+    family = Family(
+        chips=chips,
+        taps=TAPS_PER_CHIP * chips,
+        samples_per_chip=samples_per_chip,
+        period=chips * samples_per_chip,
+        grid=grid,
+        numbers=np.array([code.number for code in codes]),
+        code_lines=np.array(
+            np.fft.fft([c.symbol for c in codes])[:, orders], np.complex64, order="C"
+        ),
+        code_pulses=int(np.count_nonzero(codes[0].symbol)),
+        passband=passband,
+        pulse=pulse,
+        band_power=float(np.mean(passband**2)),
+        pulse_power=float(np.mean(pulse**2)),
+        masking=float(np.mean(pulse**2) / pulse.mean() ** 2 / _MASKED),
+        bandwidth_hz=float(np.ptp(frequencies[pulse**2 >= 0.1])),
+        boost=(np.sinc(orders / grid) ** -2).astype(np.float32),
+        interpolator=Bank(np.zeros((0, 0), np.complex64), 0),
+    )
+    reach = _INTERPOLATOR_TAPS / 2 / min(samples_per_chip, TAPS_PER_CHIP)
+    taps, first = make_bank(family, passband.astype(np.complex64), -reach, reach, 128)
+    real = (taps.real * (1 + 1j)).astype(np.complex64)  # the passband is even
+    return family._replace(interpolator=Bank(real, first))
+
+
+@helper
+def fold(
+    family: Family, samples: np.ndarray, clock: Clock, phases: np.ndarray, parts: np.ndarray
+) -> np.ndarray:
+    """The lines of the symbols from `clock.start` on, as the code sent them: a row a part.
+
+    `phases` holds the carrier's at the start of each symbol, and at the end of the last.
+    `parts` holds the row that each symbol is summed in, or -1 to leave it out.
+    """
+    size, count, gain = family.grid, 0, np.float32(family.taps / family.period)
+    for part in parts:
+        count = max(count, part + 1)
+    lines = np.empty((count, family.taps), np.complex64)
+    for part in range(count):
+        grid = np.zeros(size + 2 * PAIRS, np.complex64)
+        for symbol in range(len(parts)):
+            if parts[symbol] == part:
+                begin = clock.start + symbol * clock.period
+                _spread(samples, begin, clock.period, phases[symbol], phases[symbol + 1], grid)
+        grid[0], grid[1] = grid[0] + grid[size], grid[1] + grid[size + 1]
+        spectrum = fft(grid[:size], size)
+        for i in range(family.taps):
+            line, scale = (
+                spectrum[i + (size - family.taps) * (i >= family.chips)],
+                gain * family.boost[i],
+            )
+            lines[part, i] = complex(line.real * scale, line.imag * scale)
+    return lines
+
+
+@inner
+def _spread(
+    samples: np.ndarray, begin: float, period: float, phase: float, last: float, grid: np.ndarray
+) -> None:
+    """Add one symbol to the grid, less a carrier that turns from `phase` to `last` meanwhile."""
+    first, scale = max(math.ceil(begin), 0), (len(grid) - 2 * PAIRS) / period
+    weight, end = np.exp(-1j * phase), np.exp(-1j * last)
+    change = (end - weight) / period
+    re, im = pairs(weight.real, weight.imag), pairs(-weight.imag, weight.real)
+    re_step, im_step = pairs(change.real, change.imag), pairs(-change.imag, change.real)
+    whole, tilt, place = load(_SHARES, 0), load(_SHARES, WIDTH), (first - begin) * scale
+    for value in samples[first : max(math.ceil(begin + period), 0)]:
+        turned = re * pairs(value.real, value.real) + im * pairs(value.imag, value.imag)
+        below = int(place)
+        shares = whole + tilt * pairs(place - below, place - below)
+        store(grid, below, load(grid, below) + turned * shares)
+        re, im, place = re + re_step, im + im_step, place + scale
+
+
+@helper
+def delayed(lines: np.ndarray, chips: float) -> np.ndarray:
+    """The lines of the same response, so much later."""
+    half, out = len(lines) // 2, np.empty(len(lines), np.complex64)
+    turns = phasors(-2 * np.pi * chips * TAPS_PER_CHIP / len(lines), half + 1)
+    for i in range(half):
+        out[i], out[half + i] = lines[i] * turns[i], lines[half + i] * turns[half - i].conjugate()
+    return out
+
+
+@helper
+def weighted(lines: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Each line times its real weight."""
+    out = np.empty(len(lines), np.complex64)
+    for i in range(len(lines)):
+        out[i] = complex(lines[i].real * weights[i], lines[i].imag * weights[i])
+    return out
+
+
+@helper
+def multiplied(lines: np.ndarray, others: np.ndarray) -> np.ndarray:
+    out = np.empty(len(lines), np.complex64)
+    for i in range(0, len(lines), PAIRS):
+        store(out, i, product(load(lines, i), load(others, i)))
+    return out
+
+
+@helper
+def despread(lines: np.ndarray, code_lines: np.ndarray) -> np.ndarray:
+    """The lines over the code's."""
+    out, scale = np.empty(len(lines), np.complex64), abs(code_lines[0]) ** -2
+    for i in range(0, len(lines), PAIRS):
+        store(out, i, product(load(lines, i), load(code_lines, i) * pairs(scale, -scale)))
+    return out
+
+
+@helper
+def padded(lines: np.ndarray, size: int) -> np.ndarray:
     """The same lines in a longer transform."""
     half, out = len(lines) // 2, np.zeros(size, np.complex64)
-    out[:half], out[-half:] = lines[:half], lines[half:]
+    for i in range(half):
+        out[i], out[size - half + i] = lines[i], lines[half + i]
     return out
 
 
 @kernel
-def _turn(lines: np.ndarray, angle: float) -> np.ndarray:
-    half, out = len(lines) // 2, np.empty(len(lines), np.complex64)
-    turn, step = np.exp(-1j * angle * half), np.exp(1j * angle)
-    for order in range(-half, half):
-        out[order] = lines[order] * turn
-        turn *= step
-    return out
+def make_bank(
+    family: Family, lines: np.ndarray, start: float, stop: float, rows_per_chip: int
+) -> Bank:
+    """The waveform with these lines, from chip `start` to chip `stop` or a little more.
+
+    Its match with a signal is the sum over the response's taps, whatever the sample rate.
+    """
+    cycle = ifft(padded(weighted(lines, family.boost), family.grid))
+    gain = pairs(family.grid / family.period, family.grid / family.period)
+    for i in range(0, len(cycle), PAIRS):
+        store(cycle, i, load(cycle, i) * gain)
+    first, rows = round(start * family.samples_per_chip), rows_per_chip / family.samples_per_chip
+    length = 16 * math.ceil((stop * family.samples_per_chip - first) / 16)  # whole vectors
+    taps = np.empty((math.ceil(rows), min(length, round(family.period))), np.complex64)
+    sample_cycle(cycle, family.period, first, taps)
+    return Bank(taps, first)
 
 
-@kernel
+@helper
 def floor_power(power: np.ndarray) -> float:
     """The power of what fills a response where no path is.
 
@@ -139,41 +228,5 @@ def floor_power(power: np.ndarray) -> float:
         total = highest = 0.0
         for value in power[i * _NOISE_BLOCK : (i + 1) * _NOISE_BLOCK]:
             total, highest = total + value, max(highest, value)
-        level, place = max(total / _NOISE_BLOCK, highest / _BLOCK_CREST), i
-        while place and levels[place - 1] > level:  # numba's own sort takes seconds to compile
-            levels[place] = levels[place - 1]
-            place -= 1
-        levels[place] = level
-    return levels[2 * len(levels) // 5]
-
-
-@kernel
-def _fold(
-    samples: np.ndarray,
-    start: float,
-    period: float,
-    phases: np.ndarray,
-    parts: np.ndarray,
-    size: int,
-) -> np.ndarray:
-    grids = np.zeros((parts.max() + 1, size + 2), np.complex64)
-    scale = size / period
-    for symbol in range(len(parts)):
-        if parts[symbol] < 0:
-            continue
-        grid, begin = grids[parts[symbol]], start + symbol * period
-        first = max(math.ceil(begin), 0)
-        part = samples[first : max(math.ceil(begin + period), 0)]
-        weight = np.complex64(np.exp(-1j * phases[symbol]))
-        change = np.complex64((np.exp(-1j * phases[symbol + 1]) - weight) / period)
-        for i in range(len(part)):
-            place = (first - begin + i) * scale
-            below = np.uint32(place)
-            value = part[i] * (weight + change * np.float32(i))
-            share = value * np.float32(place - below)
-            grid[below] += value - share
-            grid[below + np.uint32(1)] += share
-    for row in range(len(grids)):
-        grids[row, 0] += grids[row, size]
-        grids[row, 1] += grids[row, size + 1]
-    return grids[:, :size]
+        levels[i] = max(total / _NOISE_BLOCK, highest / _BLOCK_CREST)
+    return nth_least(levels, 2 * len(levels) // 5)

@@ -4,13 +4,15 @@ Comparing the stream with itself one symbol later needs no code, no carrier offs
 floor, and gathers the energy of every path.
 """
 
+import math
 from typing import NamedTuple
 
 import numba
 import numpy as np
 
 from mirrorfix.numerics.kernels import inner, kernel
-from mirrorfix_blocks.hrp.samples import finite, whole_vectors
+from mirrorfix.numerics.lanes import PAIRS, WIDTH, Lanes, lane, load, pairs, pooled, swapped
+from mirrorfix_blocks.hrp.samples import finite
 from mirrorfix_blocks.prefetch import prefetch
 
 # A look is this many symbols long, and the gate looks once in as many of the longest symbols. So
@@ -41,11 +43,11 @@ class Gate(NamedTuple):
 
 
 def make_gate(periods: list[float]) -> Gate:
-    """A gate for symbols of these lengths in samples."""
+    """A gate for symbols of these lengths in samples. The standard has three."""
     # A lag that is half a sample off loses a third of the match, and then twice the lag is exact.
     lags = [round(period * (1 if abs(period - round(period)) < 1 / 3 else 2)) for period in periods]
     spans = [int(LOOK_SYMBOLS * period) for period in periods]
-    glance = whole_vectors(_GLANCE_SYMBOLS * max(periods))
+    glance = 16 * math.ceil(_GLANCE_SYMBOLS * max(periods) / 16)  # whole vectors
     return Gate(max(spans), (max(spans) - min(spans)) // 2, glance, np.array(lags), np.array(spans))
 
 
@@ -61,19 +63,71 @@ def scan(raw: np.ndarray, looks: int, gate: Gate, tones: np.ndarray, scores: np.
     for channel in range(channels):
         for row in range(tones.shape[1]):
             _split(tones[channel, row].view(np.float32), 2, waves[channel, row], tones.shape[2])
-    glance = gate.glance + gate.lags.max()
+    glances = np.empty(channels)
+    nearest, farthest = gate.lags.min(), gate.lags.max()
     for look in range(looks):
         start, best = step * look * gate.stride, 0.0
+        ahead = start + step * (_LOOKS_AHEAD * gate.stride + gate.lead)
+        prefetch(raw, ahead, step * gate.glance)
+        prefetch(raw, ahead + step * nearest, step * (farthest - nearest + gate.glance))
+        _glance(raw, start + step * gate.lead, gate, glances)
         for channel in range(channels):
-            ahead = start + step * (_LOOKS_AHEAD * gate.stride + gate.lead)
-            prefetch(raw, ahead + 2 * channel * glance, 2 * glance)  # each a share of the frames
-            own = raw[start + 2 * channel :]
-            best = max(
-                best, _look(own, step, glance, gate, waves[channel], planes, scores[channel])
-            )
+            has_tones = tones.shape[1] > 0 and tones[channel, 0, 0] != 0
+            if has_tones or glances[channel] > _GLANCE_SCORE:
+                own, count = raw[start + 2 * channel :], has_tones * (farthest + gate.glance)
+                best = max(
+                    best, _look(own, step, count, gate, waves[channel], planes, scores[channel])
+                )
         if best > LOOK_SCORE:
             return look
     return looks
+
+
+@inner
+def _glance(raw: np.ndarray, start: int, gate: Gate, scores: np.ndarray) -> None:
+    """Each channel's best score, in one pass over the frames as they lie. It knows of no tones."""
+    channels, count, lags = len(scores), gate.glance, gate.lags
+    frame, apart = 2 * channels, channels if PAIRS % channels == 0 else PAIRS
+    step = WIDTH if PAIRS % channels == 0 else frame  # so that a lane keeps to its channel
+    near, middle, far = lags[0] * frame, lags[len(lags) // 2] * frame, lags[-1] * frame
+    for first in range(0, channels, PAIRS):
+        places = range(start + 2 * first, start + count * frame, step)
+        mean = energy = re0 = im0 = re1 = im1 = re2 = im2 = pairs(0.0, 0.0)
+        for at in places:
+            mean += load(raw, at)
+        mean = pooled(mean, apart) * pairs(1 / count, 1 / count)
+        for at in places:  # With no mean on one side, that of the other sums to nothing.
+            a, b0, b1, b2 = (
+                load(raw, at) - mean,
+                load(raw, at + near),
+                load(raw, at + middle),
+                load(raw, at + far),
+            )
+            energy, turned = energy + a * a, swapped(a)
+            re0, re1, re2 = re0 + a * b0, re1 + a * b1, re2 + a * b2
+            im0, im1, im2 = im0 + turned * b0, im1 + turned * b1, im2 + turned * b2
+        powers = pooled(energy, apart) * pairs(1 / count, 1 / count)
+        powers += mean * mean * pairs(_RESIDUE, _RESIDUE)
+        matches = _match(re0, im0, apart), _match(re1, im1, apart), _match(re2, im2, apart)
+        for own in range(min(PAIRS, channels - first)):
+            power, best = float(np.float64(lane(powers + swapped(powers), 2 * own))), 0.0
+            for real, imag in matches:
+                size = _square(complex(np.float64(lane(real, 2 * own)), lane(imag, 2 * own)))
+                # What is not a number is left to the whole look, which takes it out.
+                best = max(best, size) if size + power < math.inf else math.inf
+            scores[first + own] = best / (count * power**2) if 0 < best < math.inf else best
+
+
+@inner
+def _match(straight: Lanes, crossed: Lanes, apart: int) -> tuple[Lanes, Lanes]:
+    """Its real and imaginary parts, from the products of like parts and those of unlike ones."""
+    straight, crossed = pooled(straight, apart), pooled(crossed, apart)
+    return straight + swapped(straight), crossed - swapped(crossed)
+
+
+@inner
+def _square(value: complex) -> float:
+    return value.real**2 + value.imag**2
 
 
 @inner
@@ -86,12 +140,13 @@ def _look(
     planes: np.ndarray,
     scores: np.ndarray,
 ) -> float:
-    """Glance, and take the whole look if that shows anything. Gives the best of its `scores`."""
-    power, best = _load(raw[step * gate.lead :], step, waves, planes, glance), 0.0
-    for lag in gate.lags:
-        best = max(best, _score(planes, lag, gate.glance, power))
-    if not best > _GLANCE_SCORE:
-        return 0.0
+    """The best of a whole look's `scores`. It first takes so long a glance, less the tones."""
+    if glance:
+        power, best = _load(raw[step * gate.lead :], step, waves, planes, glance), 0.0
+        for lag in gate.lags:
+            best = max(best, _score(planes, lag, gate.glance, power))
+        if not best > _GLANCE_SCORE:
+            return 0.0
     power, best = _load(raw, step, waves, planes, planes.shape[1]), 0.0
     for i in range(len(scores)):
         lag, count = gate.lags[i], gate.spans[i] - gate.lags[i]
@@ -158,13 +213,13 @@ def _dot(
     for i in range(count):
         re += a_re[i] * b_re[i] + a_im[i] * b_im[i]
         im += a_im[i] * b_re[i] - a_re[i] * b_im[i]
-    return complex(re, im)
+    return complex(float(np.float64(re)), float(np.float64(im)))
 
 
 @inner
 def _score(planes: np.ndarray, lag: int, count: int, power: float) -> float:
     match = _dot(planes[0, lag:], planes[1, lag:], planes[0], planes[1], count)
-    return (match.real**2 + match.imag**2) / (count * power**2) if power else 0.0
+    return _square(match) / (count * power**2) if power else 0.0
 
 
 @inner
@@ -181,6 +236,6 @@ def _robust_score(planes: np.ndarray, lag: int, count: int) -> float:
             planes[0, later:], planes[1, later:], planes[0, start:], planes[1, start:], size
         )
         total += part
-        energy += float(np.float64(part.real) ** 2 + np.float64(part.imag) ** 2)
-    match = total.real**2 + total.imag**2
+        energy += _square(part)
+    match = _square(total)
     return _ALLOWANCE * match / max(energy - match / _PARTS, 1e-300)

@@ -1,23 +1,30 @@
 """Decoding the header and the frame that follow a preamble."""
 
 import math
-from functools import cache
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
-from mirrorfix.numerics.kernels import inner, kernel
+from mirrorfix.numerics.algebra import zero
+from mirrorfix.numerics.fourier import fft, ifft
+from mirrorfix.numerics.kernels import brief, helper, inner, kernel
 from mirrorfix_blocks.hrp import coding
 from mirrorfix_blocks.hrp.coding import HEADER_BITS, HEADER_SYMBOLS, Header, Layout
 from mirrorfix_blocks.hrp.filters import Bank, match
-from mirrorfix_blocks.hrp.folding import TAPS_PER_CHIP, Family
+from mirrorfix_blocks.hrp.folding import (
+    BANK_ROWS_PER_CHIP,
+    TAPS_PER_CHIP,
+    Family,
+    delayed,
+    make_bank,
+    weighted,
+)
 from mirrorfix_blocks.hrp.frames import checksum_holds
 from mirrorfix_blocks.hrp.preamble import Preamble
 from mirrorfix_blocks.hrp.response import LEAD_CHIPS, Response
 from mirrorfix_blocks.hrp.samples import Reader
-from mirrorfix_blocks.hrp.standard import FAST_HEADER_KBPS, Code, header_rate_kbps
+from mirrorfix_blocks.hrp.standard import FAST_HEADER_KBPS, header_rate_kbps
 from mirrorfix_blocks.hrp.sts import TIMING_STEP, Loop, skip_sts
 from mirrorfix_blocks.pulse.noise import power_of
 
@@ -40,16 +47,18 @@ class Payload(NamedTuple):
 
 
 def decode(
-    reader: Reader, family: Family, code: Code, preamble: Preamble, response: Response
+    reader: Reader, family: Family, code: int, preamble: Preamble, response: Response
 ) -> Payload | None:
     """The frame, sound or not. None if there is no header, or the stream ends within the frame."""
     rake = _equaliser(family, response)
     usual_kbps = header_rate_kbps(preamble.sfd)
     position, step = preamble.clock.at(preamble.symbols), preamble.clock.period / family.chips
     plain = Loop(0.0, position, step, preamble.phases[-1], preamble.turn / family.chips)
-    behind_sts = cache(lambda: skip_sts(reader, rake, plain))
+    behind_sts = None
     for header_kbps, has_sts in product((usual_kbps, FAST_HEADER_KBPS), (False, True)):
-        payload = _attempt(reader, rake, code, header_kbps, behind_sts() if has_sts else plain)
+        if has_sts:
+            behind_sts = behind_sts or skip_sts(reader, rake, plain)
+        payload = _attempt(reader, rake, code, header_kbps, (has_sts and behind_sts) or plain)
         # A fast header has so few pulses that noise can pass for one.
         if payload and (header_kbps == usual_kbps or checksum_holds(payload.frame)):
             return payload
@@ -57,18 +66,18 @@ def decode(
 
 
 def _attempt(
-    reader: Reader, rake: Bank, code: Code, header_kbps: int, start: Loop
+    reader: Reader, rake: Bank, code: int, header_kbps: int, start: Loop
 ) -> Payload | None:
     """The frame whose header starts here, at this rate."""
-    layout = coding.data_layout(code.number, header_kbps, Header(header_kbps, 0))
+    layout = coding.data_layout(code, header_kbps, Header(header_kbps, 0))
     head, loop = _receive(reader, rake, layout, 0, start)
-    if not np.abs(head[:, :2]).max(axis=1).mean() > _MIN_HEADER * layout.edges[1]:
+    if not _mean_amplitude(head) > _MIN_HEADER * layout.edges[1]:
         return None
     header_bits = _viterbi(head, False)[:HEADER_BITS]
     header = coding.read_header(header_bits)
     if not (header and header.frame_bytes) or (header.rate_kbps == 110) != (header_kbps == 110):
         return None
-    layout = coding.data_layout(code.number, header_kbps, header)
+    layout = coding.data_layout(code, header_kbps, header)
     if reader.ended and start.position + layout.starts[-1] * loop.samples_per_chip > reader.end:
         return None
     symbols = np.concatenate([head, _receive(reader, rake, layout, HEADER_SYMBOLS, loop)[0]])
@@ -76,19 +85,35 @@ def _attempt(
     return Payload(frame, header_bits, layout, symbols[:, 2], symbols[:, 3])
 
 
+@brief
+def _mean_amplitude(symbols: np.ndarray) -> float:
+    total = 0.0
+    for i in range(len(symbols)):
+        total += max(abs(symbols[i, 0]), abs(symbols[i, 1]))
+    return total / len(symbols)
+
+
+@brief
 def _equaliser(family: Family, response: Response) -> Bank:
     """A rake that also undoes the echoes' overlap (least mean square error). A pulse gives 1."""
-    noise = response.noise_power
-    clear = power_of(response.taps) > _MIN_TAP * noise * family.band_power
-    lines = fft.fft(response.taps * clear, family.taps) * family.passband
+    noise, clear = response.noise_power, response.taps.copy()
+    for i, power in enumerate(power_of(clear)):
+        if not power > _MIN_TAP * noise * family.band_power:
+            clear[i] = 0
+    lines = weighted(fft(clear, family.taps), family.passband)
     rake = _invert(lines, noise * response.pulses / _PULSE_DENSITY)
-    energy = power_of(fft.ifft(rake)).cumsum()
-    spare = energy[-1] * (1 - _RAKE_SHARE) / 2
-    start, stop = energy.searchsorted((spare, energy[-1] - spare)) / TAPS_PER_CHIP - LEAD_CHIPS
-    return family.bank(family.delay(rake, -LEAD_CHIPS), start - 2, stop + 3)
+    powers = power_of(ifft(rake))
+    whole, energy, first, last = powers.sum(), 0.0, 0, 0
+    for power in powers:
+        energy += power
+        first += energy < whole * (1 - _RAKE_SHARE) / 2
+        last += energy < whole * (1 + _RAKE_SHARE) / 2
+    start, stop = first / TAPS_PER_CHIP - LEAD_CHIPS - 2, last / TAPS_PER_CHIP - LEAD_CHIPS + 3
+    rake = delayed(rake, -float(LEAD_CHIPS))
+    return make_bank(family, rake, start, stop, zero() + BANK_ROWS_PER_CHIP)
 
 
-@kernel
+@helper
 def _invert(lines: np.ndarray, noise: float) -> np.ndarray:
     """The lines over their power and the noise. Those a chip rate apart fall on one another."""
     power, chips = power_of(lines), len(lines) // TAPS_PER_CHIP
@@ -157,7 +182,7 @@ def _demodulate(
     return out, Loop(chip, position, step, phase, turn)
 
 
-@kernel
+@brief
 def _viterbi(symbols: np.ndarray, terminated: bool) -> np.ndarray:
     """The likeliest bits. A state is twice the newest bit plus the one before it."""
     scores = np.array([0.0, -np.inf, -np.inf, -np.inf])

@@ -1,13 +1,16 @@
 """Following a preamble symbol by symbol: its two ends, its clock and its carrier's phase."""
 
+import cmath
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from mirrorfix.numerics.kernels import kernel
+from mirrorfix.numerics.algebra import ranking
+from mirrorfix.numerics.kernels import brief, helper, inner, kernel, record
+from mirrorfix.numerics.selection import median, nth_least
 from mirrorfix_blocks.hrp.acquisition import GAUGE_CHIPS, Lock
-from mirrorfix_blocks.hrp.filters import Bank, match, match_each
+from mirrorfix_blocks.hrp.filters import Bank, match
 from mirrorfix_blocks.hrp.folding import Clock, Family
 from mirrorfix_blocks.hrp.gate import LOOK_SYMBOLS
 from mirrorfix_blocks.hrp.samples import BLOCK, Reader, StarvedError, dot
@@ -29,6 +32,7 @@ _CROWDED, _DROWNED = 1.25, 2.0
 
 # Each delimiter, then the silence that a header or a timestamp sequence is to the code.
 _SFD_ROWS = np.array([np.pad(sfd, (0, _LONGEST_SFD - len(sfd))) for sfd in SFDS.values()], float)
+_SFD_LENGTHS = np.array([len(sfd) for sfd in SFDS.values()])
 
 
 class Preamble(NamedTuple):
@@ -49,66 +53,24 @@ class Preamble(NamedTuple):
         return self.sync_symbols + len(self.sfd)
 
 
-class _Trace(NamedTuple):
-    """What was measured of each symbol. Amplitudes are signed, and about 1 in size."""
-
-    amplitudes: np.ndarray
-    phases: np.ndarray
-    positions: np.ndarray
-    energies: np.ndarray
+# What was measured of a symbol. Its amplitude is signed, and about 1 in size.
+_SYMBOL = record(amplitude="f8", phase="f8", position="f8", energy="f8")
 
 
 def follow(reader: Reader, family: Family, lock: Lock) -> Preamble | None:
-    """The preamble that `lock` was taken from, or None if it is too short to be one."""
+    """The preamble that `lock` was taken from, or None if it is too short to be one.
+
+    It measures the symbols on both sides of the look, reading ever further until they end.
+    """
     offset = max(reader.earliest, -int(LOOK_BACK_SYMBOLS * family.period)) - int(family.period)
-    samples, trace = _trace(reader, family, lock, offset)
-    heard = np.abs(trace.amplitudes) > _HEARD
-    if heard.sum() < MIN_SYNC_SYMBOLS:
-        return None
-    level = np.sort(np.abs(trace.amplitudes[heard]))[heard.sum() // 2]
-    polarity = math.copysign(1, trace.amplitudes[heard][:MIN_SYNC_SYMBOLS].sum())
-    amplitudes = trace.amplitudes * (polarity / level)
-    first, end, row = _parse(amplitudes, _SFD_ROWS)
-    sfd = list(SFDS.values())[row] if row >= 0 else np.zeros(0, np.int8)
-    if (amplitudes[first:end] > _HEARD).sum() < MIN_SYNC_SYMBOLS:
-        return None
-
-    count = end - first + len(sfd)
-    rows = np.zeros((len(trace), len(amplitudes) + len(sfd)))  # a delimiter may end in silence
-    rows[:, : len(amplitudes)] = amplitudes, *trace[1:]
-    amplitudes, phases, positions, energies = rows[:, first : first + count]
-    sent = np.append(np.ones(end - first), sfd)
-    heard = amplitudes * sent > _HEARD
-    loudness = _loudness(energies[: end - first], heard[: end - first])
-    usable = _settled(amplitudes[: end - first]) & (loudness <= _CROWDED)
-    drowned = int(np.argmax(loudness > _DROWNED)) if loudness.max() > _DROWNED else count
-    start, period = _line(positions, heard)
-    if abs(period / family.period - 1) > _MAX_DRIFT:
-        period = family.period
-        start = float(np.mean((positions - period * np.arange(count))[heard]))
-    phases, turn = _smooth(phases + (polarity < 0) * np.pi, heard)
-    clock = Clock(offset + start, period)
-    return Preamble(clock, end - first, sfd, phases, turn, usable, drowned, samples, offset)
-
-
-def _trace(reader: Reader, family: Family, lock: Lock, offset: int) -> tuple[np.ndarray, _Trace]:
-    """Measure the symbols on both sides of the look, reading ever further until they end."""
     reach = _FIRST_READ_SYMBOLS
     while True:
         wanted = int(lock.clock.at(reach))
         stop = wanted if reader.ended else min(wanted, reader.end)
         samples = reader.read(offset, stop)
-        starts = lock.clock.start - offset + family.period * np.arange(LOOK_SYMBOLS - 1)
-        matches = match_each(samples, lock.symbol, starts)
-        seed = np.argsort(np.abs(matches))[-2]  # the look may hold only a few symbols
-        step = GAUGE_CHIPS * family.samples_per_chip
-        ahead, behind = (
-            _walk(samples, lock.symbol, starts[seed], period, matches[seed], step, lock.gauge)
-            for period in (family.period, -family.period)
-        )
-        silent = (np.abs(ahead[-_END_SILENCE:, 0]) <= _HEARD).sum() == _END_SILENCE
-        if silent or (reach == _MAX_SYMBOLS and stop == wanted):
-            return samples, _Trace(*np.concatenate([behind[:0:-1], ahead]).T)
+        trace, has_ended = _trace(samples, offset, lock, GAUGE_CHIPS * family.samples_per_chip)
+        if has_ended or (reach == _MAX_SYMBOLS and stop == wanted):
+            return _interpret(trace, family.period, samples, offset)
         if stop < wanted:
             # Asking for half as much again keeps a long preamble from being traced at every chunk.
             more = stop // 2 if reach > _FIRST_READ_SYMBOLS else 0
@@ -117,6 +79,56 @@ def _trace(reader: Reader, family: Family, lock: Lock, offset: int) -> tuple[np.
 
 
 @kernel
+def _trace(samples: np.ndarray, offset: int, lock: Lock, step: float) -> tuple[np.ndarray, bool]:
+    """The symbols in order, and whether silence follows them."""
+    start, period = lock.clock.start - offset, lock.clock.period
+    sizes = np.empty(LOOK_SYMBOLS - 1)
+    for i in range(len(sizes)):
+        sizes[i] = abs(match(samples, lock.symbol, start + i * period))
+    start += period * ranking(sizes)[1]  # the look may hold only a few symbols
+    room = int(len(samples) / period) + _END_SILENCE
+    trace, seed = np.zeros(2 * room + 1, _SYMBOL), match(samples, lock.symbol, start)
+    behind = _walk(samples, lock.symbol, start, -period, seed, step, lock.gauge, trace[room::-1])
+    ahead = _walk(samples, lock.symbol, start, period, seed, step, lock.gauge, trace[room::1])
+    silent = 0
+    for i in range(room + max(ahead - _END_SILENCE, 0), room + ahead):
+        silent += abs(trace[i].amplitude) <= _HEARD
+    return trace[room + 1 - max(behind, 1) : room + ahead], silent == _END_SILENCE
+
+
+@brief
+def _interpret(
+    trace: np.ndarray, nominal: float, samples: np.ndarray, offset: int
+) -> Preamble | None:
+    amplitudes, heard, lead = np.empty(len(trace)), 0, 0.0
+    for i in range(len(trace)):
+        if abs(trace[i].amplitude) > _HEARD:
+            amplitudes[heard], heard = abs(trace[i].amplitude), heard + 1
+            lead += trace[i].amplitude * (heard <= MIN_SYNC_SYMBOLS)
+    if heard < MIN_SYNC_SYMBOLS:
+        return None
+    scale = math.copysign(1 / median(amplitudes[:heard]), lead)
+    for i in range(len(trace)):
+        amplitudes[i] = trace[i].amplitude * scale
+    first, end, row = _parse(amplitudes, _SFD_ROWS)
+    sync, sfd = end - first, _SFD_ROWS[row, : _SFD_LENGTHS[row] * (row >= 0)].copy()
+
+    count = sync + len(sfd)  # a delimiter may end in silence, and so beyond the trace
+    is_heard, phases, positions = np.zeros(count, np.bool_), np.zeros(count), np.zeros(count)
+    for i in range(min(count, len(trace) - first)):
+        is_heard[i] = amplitudes[first + i] * (sfd[i - sync] if i >= sync else 1.0) > _HEARD
+        phases[i] = trace[first + i].phase + (scale < 0) * math.pi
+        positions[i] = trace[first + i].position - i * nominal
+    usable, drowned = _usable(amplitudes[first:end], trace[first:end])
+    if not len(usable):
+        return None
+    start, drift = _line(positions, is_heard, _MAX_DRIFT * nominal)
+    edges, turn = _smooth(phases, is_heard)
+    clock, drowned = Clock(offset + start, nominal + drift), drowned if drowned < sync else count
+    return Preamble(clock, sync, sfd, edges, turn, usable, drowned, samples, offset)
+
+
+@inner
 def _walk(
     samples: np.ndarray,
     symbol: Bank,
@@ -125,12 +137,12 @@ def _walk(
     seed: complex,
     step: float,
     gauge: float,
-) -> np.ndarray:
-    """The columns of a `_Trace`, from `position` on by `period`, until silence or the end."""
+    out: np.ndarray,
+) -> int:
+    """Measure from `position` on by `period`, until silence or the end. Gives how many symbols."""
     rows, length = symbol.taps.shape
     step_used = max(round(step * rows), 1) / rows
-    out = np.zeros((int(len(samples) / abs(period)) + _END_SILENCE, 4))
-    phase, turn, silence, count = np.angle(seed), 0.0, 0, 0
+    phase, turn, silence, count = cmath.phase(seed), 0.0, 0, 0
     while silence < _END_SILENCE and count < len(out) and abs(seed) > 0:
         at = round(position * rows) / rows
         if not step_used <= at < len(samples) - length - step_used - 1:
@@ -144,16 +156,17 @@ def _walk(
             tilt -= abs(match(samples, symbol, at - step_used))
             late = tilt / abs(value * seed) * gauge * step / step_used + at - position
             late = min(max(late, -2 * step), 2 * step)
-        part = samples[int(at) : int(at) + length]
-        out[count] = value.real, phase + slip, position + late, np.float64(dot(part, part).real)
+        part, own = samples[int(at) : int(at) + length], out[count]
+        own.amplitude, own.phase, own.position = value.real, phase + slip, position + late
+        own.energy = dot(part, part).real
         turn += _SPIN_GAIN * slip
         phase += turn + _PHASE_GAIN * slip
         position += period + _TIMING_GAIN * late
         count += 1
-    return out[:count]
+    return count
 
 
-@kernel
+@inner
 def _parse(amplitudes: np.ndarray, sfds: np.ndarray) -> tuple[int, int, int]:
     """The start and end of SYNC, and the delimiter's row or -1, that fit with the least squares."""
     best, parse = -np.inf, (0, 0, -1)
@@ -164,11 +177,14 @@ def _parse(amplitudes: np.ndarray, sfds: np.ndarray) -> tuple[int, int, int]:
         run += 2 * min(amplitudes[end - 1], 1.0) - 1
         if run > best:
             best, parse = run, (first, end, -1)
-        if amplitudes[end : end + 4].sum() > 3:  # no delimiter starts as SYNC goes on
+        ahead = 0.0
+        for amplitude in amplitudes[end : end + 4]:
+            ahead += amplitude
+        if ahead > 3:  # no delimiter starts as SYNC goes on
             continue
-        for row, sfd in enumerate(sfds):
+        for row in range(len(sfds)):
             score = run
-            for i, sign in enumerate(sfd):
+            for i, sign in enumerate(sfds[row]):
                 heard = amplitudes[end + i] if end + i < len(amplitudes) else 0.0
                 score += 2 * min(sign * heard, 1.0) - sign * sign
             if score > best:
@@ -176,19 +192,28 @@ def _parse(amplitudes: np.ndarray, sfds: np.ndarray) -> tuple[int, int, int]:
     return parse
 
 
-def _settled(amplitudes: np.ndarray) -> np.ndarray:
-    errors = np.abs(amplitudes - 1)
-    return (amplitudes > _HEARD) & (errors <= max(0.05, 4 * np.sort(errors)[len(errors) // 2]))
+@helper
+def _usable(amplitudes: np.ndarray, trace: np.ndarray) -> tuple[np.ndarray, int]:
+    """Which symbols of SYNC are, and the first that is drowned. Empty if too few were heard."""
+    errors, energies, heard = np.empty(len(trace)), np.empty(len(trace)), 0
+    for i in range(len(trace)):
+        errors[i], energies[heard] = abs(amplitudes[i] - 1), trace[i].energy
+        heard += amplitudes[i] > _HEARD
+    if heard < MIN_SYNC_SYMBOLS:
+        return np.zeros(0, np.bool_), 0
+    settled, quiet = max(0.05, 4 * median(errors)), nth_least(energies[:heard], max(heard // 6, 3))
+    usable, drowned = np.empty(len(trace), np.bool_), len(trace)
+    for i in range(len(trace)):
+        is_settled = amplitudes[i] > _HEARD and abs(amplitudes[i] - 1) <= settled
+        usable[i] = is_settled and trace[i].energy <= _CROWDED * quiet
+        if trace[i].energy > _DROWNED * quiet:
+            drowned = min(drowned, i)
+    return usable, drowned
 
 
-def _loudness(energies: np.ndarray, heard: np.ndarray) -> np.ndarray:
-    """Each symbol's power over that of the quiet ones."""
-    return energies / np.sort(energies[heard])[max(heard.sum() // 6, 3)]
-
-
-@kernel
-def _line(values: np.ndarray, heard: np.ndarray) -> tuple[float, float]:
-    """The intercept and the slope of the straight line through the values that were heard."""
+@inner
+def _line(values: np.ndarray, heard: np.ndarray, steepest: float) -> tuple[float, float]:
+    """The intercept and the slope through the values that were heard; level, if too steep."""
     count = middle = mean = spread = tilt = 0.0
     for i in range(len(values)):
         if heard[i]:
@@ -198,13 +223,14 @@ def _line(values: np.ndarray, heard: np.ndarray) -> tuple[float, float]:
         if heard[i]:
             spread += (i - middle) ** 2
             tilt += (i - middle) * (values[i] - mean)
-    return mean - tilt / spread * middle, tilt / spread
+    slope = tilt / spread if abs(tilt) <= steepest * spread else 0.0
+    return mean - slope * middle, slope
 
 
-@kernel
+@helper
 def _smooth(phases: np.ndarray, heard: np.ndarray) -> tuple[np.ndarray, float]:
     """From the phase in the middle of each symbol, to that at each edge and the mean turn."""
-    start, turn = _line(phases, heard)
+    start, turn = _line(phases, heard, math.inf)
     out = np.empty(len(phases) + 1)
     for edge in range(len(out)):
         wander = weight = 0.0

@@ -3,10 +3,19 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
-from mirrorfix.numerics.kernels import kernel
-from mirrorfix_blocks.hrp.folding import TAPS_PER_CHIP, Clock, Family, floor_power
+from mirrorfix.numerics.fourier import ifft
+from mirrorfix.numerics.kernels import brief, helper, kernel
+from mirrorfix.numerics.selection import highest, where_highest
+from mirrorfix_blocks.hrp.folding import (
+    TAPS_PER_CHIP,
+    Clock,
+    Family,
+    despread,
+    floor_power,
+    fold,
+    weighted,
+)
 from mirrorfix_blocks.hrp.preamble import Preamble
 from mirrorfix_blocks.pulse.noise import power_of
 
@@ -35,50 +44,54 @@ class Response(NamedTuple):
 class Folded(NamedTuple):
     """The usable SYNC symbols, folded in a few parts. Its taps are cyclic."""
 
-    lines: np.ndarray  # a row for each part; their sum is the mean over the symbols
+    cycles: np.ndarray  # a row for each part; their sum is the mean over the symbols
     counts: np.ndarray  # of the symbols in each part
     power: np.ndarray  # of each tap, through the matched filter
+    strongest: int  # how far that path lies from the clock, within half a symbol either way
+    is_clear: bool  # whether it is surely a path
 
 
+@kernel
 def fold_sync(preamble: Preamble, family: Family, code_lines: np.ndarray) -> Folded | None:
     """None if too few symbols are usable."""
     parts, counts = _share_out(preamble.usable)
     if not len(counts):
         return None
-    start = preamble.clock.at(1 - LEAD_CHIPS / family.chips) - preamble.offset
-    lines = family.fold(
-        preamble.samples, Clock(start, preamble.clock.period), preamble.phases[1:], parts
-    )
-    matched = _divide(lines, code_lines, counts, family.pulse)
-    return Folded(lines, counts, power_of(fft.ifft(matched, overwrite_x=True)))
+    first, period = preamble.clock
+    clock = Clock(first + (1 - LEAD_CHIPS / family.chips) * period - preamble.offset, period)
+    cycles = fold(family, preamble.samples, clock, preamble.phases[1:], parts)
+    summed, scale = np.zeros(family.taps, np.complex64), np.float32(1 / counts.sum())
+    for part in range(len(counts)):
+        lines = despread(cycles[part], code_lines)
+        for i in range(family.taps):
+            lines[i] = complex(lines[i].real * scale, lines[i].imag * scale)
+            summed[i] += lines[i]
+        for i, tap in enumerate(ifft(weighted(lines, family.passband))):
+            cycles[part, i] = tap
+    power = power_of(ifft(weighted(summed, family.pulse)))
+    peak = where_highest(power)
+    strongest = (peak - LEAD_TAPS + family.chips) % family.taps - family.chips
+    return Folded(cycles, counts, power, strongest, power[peak] > PATH_POWER * floor_power(power))
 
 
-def cut_response(folded: Folded, family: Family, later: int = 0) -> Response | None:
+@brief
+def cut_response(folded: Folded, family: Family, later: int) -> Response | None:
     """The response from so many taps later. None if no path stands clear of what else is there."""
     length, floor = _extent(folded.power, later)
     if not length:
         return None
-    cycles = fft.ifft(folded.lines * family.passband, overwrite_x=True)
     noise = floor / family.pulse_power
-    taps, stray = _join(cycles, later, length, folded.counts, noise * family.band_power)
-    noise = max(noise, family.masking_noise(stray))
-    return Response(taps, noise, family.code_pulses * float(folded.counts.sum()))
+    taps, stray = _join(folded.cycles, later, length, folded.counts, noise * family.band_power)
+    noise = max(noise, family.masking * stray)
+    return Response(taps, noise, float(family.code_pulses * folded.counts.sum()))
 
 
 def fold_response(preamble: Preamble, family: Family, code_lines: np.ndarray) -> Response | None:
     folded = fold_sync(preamble, family, code_lines)
-    return folded and cut_response(folded, family)
+    return folded and cut_response(folded, family, 0)
 
 
-def strongest_tap(folded: Folded) -> int | None:
-    """How far the strongest path lies from the clock, within half a symbol either way."""
-    power, half = folded.power, len(folded.power) // 2
-    if not power[peak := int(power.argmax())] > PATH_POWER * floor_power(power):
-        return None
-    return (peak - LEAD_TAPS + half) % len(power) - half
-
-
-@kernel
+@helper
 def _share_out(usable: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each symbol's part, or -1; and how many each part has.
 
@@ -97,26 +110,10 @@ def _share_out(usable: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return parts, counts
 
 
-@kernel
-def _divide(
-    lines: np.ndarray, code_lines: np.ndarray, counts: np.ndarray, pulse: np.ndarray
-) -> np.ndarray:
-    """Take the code out of the lines, in place. Gives their sum through the matched filter."""
-    matched = np.zeros(len(pulse), np.complex64)
-    scale = np.float32(1 / (counts.sum() * abs(code_lines[0]) ** 2))  # all are equally strong
-    for part in range(len(lines)):
-        for i in range(len(pulse)):
-            lines[part, i] *= code_lines[i].conjugate() * scale
-            matched[i] += lines[part, i] * pulse[i]
-    return matched
-
-
-@kernel
+@helper
 def _extent(power: np.ndarray, later: int) -> tuple[int, float]:
     """How many taps are worth keeping, or 0 if none is; and the floor."""
-    peak = 0.0
-    for value in power:
-        peak = max(peak, value)
+    peak = highest(power)
     floor, last = max(floor_power(power), _DYNAMIC_RANGE * peak), LEAD_TAPS
     for tap in range(LEAD_TAPS, len(power) - _TAIL_MARGIN_TAPS):
         if power[(tap + later) % len(power)] > PATH_POWER * floor:
@@ -124,7 +121,7 @@ def _extent(power: np.ndarray, later: int) -> tuple[int, float]:
     return last + _TAIL_MARGIN_TAPS if peak > _MIN_PEAK * floor else 0, floor
 
 
-@kernel
+@helper
 def _join(
     cycles: np.ndarray, later: int, length: int, counts: np.ndarray, noise: float
 ) -> tuple[np.ndarray, float]:
@@ -152,4 +149,4 @@ def _join(
 
 def template(family: Family) -> np.ndarray:
     """The reference pulse as it stands in a response."""
-    return np.roll(fft.ifft(family.pulse), LEAD_CHIPS)[: 2 * LEAD_CHIPS + 1]
+    return np.roll(np.fft.ifft(family.pulse).astype(np.complex64), LEAD_CHIPS)[: 2 * LEAD_CHIPS + 1]

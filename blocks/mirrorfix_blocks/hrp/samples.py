@@ -1,14 +1,17 @@
 """The stream as the receiver reads it: finite, with no DC and no steady tones."""
 
+import cmath
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
-from scipy import fft
 
-from mirrorfix.numerics.kernels import inner, kernel
+from mirrorfix.numerics.fourier import fft, phasors
+from mirrorfix.numerics.kernels import brief, helper, inner
+from mirrorfix.numerics.lanes import PAIRS, correlate, load, pairs, product, store, total
+from mirrorfix.numerics.selection import highest, nth_least, where_highest
 from mirrorfix_blocks.pulse.noise import power_of
 from mirrorfix_blocks.pulse.tape import Tape, packed
 
@@ -20,7 +23,6 @@ MAX_TONES = 6
 # preamble's strongest line to about 5 times, and a tone below it is too weak to open the gate.
 _TONE_RATIO = 12.0
 _LARGEST = 1e15  # the squares of anything larger could not be summed in 32 bits
-_VECTOR = 16
 
 NO_TONES = np.zeros((0, BLOCK), np.complex64)
 
@@ -32,8 +34,7 @@ class StarvedError(Exception):
         self.until = until
 
 
-@dataclass(frozen=True)
-class Reader:
+class Reader(NamedTuple):
     """Reads the tape about one packet. What it gives does not depend on how the stream was cut."""
 
     tape: Tape
@@ -51,20 +52,16 @@ class Reader:
 
     def read(self, start: int, stop: int) -> np.ndarray:
         """Samples `start` to `stop`, as complex64."""
-        first, last = start // BLOCK * BLOCK, -(-stop // BLOCK) * BLOCK
-        if last > self.end and not self.ended:
+        first, last, end = start // BLOCK * BLOCK, -(-stop // BLOCK) * BLOCK, self.end
+        if last > end and not self.ended:
             raise StarvedError(self.origin + last)
-        samples = np.zeros(last - first, np.complex64)
-        low, high = max(first, self.earliest), min(last, self.end)
-        if low < high:
-            raw = interleaved(self.tape.read(self.origin + low, self.origin + high))
-            _condition(raw, low, self.tones, self.spin, samples[low - first : high - first])
-        return samples[start - first : stop - first]
-
-
-def whole_vectors(count: float) -> int:
-    """The next length that a vectorised loop covers with no slow remainder."""
-    return _VECTOR * math.ceil(count / _VECTOR)
+        low, high = max(first, self.earliest), min(last, end)
+        if low >= high:
+            return np.zeros(stop - start, np.complex64)
+        raw = interleaved(self.tape.read(self.origin + low, self.origin + high))
+        return _condition(raw, low, first, last, self.tones, self.spin)[
+            start - first : stop - first
+        ]
 
 
 def interleaved(samples: np.ndarray) -> np.ndarray:
@@ -98,97 +95,79 @@ def finite(number: float) -> np.float32:
 
 
 @inner
-def _clean(raw: np.ndarray, tones: np.ndarray, out: np.ndarray) -> None:
-    """Fill `out` from `raw`, less its mean and its tones."""
-    flat, re, im = out.view(np.float32), np.float32(0), np.float32(0)
-    for i in range(len(out)):
-        re += finite(raw[2 * i])
-        im += finite(raw[2 * i + 1])
-    re, im = np.float32(re / len(out)), np.float32(im / len(out))
-    for i in range(len(out)):
-        flat[2 * i], flat[2 * i + 1] = finite(raw[2 * i]) - re, finite(raw[2 * i + 1]) - im
-    for row in range(len(tones)):
-        _subtract(tones[row], out)
-
-
-@kernel
 def dot(samples: np.ndarray, pattern: np.ndarray) -> complex:
     """The sum of the samples times the conjugate of the pattern, which may be longer."""
-    real = imag = np.float32(0)
-    for i in range(len(samples)):
-        real += samples[i].real * pattern[i].real + samples[i].imag * pattern[i].imag
-        imag += samples[i].imag * pattern[i].real - samples[i].real * pattern[i].imag
-    return complex(real, imag)
+    return correlate(samples, 0, pattern, 0, len(samples))
 
 
-@kernel
+@inner
 def _subtract(tone: np.ndarray, samples: np.ndarray) -> None:
     amplitude = np.complex64(dot(samples, tone) / len(samples))
     for i in range(len(samples)):
         samples[i] -= amplitude * tone[i]
 
 
-@kernel
-def phasors(spin: float, count: int) -> np.ndarray:
-    """exp(j spin n) for n from 0."""
-    out, turn, step = np.empty(count, np.complex64), 1 + 0j, np.exp(1j * spin)
-    for i in range(count):
-        out[i] = turn
-        turn *= step
+@brief
+def _condition(
+    raw: np.ndarray, low: int, first: int, last: int, tones: np.ndarray, spin: float
+) -> np.ndarray:
+    """Samples `first` to `last`, of which `raw` holds some from `low` on. The rest are silent."""
+    out, ramp = np.zeros(last - first + PAIRS, np.complex64), phasors(-spin, BLOCK + PAIRS)
+    flat, start, high = out.view(np.float32), low, low + len(raw) // 2
+    while start < high:
+        count, at = min(BLOCK - start % BLOCK, high - start), start - first
+        source, target = raw[2 * (start - low) :], flat[2 * at :]
+        for i in range(2 * count):
+            target[i] = finite(source[i])
+        summed = pairs(0.0, 0.0)
+        for i in range(0, count, PAIRS):
+            summed += load(out, at + i)
+        mean, turn = total(summed) / count, np.exp(-1j * spin * start)
+        for i in range(0, count, PAIRS):
+            store(out, at + i, load(out, at + i) - pairs(mean.real, mean.imag))
+        for i in range(PAIRS):
+            out[at + count + i] = 0
+        for row in range(len(tones)):
+            _subtract(tones[row], out[at : at + count])
+        for i in range(0, count, PAIRS):
+            turned = product(load(out, at + i), pairs(turn.real, turn.imag))
+            store(out, at + i, product(turned, load(ramp, i)))
+        start += count
     return out
 
 
-@kernel
-def _condition(
-    raw: np.ndarray, first: int, tones: np.ndarray, spin: float, out: np.ndarray
-) -> None:
-    ramp = phasors(-spin, BLOCK)
-    start = 0
-    while start < len(out):
-        stop = min(start + BLOCK - (first + start) % BLOCK, len(out))
-        block = out[start:stop]
-        _clean(raw[2 * start : 2 * stop], tones, block)
-        turn = np.complex64(np.exp(-1j * spin * (first + start)))
-        for i in range(len(block)):
-            block[i] *= turn * ramp[i]
-        start = stop
-
-
-def find_tones(samples: np.ndarray, period: float, band: float) -> list[float]:
-    """The tones in some samples, in radians a sample, strongest first.
+@brief
+def find_tones(look: np.ndarray, period: float, band: float) -> np.ndarray:
+    """The tones in some samples, strongest first: a row of phasors for each, of a block or more.
 
     A preamble that repeats every `period` samples is itself a comb of lines over the share `band`
     of the spectrum, so a tone must stand above that comb as well as above the noise.
     """
-    samples, size = samples.copy(), fft.next_fast_len(len(samples))
-    bins_per_line = int(size / period) + 1
-    lines = int(min(band, 1) * size / 2 / bins_per_line) * bins_per_line
-    spins: list[float] = []
-    while len(spins) < MAX_TONES:
-        power = power_of(fft.fft(samples, size))
-        comb = _highest(np.concatenate([power[-lines:], power[:lines]]), bins_per_line)
-        quartile = 3 * len(comb) // 4
-        if power.max() <= _TONE_RATIO * np.partition(comb, quartile)[quartile]:
+    samples, size = look.copy(), 1 << math.ceil(math.log2(len(look)))
+    width = int(size / period) + 1  # bins for a line
+    comb = np.empty(2 * int(min(band, 1) * size / 2 / width))
+    tones, count = np.empty((MAX_TONES, max(len(look), BLOCK)), np.complex64), 0
+    while count < MAX_TONES:
+        power = power_of(fft(samples, size))
+        for line in range(len(comb)):
+            start = (line - len(comb) // 2) * width % size
+            comb[line] = highest(power[start : start + width])
+        if highest(power) <= _TONE_RATIO * nth_least(comb, 3 * len(comb) // 4):
             break
-        spins.append(_refine(samples, 2 * np.pi * int(power.argmax()) / size))
-        _subtract(phasors(spins[-1], len(samples)), samples)
-    return spins
+        tone = phasors(_refine(samples, 2 * np.pi * where_highest(power) / size), tones.shape[1])
+        _subtract(tone, samples)
+        for i in range(len(tone)):
+            tones[count, i] = tone[i]
+        count += 1
+    return tones[:count]
 
 
-@kernel
-def _highest(power: np.ndarray, width: int) -> np.ndarray:
-    out = np.zeros(len(power) // width)
-    for i in range(len(out)):
-        for value in power[i * width : (i + 1) * width]:
-            out[i] = max(out[i], value)
-    return out
-
-
+@helper
 def _refine(samples: np.ndarray, spin: float) -> float:
     """Correct a tone's frequency by how far its phase turns from one half to the other."""
     half = len(samples) // 2
     for _ in range(2):
         tone = phasors(spin, len(samples))
-        early, late = dot(samples[:half], tone), dot(samples[half : 2 * half], tone[half:])
-        spin += float(np.angle(late * early.conjugate())) / half
+        early, late = dot(samples[:half], tone), correlate(samples, half, tone, half, half)
+        spin += cmath.phase(late * early.conjugate()) / half
     return spin

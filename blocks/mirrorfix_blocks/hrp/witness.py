@@ -8,7 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mirrorfix.numerics.kernels import kernel
+from mirrorfix.numerics.kernels import brief, helper, kernel
+from mirrorfix.numerics.lanes import PAIRS, load, pairs, product, store
+from mirrorfix.numerics.selection import highest
 from mirrorfix_blocks.hrp import coding
 from mirrorfix_blocks.hrp.filters import Bank, interpolate
 from mirrorfix_blocks.hrp.folding import TAPS_PER_CHIP, Family
@@ -38,10 +40,7 @@ class Witness(NamedTuple):
     taps: np.ndarray
     places: np.ndarray  # the tap at which each pulse's response starts; some lie before the first
     signs: np.ndarray
-
-    @property
-    def pulses(self) -> int:
-        return int(np.count_nonzero(self.places >= 0))
+    pulses: int  # how many do not
 
 
 class _Track(NamedTuple):
@@ -53,31 +52,26 @@ class _Track(NamedTuple):
 
 
 class Signature(NamedTuple):
-    """The end of a sound frame, which no other tag sent alike."""
+    """A stretch of the packet, from its chip 0, and the pulses that reach into it."""
 
     track: _Track
     length: int  # in chips
-    chips: np.ndarray
+    places: np.ndarray  # as in a `Witness`
     signs: np.ndarray
-
-    def later(self, samples: float) -> "Signature":
-        return self._replace(track=self.track._replace(positions=self.track.positions + samples))
+    pulses: int
 
 
-def signature(payload: Payload) -> Signature:
+def frame_signature(family: Family, payload: Payload) -> Signature:
+    """The end of a sound frame, which no other tag sent alike."""
     layout = payload.layout
     chips, signs = coding.pulses(coding.packet_bits(payload.header_bits, payload.frame), layout)
     end = layout.chips
     start = max(int(layout.starts[-_SIGNATURE_SYMBOLS]), end - _MAX_CHIPS)
     track = _Track(layout.starts - float(start), payload.positions.copy(), payload.phases.copy())
-    return Signature(track, end - start, chips - start, signs)
+    return _signature(family, track, end - start, chips - start, signs)
 
 
-def frame_witness(reader: Reader, family: Family, signed: Signature) -> Witness:
-    return _witness(reader, family, *signed)
-
-
-def preamble_witness(reader: Reader, family: Family, code: Code, preamble: Preamble) -> Witness:
+def preamble_signature(family: Family, code: Code, preamble: Preamble) -> Signature:
     """The delimiter, whose signs another tag's SYNC lacks. With none, the last symbols of SYNC."""
     count = min(len(preamble.sfd) or _MIN_SYMBOLS // 2, _MIN_SYMBOLS)
     first = preamble.sync_symbols - (0 if len(preamble.sfd) else count)
@@ -88,58 +82,65 @@ def preamble_witness(reader: Reader, family: Family, code: Code, preamble: Pream
     positions = preamble.clock.start + edges * preamble.clock.period
     track = _Track((edges - first) * float(family.chips), positions, preamble.phases[edges])
     signs = pulses[chips].astype(np.float32)
-    return _witness(reader, family, track, count * family.chips, chips - family.chips, signs)
+    return _signature(family, track, count * family.chips, chips - family.chips, signs)
 
 
-def _witness(
-    reader: Reader, family: Family, track: _Track, length: int, chips: np.ndarray, signs: np.ndarray
-) -> Witness:
-    """The stretch from chip 0 to chip `length`, as early as a response starts."""
+def _signature(
+    family: Family, track: _Track, length: int, chips: np.ndarray, signs: np.ndarray
+) -> Signature:
+    near, within = chips.searchsorted((1 - family.chips, 0)).tolist()
+    return Signature(track, length, chips[near:] * TAPS_PER_CHIP, signs[near:], len(chips) - within)
+
+
+def read_witness(reader: Reader, family: Family, signed: Signature, lag: float) -> Witness:
+    """The stretch as early as a response starts, on a channel where it is `lag` samples late."""
+    track, length, places, signs, pulses = signed
     step, margin = family.samples_per_chip, family.interpolator.taps.shape[1]
-    start = int(np.interp(0, track.chips, track.positions) - LEAD_CHIPS * step) - margin
+    start = int(_position(track, 0.0, step)[0] + lag - LEAD_CHIPS * step) - margin
     samples = reader.read(start, start + int(length * step) + 2 * margin)
-    track = track._replace(positions=track.positions - start)
-    taps = _resample(samples, family.interpolator, track, step, length * TAPS_PER_CHIP)
-    near = chips.searchsorted(-family.chips, "right")
-    return Witness(taps, chips[near:] * TAPS_PER_CHIP, signs[near:])
+    taps = _resample(samples, start - lag, family.interpolator, track, step, length * TAPS_PER_CHIP)
+    return Witness(taps, places, signs, pulses)
+
+
+@brief
+def _position(track: _Track, chip: float, step: float) -> tuple[float, float]:
+    """The sample and the phase of a chip."""
+    knot, last = 0, len(track.chips) - 2
+    while knot < last:
+        middle = (knot + last + 1) // 2
+        knot, last = (middle, last) if track.chips[middle] < chip else (knot, middle - 1)
+    since, span = chip - track.chips[knot], track.chips[knot + 1] - track.chips[knot]
+    share = min(since / span, 1.0)
+    drift = track.positions[knot + 1] - track.positions[knot] - span * step
+    phase = (1 - share) * track.phases[knot] + share * track.phases[knot + 1]
+    return track.positions[knot] + since * step + share * drift, phase
 
 
 @kernel
 def _resample(
-    samples: np.ndarray, bank: Bank, track: _Track, step: float, count: int
+    samples: np.ndarray, start: float, bank: Bank, track: _Track, step: float, count: int
 ) -> np.ndarray:
     """Taps at the tag's own chip rate and phase. Both move slowly, so they are set once a run."""
-    out, knot = np.empty(count, np.complex64), 0
-    planes = np.empty((2, len(samples)), np.float32)
-    for i in range(len(samples)):
-        planes[0, i], planes[1, i] = samples[i].real, samples[i].imag
+    out, hop = np.empty(count + _RUN_TAPS, np.complex64), step / TAPS_PER_CHIP
     for first in range(0, count, _RUN_TAPS):
-        chip = (first + _RUN_TAPS / 2) / TAPS_PER_CHIP - LEAD_CHIPS
-        while knot + 2 < len(track.chips) and track.chips[knot + 1] < chip:
-            knot += 1
-        chips, positions = track.chips[knot : knot + 2], track.positions[knot : knot + 2]
-        share = min((chip - chips[0]) / (chips[1] - chips[0]), 1.0)
-        drift = positions[1] - positions[0] - (chips[1] - chips[0]) * step
-        middle = positions[0] + (chip - chips[0]) * step + share * drift
-        phase = (1 - share) * track.phases[knot] + share * track.phases[knot + 1]
-        turn, run = np.complex64(np.exp(-1j * phase)), out[first : first + _RUN_TAPS]
-        hop = step / TAPS_PER_CHIP
-        interpolate(planes, bank, middle - _RUN_TAPS / 2 * hop, hop, run)
-        for tap in range(len(run)):
-            run[tap] *= turn
-    return out
+        middle, phase = _position(track, (first + _RUN_TAPS / 2) / TAPS_PER_CHIP - LEAD_CHIPS, step)
+        run, turn = out[first : min(first + _RUN_TAPS, count)], np.exp(-1j * phase)
+        interpolate(samples, bank, middle - start - _RUN_TAPS / 2 * hop, hop, run)
+        for tap in range(0, len(run), PAIRS):
+            store(run, tap, product(load(run, tap), pairs(turn.real, turn.imag)))
+    return out[:count]
 
 
-@kernel
+@brief
 def share_seen(taps: np.ndarray, witness: Witness) -> float:
     """About 1 if the witness came through this response, and about 0 if it came at another time."""
-    power, strong, peak = power_of(taps), np.zeros_like(taps), 0.0
-    for value in power:
-        peak = max(peak, value)
+    power, expected = power_of(taps), np.zeros(len(witness.taps), np.complex64)
+    least = highest(power) / 4  # noise would dilute it
     for i in range(len(taps)):
-        if power[i] > peak / 4:  # noise would dilute it
-            strong[i] = taps[i]
-    expected = _send(strong, witness)
+        for pulse in range(len(witness.places) if power[i] > least else 0):
+            at = witness.places[pulse] + i
+            if 0 <= at < len(expected):
+                expected[at] += taps[i] if witness.signs[pulse] > 0 else -taps[i]
     return dot(witness.taps, expected).real / max(dot(expected, expected).real, _TINY)
 
 
@@ -149,16 +150,16 @@ def vet(response: Response, witness: Witness, family: Family) -> Response | None
     None if that is more than a trace.
     """
     noise = response.noise_power
-    foreign, peak = _denied(response.taps, noise, witness, witness.pulses)
+    foreign, peak = _denied(response.taps, noise, witness)
     if foreign > max(_PEAK_SHARE * peak, PATH_POWER * noise):
         return None
-    return response._replace(noise_power=max(noise, family.masking_noise(foreign)))
+    return response._replace(noise_power=max(noise, family.masking * foreign))
 
 
 @kernel
-def _denied(taps: np.ndarray, noise: float, witness: Witness, pulses: int) -> tuple[float, float]:
+def _denied(taps: np.ndarray, noise: float, witness: Witness) -> tuple[float, float]:
     """The power of the strongest tap that the witness denies, and of the strongest of all."""
-    rest = _send(taps, witness)
+    rest, pulses = _send(taps, witness), witness.pulses
     match, energy = dot(witness.taps, rest), dot(rest, rest).real
     if not abs(match) > 0:
         return 0.0, 0.0
@@ -197,29 +198,47 @@ def refit(response: Response, witness: Witness, family: Family) -> Response:
     high, low = np.maximum(folded, np.abs(taps)), np.minimum(folded, np.abs(taps))
     disputed = (high > 2 * low) & ((high - low) ** 2 > PATH_POWER * doubt)
     remnant = float(np.abs(taps[disputed]).max(initial=0)) ** 2
-    noise = max(_MARGIN * doubt / family.pulse_power, family.masking_noise(remnant))
-    return Response(taps, max(noise, response.noise_power), witness.pulses)
+    noise = max(_MARGIN * doubt / family.pulse_power, family.masking * remnant)
+    return Response(taps, max(noise, response.noise_power), float(witness.pulses))
 
 
 @kernel
 def _send(response: np.ndarray, witness: Witness) -> np.ndarray:
     """What the witness would be through this response."""
-    out = np.zeros_like(witness.taps)
+    length, count = len(response), len(witness.taps)
+    out = np.zeros(count + 2 * (length + PAIRS), np.complex64)
+    source = _with_margins(response, PAIRS)
     for place, sign in zip(witness.places, witness.signs):  # noqa: B905
-        source = response[max(-place, 0) :].view(np.float32)
-        target = out[max(place, 0) :].view(np.float32)
-        for i in range(min(len(source), len(target))):
-            target[i] += sign * source[i]
-    return out
+        # Stores that start on whole vectors are read back at once; others stall.
+        start = place + length + PAIRS
+        skew, scale = start % PAIRS, pairs(sign, sign)
+        for i in range(-skew, length if -length < place < count else -skew, PAIRS):
+            store(out, start + i, load(out, start + i) + load(source, PAIRS + i) * scale)
+    return out[length + PAIRS : length + PAIRS + count]
 
 
 @kernel
 def _gather(taps: np.ndarray, witness: Witness, length: int) -> np.ndarray:
     """The sum of what follows each pulse: the transpose of `_send`."""
-    out = np.zeros(length, np.complex64)
-    for place, sign in zip(witness.places, witness.signs):  # noqa: B905
-        source = taps[max(place, 0) :].view(np.float32)
-        target = out[max(-place, 0) :].view(np.float32)
-        for i in range(min(len(source), len(target))):
-            target[i] += sign * source[i]
+    margin = length + 4 * PAIRS
+    source, out = _with_margins(taps, margin), np.empty(margin, np.complex64)
+    for i in range(0, length, 4 * PAIRS):
+        a = b = c = d = pairs(0.0, 0.0)
+        for place, sign in zip(witness.places, witness.signs):  # noqa: B905
+            if -length < place < len(taps):
+                at, scale = margin + place + i, pairs(sign, sign)
+                a, b = a + load(source, at) * scale, b + load(source, at + PAIRS) * scale
+                c += load(source, at + 2 * PAIRS) * scale
+                d += load(source, at + 3 * PAIRS) * scale
+        for n, lanes in enumerate((a, b, c, d)):
+            store(out, i + n * PAIRS, lanes)
+    return out[:length]
+
+
+@helper
+def _with_margins(taps: np.ndarray, margin: int) -> np.ndarray:
+    out = np.zeros(len(taps) + 2 * margin, np.complex64)
+    middle = out[margin:]
+    for i in range(len(taps)):
+        middle[i] = taps[i]
     return out

@@ -1,5 +1,6 @@
 """The delay estimator: from a burst to its delay vector."""
 
+import cmath
 import functools
 import math
 from collections import Counter
@@ -9,6 +10,7 @@ import numpy as np
 
 from mirrorfix.errors import RecordingError
 from mirrorfix.messages import ARRIVAL_PERIOD_NS, DelayVector
+from mirrorfix.numerics.kernels import brief
 from mirrorfix_blocks.clock import clock_ns_of
 from mirrorfix_blocks.pulse import fitting
 from mirrorfix_blocks.pulse.learning import ShapeLearner
@@ -60,13 +62,13 @@ class DelayEstimator:
             return None
         shape, trust = self._shape(burst, samples)
         size = fast_size(len(samples) * 9 / 8 + 32)  # so that the two ends do not meet
-        matched = self._filter(shape, size, not np.iscomplexobj(samples))
+        matched = self._filter(shape, size, real := samples.dtype.kind == "f")
         output = matched.apply(transform(samples, size))[: math.ceil(len(samples) / matched.step)]
         power = output_power(output, samples, matched.step)
-        if not power.any():
+        stated = (burst.noise_power or 0.0) / scale / scale * matched.noise_gain
+        noise = measure_noise(power, matched.cell, stated)
+        if not power[noise.onset]:
             return None
-        stated = burst.noise_power and burst.noise_power / scale**2 * matched.noise_gain
-        noise = measure_noise(power, matched.cell, stated or None)
         fit = fitting.fit_pulses(output, matched, noise, trust, early_samples(burst.rate_hz))
         if fit is None:
             if is_shared or (burst.bandwidth_hz is None and burst.template is None):
@@ -78,18 +80,19 @@ class DelayEstimator:
         clock_ns = (
             clock_ns_of(burst.time) if is_shared and burst.clock_ns is None else burst.clock_ns
         )
-        plain = shape.template is None and np.iscomplexobj(samples)
+        plain = shape.template is None and not real
         sample_ns = 1e9 / burst.rate_hz
+        delays, sigmas, sizes, phases = _columns(*fit[:3], sample_ns, scale).tolist()
         vector = DelayVector(
             station=station,
             tag=self._tag(burst),
             seq=self._sent[burst.channel] - 1,
             time=float(burst.time + first / burst.rate_hz),
             arrival_ns=None if clock_ns is None else _arrival_ns(clock_ns + first * sample_ns),
-            delays_ns=_rounded((fit.delays - fit.delays[0]) * sample_ns),
-            sigmas_ns=_rounded(fit.sigmas * sample_ns),
-            amplitudes=_rounded(np.abs(fit.amplitudes) * scale),
-            phases=_rounded(np.angle(fit.amplitudes)),
+            delays_ns=tuple(delays),
+            sigmas_ns=tuple(sigmas),
+            amplitudes=tuple(sizes),
+            phases=tuple(phases),
             bandwidth_hz=float(
                 f"{(shape.bandwidth if plain else matched.bandwidth) * burst.rate_hz:.4g}"
             ),
@@ -115,11 +118,11 @@ class DelayEstimator:
         return self._signal.tag or burst.tag or "tag"
 
     def _shape(self, burst: Burst, samples: np.ndarray) -> tuple[Shape, fitting.Trust]:
-        real = not np.iscomplexobj(samples)
+        real = samples.dtype.kind == "f"
         if self._file is not None:
             return self._file.shape(burst.rate_hz, real), fitting.KNOWN_SHAPE
         if burst.template is not None:
-            template = np.asarray(burst.template, complex).tobytes()
+            template = burst.template.tobytes(), burst.template.dtype
             return self._learner(burst.rate_hz, real, None, template).shape(samples)
         bandwidth_hz = self._signal.bandwidth_hz or burst.bandwidth_hz
         if bandwidth_hz and not _NARROWEST <= bandwidth_hz / burst.rate_hz <= _WIDEST:
@@ -131,12 +134,12 @@ class DelayEstimator:
 
 
 def _make_learner(
-    rate_hz: float, real: bool, bandwidth_hz: float | None, template: bytes | None
+    rate_hz: float, real: bool, bandwidth_hz: float | None, template: tuple[bytes, np.dtype] | None
 ) -> ShapeLearner:
     """Bursts that differ in any of these are of different signals."""
     return ShapeLearner(
         bandwidth_hz and bandwidth_hz / rate_hz,
-        None if template is None else Template(np.frombuffer(template, complex)),
+        None if template is None else Template(np.frombuffer(*template)),
     )
 
 
@@ -149,24 +152,48 @@ def _make_filter(shape: Shape, size: int, real: bool) -> MatchedFilter:
 
 def _prepare(burst: Burst) -> tuple[np.ndarray, int, float]:
     """The part of a burst to work on, finite and of peak 1; where it starts, and its scale."""
-    samples = burst.samples.astype(complex if np.iscomplexobj(burst.samples) else float)
-    samples[~np.isfinite(samples)] = 0
+    samples = burst.samples.astype(complex if burst.samples.dtype.kind == "c" else float)
     if not len(samples):
         return samples, 0, 0.0
-    if not np.iscomplexobj(samples):
-        samples -= np.median(samples)
+    if samples.dtype.kind == "f":
+        samples -= np.median(np.nan_to_num(samples, copy=False, posinf=0, neginf=0))
+    return _about_peak(samples, _LONGEST * quiet_samples(burst.rate_hz))
+
+
+@brief
+def _about_peak(samples: np.ndarray, reach: int) -> tuple[np.ndarray, int, float]:
+    for n in range(len(samples)):
+        if not cmath.isfinite(complex(samples[n])):
+            samples[n] = 0
     peak = strongest(samples)
-    scale, reach = float(abs(samples[peak])), _LONGEST * quiet_samples(burst.rate_hz)
-    start = max(0, peak - reach)
-    return samples[start : peak + reach] / (scale or 1), start, scale
+    scale, start = abs(samples[peak]), max(0, peak - reach)
+    part = samples[start : peak + reach]
+    for n in range(len(part) if scale else 0):
+        part[n] /= scale
+    return part, start, scale
 
 
 def _arrival_ns(clock_ns: float) -> float:
     return round(float(clock_ns) % ARRIVAL_PERIOD_NS, 4) % ARRIVAL_PERIOD_NS
 
 
-def _rounded(values: np.ndarray) -> tuple[float, ...]:
-    """To seven digits of the largest, which halves a message and loses nothing measured."""
-    largest = max(map(abs, values.tolist()))
-    digits = 6 - math.floor(math.log10(largest)) if largest > 1e-290 else 0
-    return tuple(values.round(digits).tolist())
+@brief
+def _columns(
+    delays: np.ndarray, sigmas: np.ndarray, amplitudes: np.ndarray, sample_ns: float, scale: float
+) -> np.ndarray:
+    """A vector's four rows of numbers.
+
+    Each has seven digits of its largest, which halves a message and loses nothing measured.
+    """
+    rows = np.empty((4, len(delays)))
+    for i in range(len(delays)):
+        rows[0, i], rows[1, i] = (delays[i] - delays[0]) * sample_ns, sigmas[i] * sample_ns
+        rows[2, i], rows[3, i] = abs(amplitudes[i]) * scale, cmath.phase(amplitudes[i])
+    for row in rows:
+        largest = 0.0
+        for value in row:
+            largest = max(largest, abs(value))
+        digits = 6 - math.floor(math.log10(largest)) if largest > 1e-290 else 0
+        for i in range(len(row)):
+            row[i] = round(row[i], digits)
+    return rows

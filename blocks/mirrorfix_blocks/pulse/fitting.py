@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mirrorfix.numerics.kernels import kernel
+from mirrorfix.numerics.algebra import zero
+from mirrorfix.numerics.kernels import helper, inner, kernel
+from mirrorfix.numerics.selection import highest, median
 from mirrorfix_blocks.pulse import pursuit
-from mirrorfix_blocks.pulse.floor import median
 from mirrorfix_blocks.pulse.matched import MatchedFilter
 from mirrorfix_blocks.pulse.noise import Noise, power_of, threshold
 from mirrorfix_blocks.pulse.pursuit import Pulses
@@ -60,66 +61,103 @@ def fit_pulses(
     output: np.ndarray, matched: MatchedFilter, noise: Noise, trust: Trust, early: float
 ) -> Fit | None:
     """Find the pulses. If there are too many, those within `early` samples of the first win."""
-    power = power_of(output)
-    above = np.flatnonzero(power > threshold(noise, len(output) / matched.cell, FALSE_PULSE_CHANCE))
-    if not len(above):
-        return None
-    margin = round(_NEAR_CELLS * matched.cell)
-    reach = _tail(power[above[-1] :], noise, matched.cell)[1] + margin
-    start, stop = max(0, above[0] - margin), min(len(output), above[-1] + reach)
-    limit = threshold(noise, (stop - start) / matched.cell, FALSE_PULSE_CHANCE)
-    limit = min(limit, 0.99 * power.max())
-    gap = trust.gap * matched.cell
-    response = Response(output[start:stop].copy(), matched.table, matched.cell, gap, noise.power)
-    priority = _priority(start - noise.onset, stop - start, early / matched.step)
+    response = Response(output, matched.table, matched.cell, trust.gap * matched.cell, noise.power)
+    return _fit(response, noise, trust, early, matched.step)
 
-    pulses = pursuit.no_pulses(MOST_PULSES)
-    bar = np.full(stop - start, limit)
+
+@kernel
+def _fit(whole: Response, noise: Noise, trust: Trust, early: float, step: float) -> Fit | None:
+    output, table, cell, gap, _, ridge = whole
+    power = power_of(output)
+    start, stop = _span(power, noise, cell)
+    if start == stop:
+        return None
+    limit = min(threshold(noise, (stop - start) / cell, FALSE_PULSE_CHANCE), 0.99 * highest(power))
+    response = Response(output[start:stop].copy(), table, cell, gap, noise.power, ridge)
+    priority = _priority(start - noise.onset, stop - start, early / step)
+
+    pulses, bar = pursuit.no_pulses(MOST_PULSES), np.full(stop - start, limit)
     pursuit.grow(response, pulses, bar, priority, trust.leak)
-    sizes = np.abs(pulses.amplitudes)
-    first = math.ceil(pulses.delays[np.argmax(sizes > 0.1 * sizes.max())])
-    among = bar[first:]
-    # Where the bar has risen, what is left may be a side lobe.
-    rest = power_of(response.residual[first:])[among == limit]
-    evidence, _ = _tail(rest, noise, matched.cell)
-    if dense := pulses.used[0] >= _DENSE or evidence > -math.log(FALSE_PULSE_CHANCE):
-        among[among == limit] = _DENSE_BAR * noise.power
+    dense = _lower_bar_if_dense(response, pulses, noise, bar, limit)
+    if dense:
         pursuit.grow(response, pulses, bar, priority, trust.leak)
     else:
         _prune(response, pulses, bar)
-        if np.abs(response.residual).max() ** 2 < limit:
-            response = response._replace(ridge=_SPARSE_RIDGE)
-    _drop_precursors(response, pulses, trust.precursor)
+        if highest(power_of(response.residual)) < limit:
+            response = Response(response.residual, table, cell, gap, noise.power, _SPARSE_RIDGE)
+    # Leading pulses may be no more than the foot, or a side lobe, of a later one.
+    while pulses.used[0] > 1 and _is_precursor(pulses, cell, trust.precursor):
+        pursuit.drop(response, pulses, zero(), 1e300)
 
     count = pulses.used[0]
-    delays, amplitudes = pulses.delays[:count], pulses.amplitudes[:count]
-    clutter = np.full(count, noise.power)
-    if dense:
-        clutter = np.maximum(clutter, _clutter(power, start + delays, matched.cell))
+    delays, clutter = pulses.delays[:count], np.full(count, noise.power)
+    for i in range(count if dense else 0):
+        clutter[i] = max(noise.power, _clutter(power, start + delays[0], start + delays[i], cell))
     sigmas = pursuit.polish(response, pulses, clutter)
     # What was too weak for a place in the vector is noise to whoever reads it.
-    left = response.residual[round(delays[0]) : round(delays[-1]) + 1]
-    unexplained = power_of(left).sum() / len(left) if dense else 0.0
-    level = math.sqrt(max(noise.power, unexplained))
-    return Fit((start + delays) * matched.step, sigmas * matched.step, amplitudes, level)
+    left = power_of(response.residual[round(delays[0]) : round(delays[-1]) + 1])
+    level = math.sqrt(max(noise.power, left.sum() / len(left) if dense else 0.0))
+    for i in range(count):
+        delays[i], sigmas[i] = (start + delays[i]) * step, sigmas[i] * step
+    return Fit(delays, sigmas, pulses.amplitudes[:count], level)
+
+
+@helper
+def _span(power: np.ndarray, noise: Noise, cell: float) -> tuple[int, int]:
+    """The points about the sure pulses and their tail; none if there is no such pulse."""
+    least, first, last = threshold(noise, len(power) / cell, FALSE_PULSE_CHANCE), len(power), -1
+    for n in range(len(power)):
+        if power[n] > least:
+            first, last = min(first, n), n
+    if last < 0:
+        return 0, 0
+    margin = round(_NEAR_CELLS * cell)
+    reach = _tail(power[last:], noise, cell)[1] + margin
+    return max(0, first - margin), min(len(power), last + reach)
+
+
+@helper
+def _lower_bar_if_dense(
+    response: Response, pulses: Pulses, noise: Noise, bar: np.ndarray, limit: float
+) -> bool:
+    """From the first strong pulse on. Where the bar has risen, what is left may be a side lobe."""
+    powers, strong = power_of(pulses.amplitudes), 0
+    while powers[strong] < 0.01 * highest(powers):
+        strong += 1
+    first = math.ceil(pulses.delays[strong])
+    among, rest, count = bar[first:], power_of(response.residual[first:]), 0
+    for n in range(len(among)):
+        rest[count] = rest[n]
+        count += among[n] == limit
+    evidence = _tail(rest[:count], noise, response.cell)[0]
+    if pulses.used[0] < _DENSE and evidence <= -math.log(FALSE_PULSE_CHANCE):
+        return False
+    for n in range(len(among)):
+        if among[n] == limit:
+            among[n] = _DENSE_BAR * noise.power
+    return True
 
 
 def best_guess(output: np.ndarray, matched: MatchedFilter, noise: Noise) -> Fit:
     """The strongest point, where a pulse is known to be lost in the noise. It could be anywhere."""
     at = np.abs(output).argmax(keepdims=True)
     anywhere = np.array([len(output) * matched.step / math.sqrt(12)])
-    return Fit(at * matched.step, anywhere, output[at], math.sqrt(noise.power))
+    return Fit(at * matched.step, anywhere, output[at].astype(complex), math.sqrt(noise.power))
 
 
+@inner
 def _tail(power: np.ndarray, noise: Noise, cell: float) -> tuple[float, int]:
     """The log likelihood ratio of a tail to noise alone, and its length, where that is greatest."""
     level = noise.power * (1 + 2 / math.sqrt(noise.cells))  # it may have been measured too low
-    ratios = np.append(0, np.cumsum(power * ((1 - 1 / _TAIL) / level) - math.log(_TAIL)))
-    length = int(ratios.argmax())
-    return ratios[length] / (_CELLS_PER_DRAW * cell), length
+    ratio, best, length = 0.0, 0.0, 0
+    for n in range(len(power)):
+        ratio += power[n] * ((1 - 1 / _TAIL) / level) - math.log(_TAIL)
+        if ratio > best:
+            best, length = ratio, n + 1
+    return best / (_CELLS_PER_DRAW * cell), length
 
 
-@kernel
+@helper
 def _priority(first: int, count: int, early: float) -> np.ndarray:
     """For `count` points from `first` after the onset: 1, falling off beyond `early` points."""
     priority = np.empty(count)
@@ -128,20 +166,15 @@ def _priority(first: int, count: int, early: float) -> np.ndarray:
     return priority
 
 
+@helper
 def _prune(response: Response, pulses: Pulses, bar: np.ndarray) -> None:
     """Drop each pulse that those found after it have made needless."""
-    for index in reversed(range(pulses.used[0])):
+    for index in range(pulses.used[0] - 1, -1, -1):
         if pulses.used[0] > 1:
             pursuit.drop(response, pulses, index, bar[round(pulses.delays[index])])
 
 
-def _drop_precursors(response: Response, pulses: Pulses, share: float) -> None:
-    """Drop leading pulses that may be no more than the foot, or a side lobe, of a later one."""
-    while pulses.used[0] > 1 and _is_precursor(pulses, response.cell, share):
-        pursuit.drop(response, pulses, 0, 1e300)
-
-
-@kernel
+@inner
 def _is_precursor(pulses: Pulses, cell: float, share: float) -> bool:
     lobe = 0.0
     for i in range(1, pulses.used[0]):
@@ -150,13 +183,10 @@ def _is_precursor(pulses: Pulses, cell: float, share: float) -> bool:
     return abs(pulses.amplitudes[0]) < lobe
 
 
-@kernel
-def _clutter(power: np.ndarray, delays: np.ndarray, cell: float) -> np.ndarray:
-    """The diffuse power around each pulse. The part of it within the pulse shifts it unseen."""
-    clutter, around = np.empty(len(delays)), np.empty(2 * _CLUTTER_CELLS + 1)
-    for i in range(len(delays)):
-        for n in range(len(around)):
-            at = max(delays[i] + (n - _CLUTTER_CELLS) * cell, delays[0])
-            around[n] = power[min(int(at), len(power) - 1)]
-        clutter[i] = median(around) / math.log(2)
-    return clutter
+@helper
+def _clutter(power: np.ndarray, first: float, delay: float, cell: float) -> float:
+    """The diffuse power around a pulse. The part of it within the pulse shifts it unseen."""
+    around = np.empty(2 * _CLUTTER_CELLS + 1)
+    for n in range(len(around)):
+        around[n] = power[min(int(max(delay + (n - _CLUTTER_CELLS) * cell, first)), len(power) - 1)]
+    return median(around) / math.log(2)

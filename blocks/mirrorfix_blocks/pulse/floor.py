@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mirrorfix.numerics.kernels import inner, kernel
+from mirrorfix.numerics.selection import median
 from mirrorfix_blocks.prefetch import prefetch
 
 BLOCK = 64
@@ -23,7 +24,6 @@ _DC_BLOCKS = 16  # the DC offset is measured on about this many
 _SHORTEST_NOISE = 32
 # With no noise at all, what lies 60 dB under the strongest block counts as silence.
 _DYNAMIC_RANGE = 1e-6
-_SCATTER, _PRIME = 48271**2 % (2**31 - 1), 2**31 - 1  # two steps of Park and Miller's generator
 _BLOCKS_AHEAD = 16  # that are being fetched: a page of 16-bit samples
 
 
@@ -195,30 +195,3 @@ def sample_floor(values: np.ndarray, form: Format) -> Floor:
 def median_power(powers: np.ndarray, real: bool) -> float:
     """The mean power of the Gaussian noise whose samples have this median power."""
     return median(powers.astype(np.float64)) / (0.455 if real else math.log(2))
-
-
-@inner
-def median(values: np.ndarray) -> float:
-    """The upper median, by Lomuto's partition with no branch to mispredict. Shuffles the values."""
-    low, high, middle = 0, len(values), len(values) // 2
-    while True:
-        # A scattered choice: the middle of a smooth pulse is its peak, the worst pivot there is.
-        pivot = values[low + (high * _SCATTER + low) % _PRIME % (high - low)]
-        below = _gather_below(values, low, high, pivot)
-        if middle < below:
-            high = below
-            continue
-        # Values equal to the pivot are set apart too, or many of them would take for ever.
-        low = _gather_below(values, below, high, np.nextafter(pivot, np.inf))
-        if middle < low or low == below:
-            return float(pivot)
-
-
-@inner
-def _gather_below(values: np.ndarray, low: int, high: int, limit: float) -> int:
-    part, count = values[low:high], np.uint64(0)
-    for n in range(len(part)):
-        value = part[n]
-        part[n], part[count] = part[count], value
-        count += np.uint64(value < limit)
-    return low + int(count)

@@ -8,9 +8,12 @@ import math
 from functools import cached_property
 
 import numpy as np
-from scipy import fft
+from numba.extending import register_jitable
 
-from mirrorfix.numerics.kernels import kernel
+from mirrorfix.numerics.fourier import fft
+from mirrorfix.numerics.kernels import brief, helper
+from mirrorfix.numerics.selection import highest
+from mirrorfix_blocks.pulse.noise import power_of
 from mirrorfix_blocks.pulse.shapes import GAUSSIAN, Shape, spread
 
 _POINTS_PER_CELL = 4  # six-point interpolation then errs by under -60 dB
@@ -20,17 +23,20 @@ _SKIRT_CELLS = 20  # how far a pulse is taken to reach on each side
 # of the bandwidth above 0 Hz.
 _NYQUIST_ROLL_OFF = 0.05
 _DC_ROLL_OFF = 0.25
+_GAUSSIAN_SPREAD = spread(GAUSSIAN)
 
 
+@register_jitable
 def fast_size(count: float) -> int:
     """The next size that is 4, 5, 6 or 7 times a power of two, and at least 64."""
-    step = 1 << max(4, math.ceil(math.log2(max(count, 1))) - 3)
+    step = 1 << max(4, math.ceil(math.log2(max(count, 1.0))) - 3)
     return max(64, step * math.ceil(count / step))
 
 
 def transform(samples: np.ndarray, size: int) -> np.ndarray:
     """The spectrum of complex samples, or that of real samples' analytic signal."""
-    return fft.fft(samples, size) if np.iscomplexobj(samples) else 2 * fft.rfft(samples, size)
+    spectrum = fft(samples.astype(np.complex64), size)
+    return spectrum if samples.dtype.kind == "c" else 2 * spectrum[: size // 2 + 1]
 
 
 class Band:
@@ -49,33 +55,22 @@ class MatchedFilter:
     """Correlates with one shape. A pulse of peak `a` comes out as `a` times `table[0]`."""
 
     def __init__(self, shape: Shape, band: Band) -> None:
-        pulse = shape.spectrum(band.frequencies)
-        power = np.abs(pulse) ** 2 * band.weights + 1e-30
-        total = power.sum()
-        centre = power @ band.frequencies / total
-        rms = math.sqrt(power @ (band.frequencies - centre) ** 2 / total)
-        width = max(rms / spread(GAUSSIAN), 1 / band.size)
-        if not band.real and abs(centre - shape.centre) < width / 8:
-            centre = shape.centre
-        self._size = fast_size(band.size * width * _POINTS_PER_CELL)
-        self.step = band.size / self._size  # samples from one point of a response to the next
-        self.cell = 1 / (width * self.step)  # in points
-
-        bins = np.rint((band.frequencies - round(centre * band.size) / band.size) * band.size)
-        self._kept = np.flatnonzero(np.abs(bins) < self._size / 2)
-        self._bins = bins[self._kept].astype(int)
-        self._band, self._pulse = band, pulse
-        peak = np.abs(pulse).sum() if shape.template is None else np.abs(self._inverse(pulse)).max()
-        peak = max(peak, 1e-15) / band.size
-        self._taps = np.conj(pulse) * band.weights * (peak / total)
-        self.energy = total / (band.size * peak**2)  # of a pulse of peak 1
-        # The power that white noise of power 1 leaves at the output.
-        self.noise_gain = band.size * np.vdot(self._taps, self._taps).real * (4 if band.real else 1)
-
+        self._band, self._pulse = band, shape.spectrum(band.frequencies).astype(complex)
+        design = _design(
+            self._pulse,
+            band.frequencies,
+            band.weights,
+            band.size,
+            shape.centre,
+            band.real,
+            shape.template is None,
+        )
+        # Samples from one point of a response to the next, and points in a cell.
+        self.step, self.cell = design[:2]
+        # The energy of a pulse of peak 1, and the power that white noise of power 1 leaves.
+        self.energy, self.noise_gain = design[2:4]
         # The pulse's autocorrelation and its first two derivatives, with lag 0 in the middle.
-        rows = _derivatives(power[self._kept] / total, self._bins, self._size)
-        half = min(round(_SKIRT_CELLS * self.cell), self._size // 2 - 1)
-        self.table = fft.ifft(rows, norm="forward").take(np.arange(-half, half + 1), axis=1)
+        self.table, self._taps, self._bins, self._size = design[4:]
 
     @cached_property
     def bandwidth(self) -> float:
@@ -87,31 +82,75 @@ class MatchedFilter:
 
     def apply(self, spectrum: np.ndarray) -> np.ndarray:
         """The response to a `transform`, at a point for every `step` samples."""
-        return self._inverse(spectrum * self._taps)
-
-    def _inverse(self, spectrum: np.ndarray) -> np.ndarray:
-        shifted = _shift(spectrum, self._kept, self._bins, self._size)
-        return fft.ifft(shifted, norm="forward", overwrite_x=True)
+        return _filtered(spectrum, self._taps, self._bins, self._size)
 
 
-@kernel
-def _derivatives(power: np.ndarray, bins: np.ndarray, size: int) -> np.ndarray:
-    """A spectrum, and those of its signal's first two derivatives."""
-    rows = np.zeros((3, size), np.complex128)
+@brief
+def _design(
+    pulse: np.ndarray,
+    frequencies: np.ndarray,
+    weights: np.ndarray,
+    length: int,
+    nominal: float,
+    real: bool,
+    is_plain: bool,
+) -> tuple[float, float, float, float, np.ndarray, np.ndarray, np.ndarray, int]:
+    """`nominal` is the shape's centre, and `length` that of the transform."""
+    power, total, centre, variance = power_of(pulse), 0.0, 0.0, 0.0
+    for n in range(len(power)):
+        power[n] = power[n] * weights[n] + 1e-30
+        total, centre = total + power[n], centre + power[n] * frequencies[n]
+    centre /= total
+    for n in range(len(power)):
+        power[n] /= total
+        variance += power[n] * (frequencies[n] - centre) ** 2
+    width = max(math.sqrt(variance) / _GAUSSIAN_SPREAD, 1 / length)
+    if not real and abs(centre - nominal) < width / 8:
+        centre = nominal
+    size = fast_size(length * width * _POINTS_PER_CELL)
+    step, cell = length / size, size / (width * length)
+
+    # Where each line goes at baseband. One that has no room there is given no weight.
+    bins, taps, peak = np.zeros(len(power), np.int64), np.zeros(len(power), np.complex64), 0.0
+    for n in range(len(power)):
+        at = round(frequencies[n] * length) - round(centre * length)
+        if abs(at) < size / 2:
+            bins[n], taps[n] = at, 1
+        else:
+            power[n] = 0
+        peak += abs(pulse[n].real)
+    if not is_plain:
+        peak = math.sqrt(highest(power_of(_filtered(pulse.astype(np.complex64), taps, bins, size))))
+    peak, gain = max(peak, 1e-15) / length, 0.0
+    for n in range(len(power)):
+        tap = pulse[n].conjugate() * (weights[n] * peak / total)
+        taps[n] *= tap
+        gain += length * (tap.real**2 + tap.imag**2) * (4 if real else 1)
+    table = _autocorrelation(power, bins, size, min(round(_SKIRT_CELLS * cell), size // 2 - 1))
+    return step, cell, total / (length * peak**2), gain, table, taps, bins, size
+
+
+@helper
+def _autocorrelation(power: np.ndarray, bins: np.ndarray, size: int, half: int) -> np.ndarray:
+    table, spectrum = np.empty((3, 2 * half + 1), np.complex64), np.zeros(size, np.complex64)
     for n in range(len(bins)):
-        turn = 2j * math.pi / size * bins[n]
-        rows[0, bins[n]] = power[n]
-        rows[1, bins[n]] = power[n] * turn
-        rows[2, bins[n]] = power[n] * turn * turn
-    return rows
+        spectrum[bins[n]] += power[n]
+    for row in range(3):
+        backwards = fft(spectrum, size)
+        for lag in range(-half, half + 1):
+            table[row, half + lag] = backwards[-lag]
+        for n in range(-size // 2, size // 2):
+            spectrum[n] *= 2j * math.pi / size * n
+    return table
 
 
-@kernel
-def _shift(spectrum: np.ndarray, kept: np.ndarray, bins: np.ndarray, size: int) -> np.ndarray:
-    shifted = np.zeros(size, np.complex128)
-    for n in range(len(kept)):
-        shifted[bins[n]] = spectrum[kept[n]]
-    return shifted
+@brief
+def _filtered(spectrum: np.ndarray, taps: np.ndarray, bins: np.ndarray, size: int) -> np.ndarray:
+    """The lines are put in backwards, which inverts the transform."""
+    shifted = np.zeros(size, np.complex64)
+    for n in range(len(bins)):
+        shifted[-bins[n]] += spectrum[n] * taps[n]
+    return fft(shifted, size)
 
 
 def _roll_off(x: np.ndarray) -> np.ndarray:

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mirrorfix.numerics.kernels import kernel
-from mirrorfix_blocks.pulse.floor import median
+from mirrorfix.numerics.kernels import brief, helper
+from mirrorfix.numerics.selection import highest, median
 
 _ONSET = 25.0  # times the median level: surely a pulse
 _SKIRT_CELLS = 4  # before the onset, which the first pulse reaches into
@@ -24,7 +24,7 @@ class Noise(NamedTuple):
     onset: int  # the first point that is surely part of the burst
 
 
-@kernel
+@brief
 def power_of(values: np.ndarray) -> np.ndarray:
     """The squared magnitudes, in 64 bits."""
     out = np.empty(len(values))
@@ -47,23 +47,28 @@ def output_power(output: np.ndarray, samples: np.ndarray, step: float) -> np.nda
     return power
 
 
-def measure_noise(power: np.ndarray, cell: float, stated: float | None = None) -> Noise:
+@brief
+def measure_noise(power: np.ndarray, cell: float, stated: float) -> Noise:
     """Measure before the burst where there is room, since its tail can fill all that follows.
 
     `power` is the output's, with 0 where there were no samples. `stated` is what the source's
-    own figure would give if its noise were white.
+    own figure would give if its noise were white, or 0 if it has none.
     """
-    peak = power.max()
+    peak = highest(power)
     stride = max(1, int(cell / 2))
     everywhere = _level(power, stride)
-    onset = int(np.argmax(power >= min(_ONSET * (stated or everywhere), peak / 4)))
+    onset, heard = 0, 0
+    while power[onset] < min(_ONSET * (stated or everywhere), peak / 4):
+        onset += 1
     lead = power[: max(0, onset - round(_SKIRT_CELLS * cell))]
-    cells = np.count_nonzero(lead[::stride]) * stride / cell
+    for n in range(0, len(lead), stride):
+        heard += lead[n] > 0
+    cells = heard * stride / cell
     if cells >= _SHORTEST_LEAD_CELLS:
         level = _level(lead, stride)
-        if stated is not None and level < stated * (1 + 3 / math.sqrt(cells)):
+        if stated and level < stated * (1 + 3 / math.sqrt(cells)):
             level, cells = stated, math.inf
-    elif stated is not None:
+    elif stated:
         level, cells = stated, math.inf
     else:
         last = _level(power[-max(1, len(power) // 4) :], stride)
@@ -71,10 +76,11 @@ def measure_noise(power: np.ndarray, cell: float, stated: float | None = None) -
         if cells >= _FEWEST_LEAD_CELLS and _level(lead, stride) < level / _FILLED:
             level = _level(lead, stride)
         else:
-            cells = max(len(power) / cell / 2, _SHORTEST_LEAD_CELLS)
+            cells = max(len(power) / cell / 2, float(_SHORTEST_LEAD_CELLS))
     return Noise(max(level, _DYNAMIC_RANGE * peak), cells, onset)
 
 
+@brief
 def threshold(noise: Noise, cells: float, chance: float) -> float:
     """The power that noise passes somewhere in so many cells, with that chance."""
     # Rice's formula: a Gaussian pulse's output crosses t upwards 0.83 sqrt(t) exp(-t) times a cell.
@@ -86,7 +92,7 @@ def threshold(noise: Noise, cells: float, chance: float) -> float:
     )
 
 
-@kernel
+@helper
 def _level(power: np.ndarray, stride: int) -> float:
     """The mean of exponentially distributed powers, among which some are pulses."""
     live, count = np.empty(len(power) // stride + 1), 0

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mirrorfix.numerics.kernels import inner, kernel
+from mirrorfix.numerics.kernels import helper, inner
 from mirrorfix_blocks.pulse.refine import (
     Response,
     Solution,
@@ -38,8 +38,9 @@ class Pulses(NamedTuple):
     used: np.ndarray
 
 
+@helper
 def no_pulses(most: int) -> Pulses:
-    return Pulses(np.zeros(most), np.zeros(most, complex), np.zeros(1, np.int64))
+    return Pulses(np.zeros(most), np.zeros(most, np.complex128), np.zeros(1, np.int64))
 
 
 @inner
@@ -79,7 +80,7 @@ def _settle(response: Response, pulses: Pulses, start: int, solution: Solution) 
         add_pulse(response, solution.delays[i], -solution.amplitudes[i])
 
 
-@kernel
+@helper
 def _refit(response: Response, pulses: Pulses, index: int, enough: float) -> Solution:
     start, stop = _group(response, pulses, index)
     low, high = _lift(response, pulses, start, stop)
@@ -114,12 +115,12 @@ def _strongest(residual: np.ndarray, bar: np.ndarray, priority: np.ndarray) -> i
     best, where = 0.0, -1
     for n in range(len(residual)):
         power = residual[n].real ** 2 + residual[n].imag ** 2
-        if power * priority[n] > best and power > bar[n]:
+        if power > bar[n] and power * priority[n] > best:
             best, where = power * priority[n], n
     return where
 
 
-@kernel
+@helper
 def grow(
     response: Response, pulses: Pulses, bar: np.ndarray, priority: np.ndarray, leak: float
 ) -> None:
@@ -161,15 +162,16 @@ def _raise_bar(response: Response, bar: np.ndarray, at: int, size: float, leak: 
     """Allow for a wrong shape, and for the skirts beyond the table, which are not subtracted."""
     skirt = 0.0
     for n in range(int(2 * response.cell)):
-        skirt = max(skirt, abs(response.table[0, n]))
-    near, near_reach = (leak * size) ** 2, (_LEAK_CELLS * response.cell) ** -2
-    far, far_reach = (_SKIRT_MARGIN * skirt * size) ** 2, (response.table.shape[1] / 2) ** -2
+        skirt = max(skirt, response.table[0, n].real ** 2 + response.table[0, n].imag ** 2)
+    near, far = np.float32((leak * size) ** 2), np.float32(skirt * (_SKIRT_MARGIN * size) ** 2)
+    near_reach, one = np.float32((_LEAK_CELLS * response.cell) ** -2), np.float32(1)
+    far_reach = np.float32((response.table.shape[1] / 2) ** -2)
     for n in range(len(bar)):
-        square = float(n - at) * float(n - at)
-        bar[n] = max(bar[n], near / (1 + square * near_reach), far / (1 + square * far_reach))
+        square = np.float32(np.int32(n - at)) ** 2
+        bar[n] = max(bar[n], near / (one + square * near_reach), far / (one + square * far_reach))
 
 
-@kernel
+@helper
 def drop(response: Response, pulses: Pulses, index: int, worth: float) -> bool:
     """Drop a pulse if its neighbours, refitted, explain all but `worth` of its energy."""
     start, stop = _group(response, pulses, index)
@@ -187,7 +189,7 @@ def drop(response: Response, pulses: Pulses, index: int, worth: float) -> bool:
     return needless
 
 
-@kernel
+@helper
 def polish(response: Response, pulses: Pulses, clutter: np.ndarray) -> np.ndarray:
     """Refine every pulse once more. Gives the standard error of each delay.
 
@@ -204,7 +206,7 @@ def polish(response: Response, pulses: Pulses, clutter: np.ndarray) -> np.ndarra
     return sigmas
 
 
-@kernel
+@inner
 def explained(response: Response, output: np.ndarray, pulses: Pulses) -> float:
     """How much of the energy of the matched filter's `output` the pulses take away."""
     energy = 0.0

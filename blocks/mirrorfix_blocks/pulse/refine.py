@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mirrorfix.numerics.kernels import inner, kernel
+from mirrorfix.numerics.kernels import helper, inner
+from mirrorfix.numerics.lanes import PAIRS, load, pairs, product, store
 
 _MOST_STEPS = 12
 _LONGEST_STEP = 0.3  # cells
@@ -71,7 +72,20 @@ def _correlations(table: np.ndarray, lag: float) -> tuple[complex, complex, comp
     at = lag + table.shape[1] // 2
     if not 2 <= at < table.shape[1] - 3:
         return 0j, 0j, 0j
-    return interpolate(table[0], at), interpolate(table[1], at), interpolate(table[2], at)
+    first, w = np.uint64(int(at) - 2), _weights(at - int(at))
+    value = slope = bend = 0j
+    for n in range(6):
+        point = first + np.uint64(n)
+        value += _scaled(table[0, point], w[n])
+        slope += _scaled(table[1, point], w[n])
+        bend += _scaled(table[2, point], w[n])
+    return value, slope, bend
+
+
+@inner
+def _scaled(value: complex, weight: float) -> complex:
+    """numba would make the weight complex first."""
+    return complex(value.real * weight, value.imag * weight)
 
 
 @inner
@@ -84,7 +98,13 @@ def add_pulse(response: Response, delay: float, amplitude: complex) -> None:
     skip = max(0, -start)
     out = response.residual[start + skip : start + len(shape) - 5]
     near = shape[skip:]
-    for n in range(len(out)):
+    whole, size = len(out) - len(out) % PAIRS, pairs(amplitude.real, amplitude.imag)
+    for n in range(0, whole, PAIRS):
+        pulse = pairs(0.0, 0.0)
+        for m in range(6):
+            pulse += load(near, n + m) * pairs(w[m], w[m])
+        store(out, n, load(out, n) + product(pulse, size))
+    for n in range(whole, len(out)):
         re = im = 0.0
         for m in range(6):
             re += w[m] * near[n + m].real
@@ -98,18 +118,19 @@ def _eliminate(matrix: np.ndarray, pivots: int) -> None:
 
     [[A, B], [C, D]] is left with A^-1 B in place of B, and D - C A^-1 B in place of D.
     """
-    for p in range(pivots):
+    one, rows, columns = np.uint64(1), np.uint64(matrix.shape[0]), np.uint64(matrix.shape[1])
+    for p in range(np.uint64(pivots)):  # unsigned: no index is tested for counting from the end
         scale = 1 / max(matrix[p, p].real, 1e-300)
-        for j in range(p + 1, matrix.shape[1]):
+        for j in range(p + one, columns):
             matrix[p, j] *= scale
-        for i in range(matrix.shape[0]):
+        for i in range(rows):
             if i != p:
                 factor = matrix[i, p]
-                for j in range(p + 1, matrix.shape[1]):
+                for j in range(p + one, columns):
                     matrix[i, j] -= factor * matrix[p, j]
 
 
-@kernel
+@helper
 def solve(response: Response, delays: np.ndarray) -> Solution:
     """The best amplitudes for these delays. The residual must still hold these pulses."""
     k = len(delays)
@@ -143,7 +164,7 @@ def solve(response: Response, delays: np.ndarray) -> Solution:
     return Solution(delays, amplitudes, energy, gradient, curvature)
 
 
-@kernel
+@helper
 def divide(curvature: np.ndarray, vector: np.ndarray, damping: float, prior: float) -> np.ndarray:
     """Solve a curvature whose diagonal has been raised by a share, and by a constant."""
     k = len(vector)
@@ -170,7 +191,7 @@ def _space_out(delays: np.ndarray, gap: float, low: float, high: float) -> None:
         delays[i] = min(delays[i], delays[i + 1] - gap if i + 1 < len(delays) else high)
 
 
-@kernel
+@helper
 def climb(
     response: Response, delays: np.ndarray, low: float, high: float, enough: float
 ) -> Solution:

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from mirrorfix.numerics.kernels import kernel
+from mirrorfix.numerics.kernels import inner, kernel
+from mirrorfix.numerics.selection import where_highest
 from mirrorfix_blocks.pulse import pursuit
 from mirrorfix_blocks.pulse.fitting import FALSE_PULSE_CHANCE, Trust
 from mirrorfix_blocks.pulse.floor import median_power
@@ -107,7 +108,7 @@ class Snippet:
         matched = MatchedFilter(rough, Band(size, self.real, rough.bandwidth))
         output = matched.apply(transform(samples, size))[: math.ceil(len(samples) / matched.step)]
         power = output_power(output, samples, matched.step)
-        noise = measure_noise(power, matched.cell)
+        noise = measure_noise(power, matched.cell, 0.0)
         self.holds_pulse = power.max() > threshold(
             noise, len(power) / matched.cell, FALSE_PULSE_CHANCE
         )
@@ -132,27 +133,39 @@ class Snippet:
         matched = MatchedFilter(shape, self._band)
         output = matched.apply(self._spectrum)
         unit = self._misfit / matched.energy
-        gap = self._gap * matched.cell
-        response = Response(output.copy(), matched.table, matched.cell, gap, unit)
-        pulses = pursuit.no_pulses(_MOST_PULSES)
-        bar = np.full(len(output), PULSE_PRICE * unit)
-        pursuit.grow(response, pulses, bar, np.ones(len(output)), 0.0)
-        count = int(pulses.used[0])
-        cost = PULSE_PRICE * count - pursuit.explained(response, output, pulses) / unit
-        delays, sizes = pulses.delays[:count] / matched.cell, np.abs(pulses.amplitudes[:count])
-        return Trial(cost, count, count > 0 and self._fits(shape, delays, sizes))
+        response = Response(
+            output.copy(), matched.table, matched.cell, self._gap * matched.cell, unit
+        )
+        return _try(response, output, shape.template is not None, self.real)
 
-    def _fits(self, shape: Shape, delays: np.ndarray, sizes: np.ndarray) -> bool:
-        """A wrong shape takes two or more close pulses to make up each true one."""
-        gaps = np.full(len(delays) + 1, math.inf)
-        gaps[1:-1] = delays[1:] - delays[:-1]
-        if shape.template is not None:  # ringing may follow, but the rise must match
-            return bool(gaps[sizes.argmax()] > _CLOSE_CELLS)
-        alone = np.minimum(gaps[:-1], gaps[1:]) > _CLOSE_CELLS
-        if len(delays) > _MOST_PULSES // 2:  # among many, some are alone by chance
-            return bool(alone[sizes.argmax()])
-        pair = len(delays) == 2 and not self.real
-        return pair or bool(alone[sizes > _STRONG * sizes.max()].any())
+
+@kernel
+def _try(response: Response, output: np.ndarray, is_template: bool, real: bool) -> Trial:
+    pulses, unit = pursuit.no_pulses(_MOST_PULSES), response.noise
+    bar = np.full(len(output), PULSE_PRICE * unit)
+    pursuit.grow(response, pulses, bar, np.ones(len(output)), 0.0)
+    count = pulses.used[0]
+    cost = PULSE_PRICE * count - pursuit.explained(response, output, pulses) / unit
+    delays, powers = pulses.delays[:count], power_of(pulses.amplitudes[:count])
+    close = _CLOSE_CELLS * response.cell
+    return Trial(cost, count, count > 0 and _fits(delays, powers, close, is_template, real))
+
+
+@inner
+def _fits(
+    delays: np.ndarray, powers: np.ndarray, close: float, is_template: bool, real: bool
+) -> bool:
+    """A wrong shape takes two or more close pulses to make up each true one."""
+    top, count = where_highest(powers), len(delays)
+    if is_template:  # ringing may follow, but the rise must match
+        return top == 0 or delays[top] - delays[top - 1] > close
+    fits = count == 2 and not real
+    for i in range(count):
+        # Among many, some are alone by chance.
+        counts = i == top if count > _MOST_PULSES // 2 else powers[i] > _STRONG**2 * powers[top]
+        is_clear = i == 0 or delays[i] - delays[i - 1] > close
+        fits |= counts and is_clear and (i == count - 1 or delays[i + 1] - delays[i] > close)
+    return fits
 
 
 @kernel

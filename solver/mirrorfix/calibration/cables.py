@@ -6,16 +6,15 @@ import numpy as np
 
 from mirrorfix.clocks.adjustment import Adjustment, Bursts, has_moved
 from mirrorfix.clocks.first_paths import LEAST_SIGMA, FirstPaths
+from mirrorfix.clocks.witness import Testimony, Witness
 from mirrorfix.messages import DelayVector
 from mirrorfix.site import Site
-from mirrorfix.solver import Solver
-from mirrorfix.timing import Timing, wrapped
-from mirrorfix.tracking import Tracker
+from mirrorfix.timing import wrapped
 
 Burst = tuple[Sequence[float] | None, Sequence[DelayVector]]
 
 _STARTS = 12
-_SEARCHED, _REFINED = 200, 3000  # bursts, at most
+_SIGHTED, _SEARCHED, _REFINED = 150, 200, 3000  # bursts, at most
 _RIVAL_SCORE = 0.95  # Other delays that score this near the best leave the choice open.
 _RIVAL_DISTANCE = 0.5  # metres
 
@@ -33,14 +32,20 @@ def find_delays(site: Site, bursts: Iterable[Burst]) -> dict[str, float]:
     shared = list(_shared_clocks(site))
     if not shared:
         return {}
-    bursts = _placed_by_echoes(site, bursts)
+    witness = Witness(site)
     paths, metres_per_ns = FirstPaths(site), site.speed * 1e-9
     for members in shared:
-        pseudoranges, known = _tabulate(paths, members, bursts)
+        pseudoranges, known, heard = _tabulate(paths, members, bursts)
         if not len(known):
             continue
         sigma = np.median([paths.sigma(vector) for _, vectors in bursts for vector in vectors])
-        fit = _search(paths, pseudoranges, float(sigma), known)
+        testimony = Testimony(_SIGHTED)
+        for row in np.random.default_rng(0).permutation(np.flatnonzero(np.isnan(known[:, 0])))[
+            :_SIGHTED
+        ]:
+            testimony.add(pseudoranges[row], witness.sight(heard[row]))
+        told = testimony.verdict()
+        fit = _search(paths, pseudoranges, float(sigma), known, told)
         names = [s.name for s, usable in zip(site.stations, fit.usable, strict=True) if usable]
         delays = dict(zip(names, (fit.delays[fit.usable] / metres_per_ns).tolist(), strict=True))
         if len(delays) > 1:
@@ -68,29 +73,14 @@ def _shared_clocks(site: Site) -> Iterator[list[str]]:
             yield members
 
 
-def _placed_by_echoes(site: Site, bursts: list[Burst]) -> list[Burst]:
-    """Fill in the places of which the stations are sure, each on a clock of its own."""
-    references, placed = {reference.tag for reference in site.references}, list(bursts)
-    unplaced = [
-        (number, vectors)
-        for number, (place, vectors) in enumerate(bursts)
-        if place is None
-        and any(len(vector.delays_ns) > 1 and vector.tag not in references for vector in vectors)
-    ]
-    if unplaced:
-        tracker = Tracker(Solver(site))
-        for number, vectors in unplaced[:_REFINED]:
-            fix = tracker.update(vectors, [Timing()] * len(vectors))
-            if fix.status == "ok":
-                placed[number] = fix.position, vectors
-    return placed
-
-
 def _tabulate(
     paths: FirstPaths, members: list[str], bursts: list[Burst]
-) -> tuple[np.ndarray, np.ndarray]:
-    """One clock's pseudoranges, and their places. A tag that pauses at no known place is cut."""
-    site, rows, places = paths.site, [], []
+) -> tuple[np.ndarray, np.ndarray, list[dict[int, DelayVector]]]:
+    """One clock's pseudoranges, their places, and their vectors by station.
+
+    A tag that pauses at no known place is cut.
+    """
+    site, rows, places, kept = paths.site, [], [], []
     references = {reference.tag: reference.position for reference in site.references}
     last: dict[str, np.ndarray] = {}
     for place, vectors in bursts:
@@ -111,22 +101,31 @@ def _tabulate(
                 continue
             last[tag] = row
         rows.append(row)
+        kept.append({site.stations.index(site.station(v.station)): v for v in vectors})
         # With no height, a place is found along with the delays.
         is_whole = place is not None and len(place) >= paths.axes
         places.append(
             paths.finder.in_space(place) if place is not None and is_whole else [np.nan] * 3
         )
-    return np.array(rows), np.array(places)
+    return np.array(rows), np.array(places), kept
 
 
 def _search(
-    paths: FirstPaths, pseudoranges: np.ndarray, sigma: float, known: np.ndarray
+    paths: FirstPaths,
+    pseudoranges: np.ndarray,
+    sigma: float,
+    known: np.ndarray,
+    told: Adjustment | None,
 ) -> Adjustment:
     def at_most(count: int) -> Bursts:
         # At random, since a stride may fall in step with tags that take turns.
         rows = np.random.default_rng(0).permutation(len(known))[:count]
         return Bursts(paths, pseudoranges[rows], sigma, known[rows])
 
+    if told and told.usable[np.isfinite(pseudoranges).any(axis=0)].all():
+        # First paths that are half blocked come late, which only the echoes allow for.
+        is_enough = np.isnan(known).all() and told.sigmas[told.usable].max() < LEAST_SIGMA
+        return told if is_enough else at_most(_REFINED).adjust(told.delays, told=told, near=True)
     few = at_most(_SEARCHED)
     fits = sorted(map(few.adjust, few.starts(_STARTS)), key=lambda fit: -fit.score)
     best = at_most(_REFINED).adjust(fits[0].delays, near=True)

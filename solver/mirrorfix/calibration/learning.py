@@ -1,6 +1,5 @@
 """Learns a site's echoes, and how far to trust them, by leaving out blocks of the walk in turn."""
 
-import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -15,6 +14,7 @@ from mirrorfix.calibration.trial import FOLDS, Outcome, Trial, clearness, find_b
 from mirrorfix.channel.echo_map import build_maps
 from mirrorfix.channel.parameters import parameters_of
 from mirrorfix.likelihood.surveyed import Painter
+from mirrorfix.scoring import CHI2_95
 from mirrorfix.site import Site
 from mirrorfix.site.learnt import Confidence
 from mirrorfix.solver import Solver
@@ -24,7 +24,7 @@ from mirrorfix.tracking import Tracker
 _CLEAR = 3.0  # standard errors, by which the map must beat chance at left-out places
 _TRUSTS = np.array([0.3, 0.4, 0.5, 0.6, 0.7, 0.85, 1.0])
 _ERRORS = np.arange(0.0, 0.61, 0.02)  # those tried, in radii of the site
-_COVERAGE, _CHI2_95 = 0.88, -2 * math.log(0.05)  # of left-out fixes, by their 95% ellipses
+_COVERAGE = 0.88  # of left-out fixes, by their 95% ellipses
 # More only cost time: bursts that choose the trust, that are tried, and tried by each station.
 _MOST_WEIGHED, _MOST_TRIED, _MOST_ALONE = 300, 900, 200
 
@@ -144,7 +144,7 @@ class Learning:
         for error in radius * _ERRORS:
             precisions = np.linalg.inv(spreads + error**2 * np.eye(2))
             if (
-                np.mean(np.einsum("na,nab,nb->n", misses, precisions, misses) < _CHI2_95)
+                np.mean(np.einsum("na,nab,nb->n", misses, precisions, misses) < CHI2_95)
                 >= _COVERAGE
             ):
                 break

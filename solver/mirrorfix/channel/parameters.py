@@ -52,7 +52,6 @@ class Parameters(NamedTuple):
     diffuse_window: float = 10.0  # over which the diffuse profile is smoothed
     ringing: float = 0.6  # how long antennas may ring after a pulse; as measured in the hall
     diffuse_share: float = 0.44  # of that profile, that is not the paths themselves
-    tail: float = 5.0  # the shape of Student's law for a tap
     missing: float = 0.14  # the chance that an echo is not there
     fade: float = 1.5  # a first path may be this much weaker than it should be, and not blocked
 

@@ -20,8 +20,10 @@ def add_bell(samples: np.ndarray, centre: float, deviation: float, height: compl
     """Add a Gaussian, whose centre and deviation are in samples."""
     reach, scale = _REACH * deviation, _PER_DEVIATION / deviation
     first = int(min(max(centre - reach + 1, 0.0), len(samples)))
-    for i in range(first, int(max(min(centre + reach + 1, len(samples)), 0.0))):
-        samples[i] += height * _BELL[int(abs(i - centre) * scale)]
+    away, end = (first - centre) * scale, int(max(min(centre + reach + 1, len(samples)), 0.0))
+    for i in range(np.uint64(first), np.uint64(end)):  # unsigned: no test for wrapping around
+        samples[i] += height * _BELL[np.uint32(abs(away))]
+        away += scale
 
 
 @inner

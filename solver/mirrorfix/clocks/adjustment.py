@@ -20,6 +20,7 @@ _COARSE_GATES, _FINE_GATES = (16, 10, 6, 4, 2.4), (1.6, 1, 1)
 _DECORRELATION = 0.5  # Bursts from within this of each other share their multipath error.
 _LEAST_AGREEMENT = 0.3  # of the bursts that could agree; wrong delays reach 0.2 by chance
 _LEAST_SPOTS = 10  # at which a station agrees, unless it does so at known places
+_FEW_RESIDUALS = 4
 _MOVED = 0.15
 
 
@@ -72,10 +73,10 @@ class Bursts:
         """Guesses at the delays: by the known places, then by where a walk's middle may be."""
         paths, known = self._paths, self._is_known
         if known.any():
-            yield _typical(self._pseudoranges[known] - paths.ranges(self._known[known]))
+            yield typical_leads(self._pseudoranges[known] - paths.ranges(self._known[known]))
         if known.all():
             return
-        typical, cells = _typical(self._pseudoranges[~known]), paths.cells
+        typical, cells = typical_leads(self._pseudoranges[~known]), paths.cells
         ranges, distances = paths.ranges(cells), np.full(len(cells), np.inf)
         cell = np.linalg.norm(cells - cells.mean(axis=0), axis=1).argmin()
         for _ in range(count):  # Each is the farthest from all before it.
@@ -84,28 +85,39 @@ class Bursts:
             cell = distances.argmax()
 
     def adjust(
-        self, start: np.ndarray, prior: np.ndarray | None = None, *, near: bool = False
+        self,
+        start: np.ndarray,
+        prior: np.ndarray | None = None,
+        *,
+        near: bool = False,
+        told: Adjustment | None = None,
     ) -> Adjustment:
         """The best delays that `start` leads to. `prior` is their standard deviation about 0.
 
+        `told` is what else is known of them, but for a constant.
         Each burst's place and offset are projected out, which leaves a linear problem.
         """
         spread = np.full(len(start), _UNKNOWN_SIGMA) if prior is None else prior
         precision = np.minimum(spread, _UNKNOWN_SIGMA) ** -2.0
         delays, loose = start.copy(), spread >= _UNKNOWN_SIGMA
+        sureness = np.zeros(len(start)) if told is None else told.sigmas**-2.0
+        vouched = np.diag(sureness) - np.outer(sureness, sureness) / (sureness.sum() or 1)
         for gate in _FINE_GATES if near else _COARSE_GATES + _FINE_GATES:
             located, sigma = self.locate(delays, gate), gate * self._sigma
-            weights = _independence(located) / sigma**2
+            weights = _independence(located) / _scatter(located, sigma) ** 2
             information = np.einsum("b,bst->st", weights, located.projectors)
             gradient = np.einsum("b,bst,bt->s", weights, located.projectors, located.residuals)
             # A light pull to where they are keeps the delays that the bursts leave free in place.
             step = np.linalg.solve(
-                information + np.diag(precision + loose * 0.1),
-                gradient - precision * delays * ~loose,
+                information + vouched + np.diag(precision + loose * 0.1),
+                gradient
+                + (vouched @ (told.delays - delays) if told else 0)
+                - precision * delays * ~loose,
             )
             delays += step
         credible = self._credible(located)
-        information *= np.outer(credible, credible)
+        information = information * np.outer(credible, credible) + vouched
+        credible |= sureness > 0
         sigmas = _relative_sigmas(np.linalg.inv(information + np.diag(precision)), USABLE * sigma)
         misfit = (located.residuals**2).sum() / sigma**2
         score = GATE**2 * located.redundancy.sum() - misfit
@@ -124,16 +136,16 @@ class Bursts:
 
 
 def has_moved(pseudoranges: np.ndarray, before: np.ndarray | None) -> bool:
-    """Whether a tag is elsewhere. One station's change alone may be a path that comes and goes."""
+    """Whether a tag is elsewhere. Among four, a lone change may be a path that comes and goes."""
     if before is None:
         return True
     changes = sorted(change for change in (pseudoranges - before).tolist() if change == change)
-    if len(changes) < 3:
-        return len(changes) < 2 or changes[1] - changes[0] > _MOVED
+    if len(changes) < 4:
+        return len(changes) < 2 or changes[-1] - changes[0] > _MOVED
     return min(changes[-1] - changes[1], changes[-2] - changes[0]) > _MOVED
 
 
-def _typical(pseudoranges: np.ndarray) -> np.ndarray:
+def typical_leads(pseudoranges: np.ndarray) -> np.ndarray:
     """Each station's usual lead over the one that is heard most. 0 if they never hear together."""
     hub = np.isfinite(pseudoranges).sum(axis=0).argmax()
     with warnings.catch_warnings():
@@ -142,6 +154,12 @@ def _typical(pseudoranges: np.ndarray) -> np.ndarray:
         offsets = np.nanmedian(pseudoranges - typical, axis=1, keepdims=True)
         chained = np.nanmedian(pseudoranges - offsets, axis=0)
     return np.nan_to_num(np.where(np.isnan(typical), chained, typical))
+
+
+def _scatter(located: Located, sigma: float) -> float:
+    """Of the first paths: `sigma`, unless many bursts show that it is less."""
+    count = located.redundancy.sum() + _FEW_RESIDUALS
+    return min(np.sqrt(((located.residuals**2).sum() + _FEW_RESIDUALS * sigma**2) / count), sigma)
 
 
 def _independence(located: Located) -> np.ndarray:

@@ -1,7 +1,8 @@
 """Checks a set of delays against the tags that move, and finds what they are off by.
 
 With more stations than it takes to place a tag, wrong delays leave first arrivals that no place
-explains. One blocked path does that too, but not all over the room.
+explains. One blocked path does that too, but not all over the room. With fewer stations in view,
+they leave a place that the echoes deny.
 """
 
 from collections import OrderedDict, deque
@@ -9,8 +10,9 @@ from itertools import islice
 
 import numpy as np
 
-from mirrorfix.clocks.adjustment import USABLE, Bursts, has_moved
+from mirrorfix.clocks.adjustment import USABLE, Adjustment, Bursts, has_moved
 from mirrorfix.clocks.first_paths import FirstPaths
+from mirrorfix.clocks.witness import Testimony, Witness
 from mirrorfix.messages import DelayVector
 
 _KEPT, _RECENT = 200, 30  # bursts
@@ -23,14 +25,26 @@ _BURSTS_PER_AGREEMENT, _CONCORD = 7, 0.2
 _STARTS = 12
 _BETTER, _EVIDENCE = 1.5, 80.0  # A burst that agrees adds about 8 to a score.
 _MAX_TAGS = 1000
+# The echoes place every kept burst at first; then every other one, while the delays are still being
+# learnt; and then one in so many.
+_FIRST_SIGHTINGS, _SIGHTINGS, _SIGHT_EVERY = 30, 150, 25
+_SURPRISE = 2.0  # deviations, beyond which the prior was too narrow
 
 
 class Audit:
     """Lengths are metres, and arrays have an entry for each of the site's stations."""
 
-    def __init__(self, paths: FirstPaths, prior: np.ndarray) -> None:
-        """`prior` is each delay's standard deviation in first paths' errors, or infinite."""
-        self._paths, self._prior = paths, prior.copy()
+    def __init__(
+        self, paths: FirstPaths, witness: Witness, prior: np.ndarray, learns: bool
+    ) -> None:
+        """`prior` is each delay's standard deviation in first paths' errors, or infinite.
+
+        It `learns` if the `errors` will be taken out, and not only told.
+        """
+        self._paths, self._prior, self._learns = paths, prior.copy(), learns
+        self._witness, self._testimony, self._sighted = witness, Testimony(_SIGHTINGS), 0
+        self._is_told = False  # whether the echoes have given a verdict
+        self._outvoted = np.zeros(len(prior), bool)  # wrong by the first arrivals alone
         self._kept: deque[np.ndarray] = deque(maxlen=_KEPT)
         self._last: OrderedDict[str, np.ndarray] = OrderedDict()
         self._kept_at, self._count = 0.0, 0
@@ -73,12 +87,15 @@ class Audit:
         self._prior[stations] = np.inf
         self._sigmas = np.where(stations, np.inf, self.sigmas)
         self._kept.clear()
+        self._hear_anew()
 
     def is_due(self, time: float) -> bool:
         """Whether a burst at this time would be looked at."""
         return not 0 < abs(time - self._kept_at) < _SPACING_S
 
-    def add(self, tag: str, time: float, pseudoranges: np.ndarray) -> None:
+    def add(
+        self, tag: str, time: float, pseudoranges: np.ndarray, heard: dict[int, DelayVector]
+    ) -> None:
         if np.isfinite(pseudoranges).sum() < 2 or not has_moved(pseudoranges, self._last.get(tag)):
             return
         is_new = self._last.pop(tag, None) is None
@@ -89,8 +106,26 @@ class Audit:
             return
         self._kept.append(pseudoranges)
         self._kept_at, self._count = time, self._count + 1
+        is_wanted = self._learns or self.wrong.any() or not self._is_told
+        is_eager = is_wanted and self._sighted < _SIGHTINGS
+        if self._sighted < _FIRST_SIGHTINGS or self._count % (2 if is_eager else _SIGHT_EVERY) == 0:
+            self._testimony.add(pseudoranges, self._witness.sight(heard))
+            self._sighted += 1
         if self._count % _CHECK_EVERY == 0 and len(self._kept) >= _CHECK_EVERY:
             self._check()
+        elif self._sighted < _FIRST_SIGHTINGS and self._denied(self._testimony.verdict()).any():
+            self._fit(searching=False)  # That cannot wait for a check.
+
+    def _hear_anew(self) -> None:
+        self._testimony.clear()
+        self._sighted = 0
+
+    def _denied(self, told: Adjustment | None) -> np.ndarray:
+        """The delays that the echoes contradict."""
+        if told is None:
+            return np.zeros(len(self._prior), bool)
+        sigmas = np.where(np.isfinite(self._prior), told.sigmas, np.inf)
+        return told._replace(sigmas=sigmas).outliers()[1]
 
     @property
     def _known(self) -> np.ndarray:
@@ -101,6 +136,8 @@ class Audit:
         discord = self._disagree(known)
         if discord and not self.in_discord:  # The older bursts may be from before a change.
             self._kept = deque(list(self._kept)[-_RECENT:], maxlen=_KEPT)
+            if self._sighted > _FIRST_SIGHTINGS:
+                self._hear_anew()
         heard = np.isfinite(list(self._kept)).any(axis=0)
         searching = discord or self.in_discord or bool(self.wrong.any() or (heard & ~known).any())
         if len(self._kept) <= 2 * _FIT_EVERY or self._count % _FIT_EVERY == 0:
@@ -142,4 +179,21 @@ class Audit:
             wrong = (wrong | stated & ~free.usable) if wrong.any() else stated
             prior = np.where(wrong, np.inf, prior)
             held = bursts.adjust(np.where(np.isfinite(prior), 0.0, offsets), prior, near=True)
+        if (wrong & ~self._outvoted & ~self.wrong).any() and self._sighted > _FIRST_SIGHTINGS:
+            self._hear_anew()  # What the echoes said may be from before a change.
+        self._outvoted, told = wrong, self._testimony.verdict()
+        self._is_told = told is not None
+        if told:
+            wrong = wrong | self._denied(told)
+            held = self._with_echoes(bursts, told, np.where(wrong, np.inf, prior))
         self.errors, self._sigmas, self.wrong = held.delays, held.sigmas, wrong
+
+    def _with_echoes(self, bursts: Bursts, told: Adjustment, prior: np.ndarray) -> Adjustment:
+        """A delay that is further off than its prior allows is taken to have had a wider one."""
+        both = told.usable & np.isfinite(prior)
+        start = told.delays - (np.median(told.delays[both]) if both.any() else 0.0)
+        start = np.where(told.usable, start, self.errors)
+        is_surprise = np.abs(start) > _SURPRISE * np.hypot(prior, told.sigmas)
+        return bursts.adjust(
+            start, np.where(is_surprise, np.abs(start), prior), near=True, told=told
+        )

@@ -32,6 +32,7 @@ class Edge(NamedTuple):
     after_ns: float  # the vector's first pulse
     sigma: float  # metres, with the plan's tolerance
     is_strong: bool  # more like a clear path than a blocked one
+    loud_ns: float  # the same for the first arrival that is nearly as loud as any
 
 
 class Located(NamedTuple):
@@ -82,10 +83,11 @@ class FirstPaths:
         Among dense echoes the first pulse can be a faint one, up to a pulse's length early.
         """
         if not self._ear.tap_step(vector):
-            return Edge(0.0, self.sigma(vector), False)
+            return Edge(0.0, self.sigma(vector), False, 0.0)
         link = self._ear.hear([vector], [Timing()]).links[0]
         sigma = math.sqrt(link["first_variance"] + self.site.tolerance**2)
-        return Edge(float(link["first"]) * 1e9 / self.site.speed, sigma, link["faintness"] < 1)
+        first, loud, _ = (link["anchors"] * 1e9 / self.site.speed).tolist()
+        return Edge(first, sigma, link["faintness"] < 1, loud)
 
     def too_late(self, pseudoranges: dict[int, float]) -> set[int]:
         """The stations that hear later than another by more than the way between the two."""

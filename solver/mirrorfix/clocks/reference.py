@@ -8,8 +8,9 @@ import numpy as np
 from mirrorfix.clocks.adjustment import USABLE
 from mirrorfix.clocks.audit import Audit
 from mirrorfix.clocks.echoes import Echoes
-from mirrorfix.clocks.first_paths import FirstPaths
+from mirrorfix.clocks.first_paths import Edge, FirstPaths
 from mirrorfix.clocks.offsets import Offsets
+from mirrorfix.clocks.witness import Witness
 from mirrorfix.messages import DelayVector
 from mirrorfix.site.description import Reference
 from mirrorfix.timing import wrapped
@@ -29,7 +30,7 @@ Arrivals = dict[int, tuple[float, float]]
 class Beacon:
     """Follows every pair of stations that hear one reference tag, so no station is essential."""
 
-    def __init__(self, paths: FirstPaths, reference: Reference) -> None:
+    def __init__(self, paths: FirstPaths, witness: Witness, reference: Reference) -> None:
         site, places = paths.site, np.array([paths.finder.in_space(reference.position)])
         self.tag, self._paths = reference.tag, paths
         self._ns_per_metre = 1e9 / site.speed
@@ -45,10 +46,10 @@ class Beacon:
         self._surprises = [0] * len(self._pairs)
         self._echoes = [Echoes(site.speed) for _ in clocks]
         self._changes = 0
-        self._heard: set[int] = set()
+        self._firsts: dict[int, Edge] = {}  # as each station first heard it
         self._intervals_s: list[float] = []
         # The tag's own multipath is the same on every packet: a bias, and not a noise.
-        self.audit = Audit(paths, np.where(paths.views(places)[0], 1.0, np.inf))
+        self.audit = Audit(paths, witness, np.where(paths.views(places)[0], 1.0, np.inf), True)
         self.heard_at: float | None = None
         self.has_moved = False
 
@@ -73,10 +74,12 @@ class Beacon:
         if self._is_away([verdict for verdict in changed.values() if verdict is not None]):
             return set()
         edges = {i: self._paths.edge(vector) for i, vector in vectors.items()}
-        for i in edges.keys() - self._heard:
+        for i in edges.keys() - self._firsts.keys():
             self.audit.scale_prior(i, edges[i].sigma / self.audit.sigma)
-        self._heard |= edges.keys()
-        sent_ns = {i: edge.after_ns - self._flights_ns[i] for i, edge in edges.items()}
+            self._firsts[i] = edges[i]
+        sent_ns = {
+            i: _steady_ns(e, self._firsts[i]) - self._flights_ns[i] for i, e in edges.items()
+        }
         measured, jumped, unexplained = {}, set[tuple[int, int]](), set[tuple[int, int]]()
         for i, j in combinations(sorted(vectors), 2):
             pair, time, at_ns = self._pairs[i, j], vectors[i].time, vectors[i].arrival_ns or 0.0
@@ -162,6 +165,11 @@ class Beacon:
         return wrapped(
             wrapped(vectors[j].arrival_ns or 0.0) - wrapped(vectors[i].arrival_ns or 0.0)
         )
+
+
+def _steady_ns(edge: Edge, first: Edge) -> float:
+    """A faint first path comes and goes with the noise. A loud echo keeps its distance from it."""
+    return edge.after_ns if first.is_strong else edge.loud_ns - first.loud_ns + first.after_ns
 
 
 def _culprits(pairs: set[tuple[int, int]], heard: dict[int, DelayVector]) -> set[int]:

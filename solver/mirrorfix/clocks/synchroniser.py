@@ -11,6 +11,7 @@ from mirrorfix.clocks.audit import Audit
 from mirrorfix.clocks.first_paths import FirstPaths
 from mirrorfix.clocks.reference import Arrivals, Beacon
 from mirrorfix.clocks.troubles import Troubles
+from mirrorfix.clocks.witness import Witness
 from mirrorfix.messages import DelayVector
 from mirrorfix.site import Site
 from mirrorfix.timing import Timing, stated_timings, wrapped
@@ -36,11 +37,13 @@ class Synchroniser:
         clocks = [None if s.delay_ns is None else s.clock for s in site.stations]
         shared = [c for c in dict.fromkeys(clocks) if c is not None and clocks.count(c) > 1]
         if shared or (site.references and len(clocks) > 1):
-            self._paths = FirstPaths(site)
+            self._paths, witness = FirstPaths(site), Witness(site)
             for clock in shared:
                 prior = np.where([clock == other for other in clocks], _STATED_PRIOR, np.inf)
-                self._stated[clock] = Audit(self._paths, prior)
-            self._beacons = {each.tag: Beacon(self._paths, each) for each in site.references}
+                self._stated[clock] = Audit(self._paths, witness, prior, False)
+            self._beacons = {
+                each.tag: Beacon(self._paths, witness, each) for each in site.references
+            }
         self._troubles = Troubles(site, self._stated, self._beacons)
 
     @property
@@ -106,7 +109,7 @@ class Synchroniser:
             for i, (at, _) in arrivals.items():
                 pseudoranges[i] = (at + self._paths.edge(heard[i]).after_ns) / self._ns_per_metre
             audit.sigma = self._paths.sigma(vector)
-            audit.add(vector.tag, vector.time, pseudoranges)
+            audit.add(vector.tag, vector.time, pseudoranges, heard)
 
     def _by_statement(
         self, audit: Audit, arrivals: Arrivals, heard: dict[int, DelayVector]

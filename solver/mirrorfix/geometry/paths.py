@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -38,6 +40,8 @@ class PathFinder:
         self.scene, self.beams_by_station = build_scene(site, order, hidden)
         self.beams = [beam for beams in self.beams_by_station for beam in beams]
         self._names = [tuple(site.surfaces[i].name for i in beam.walls) for beam in self.beams]
+        self._levels = self.scene.levels[["z", "order"]].tolist()
+        self._mirrors = lru_cache(maxsize=4096)(self._unfolded_walls)
 
     def paths(self, place: Sequence[float], station: str | None = None) -> list[Path]:
         """The paths from `place` to one station or to all, shortest first."""
@@ -74,7 +78,7 @@ class PathFinder:
         """The names of a ray's surfaces, from the station to the tag."""
         if level == 0:
             return self._names[beam]
-        return tuple(name for _, name in self._bounces(station, beam, level, tag))
+        return tuple([name for _, name in self._bounces(station, beam, level, tag)])
 
     def _gain(
         self, station: str, beam: int, walls: tuple[str, ...], tag: Point, length: float
@@ -93,13 +97,11 @@ class PathFinder:
         mirrored = complex(*direction)
         for wall in self.beams[beam].walls:
             _, start, end, _, _ = self.site.surfaces[wall]
-            along = complex(*end) - complex(*start)
-            mirrored = (mirrored / along).conjugate() * along
+            mirrored = _mirror(mirrored, complex(*end) - complex(*start))
         return mirrored.real, mirrored.imag
 
     def _image(self, station: int, beam: int, level: int) -> Point:
-        z = self.scene.levels[station, level].item()[0]
-        return (*self.beams[beam].apex, z)
+        return (*self.beams[beam].apex, self._levels[station][level][0])
 
     def _unfold(self, beam: int, tag: Point) -> list[tuple[float, float, float]]:
         """The path in the plan: (share of its length, x, y) at the station, bounces and tag."""
@@ -122,15 +124,30 @@ class PathFinder:
 
     def _bounces(self, station: int, beam: int, level: int, tag: Point) -> list[tuple[float, str]]:
         """Each reflection in turn: the share of the path that lies before it, and its surface."""
-        shares = [point[0] for point in self._unfold(beam, tag)[1:-1]]
-        bounces = list(zip(shares, self._names[beam], strict=False))  # a corner is no bounce
-        z, order, _, _ = self.scene.levels[station, level].item()
+        (ax, ay), mirrors = self.beams[beam].apex, self._mirrors(beam)
+        x, y = tag[0] - ax, tag[1] - ay
+        bounces = [(1 / ((nx * x + ny * y) or 1.0), name) for nx, ny, name in mirrors]
+        z, order = self._levels[station][level]
         # Unfolded, the room is stacked on itself, and floors lie at even multiples of its height.
         for step in range(order):
             storey = -step if z < 0 or (z == 0 and tag[2] > 0) else step + 1
             share = (storey * (self.site.height or 0.0) - z) / ((tag[2] - z) or 1.0)
             bounces.append((share, "ceiling" if storey % 2 else "floor"))
-        return sorted(bounces, key=lambda bounce: bounce[0])
+        return sorted(bounces, key=itemgetter(0))
+
+    def _unfolded_walls(self, beam: int) -> list[tuple[float, float, str]]:
+        """Each wall as the image sees it: the normal whose product with a way from there is 1."""
+        apex, names = complex(*self.beams[beam].apex), self._names[beam]
+        lines: list[tuple[complex, complex]] = []
+        for wall in self.beams[beam].walls:
+            _, start, end, _, _ = self.site.surfaces[wall]
+            a, along = complex(*start), complex(*end) - complex(*start)
+            lines = [(_mirror(p - a, along) + a, _mirror(way, along)) for p, way in lines]
+            lines.append((a, along))
+        normals = []
+        for point, way in lines:
+            normals.append(1j * way / (((point - apex) * way.conjugate()).imag or 1e-30))
+        return [(n.real, n.imag, name) for n, name in zip(normals, names, strict=True)]
 
     def _turns(
         self, station: int, beam: int, level: int, tag: Point, shares: list[float]
@@ -142,3 +159,7 @@ class PathFinder:
         heights = [abs(math.remainder(z + share * (tag[2] - z), period)) for share in shares]
         plan = np.interp(shares, along, xs).tolist(), np.interp(shares, along, ys).tolist()
         return list(zip(*plan, heights, strict=True))
+
+
+def _mirror(way: complex, along: complex) -> complex:
+    return (way / along).conjugate() * along

@@ -1,5 +1,6 @@
 """Delay vectors, as the likelihoods take them. Here each station's likelihood is chosen."""
 
+import cmath
 import math
 from collections.abc import Mapping, Sequence
 
@@ -23,6 +24,8 @@ from mirrorfix.likelihood.records import (
 )
 from mirrorfix.likelihood.surveyed import NO_RASTER, binned
 from mirrorfix.messages import DelayVector
+from mirrorfix.numerics.kernels import brief
+from mirrorfix.numerics.selection import highest
 from mirrorfix.site import Site
 from mirrorfix.timing import Timing
 
@@ -83,37 +86,32 @@ class Ear:
         for number, (vector, clock, lag, sigma) in enumerate(rows):
             count, step = len(vector.delays_ns), steps[number]
             kind = RESPONSE if step else DELAY_LIST if count > 1 else FIRST_ARRIVAL
-            link = heard.links[number]
-            link["station"], link["kind"], link["count"] = (
-                self._numbers[vector.station],
-                kind,
-                count,
-            )
+            link, station = heard.links[number], self._numbers[vector.station]
+            link["station"], link["kind"], link["count"] = station, kind, count
             link["clock"], link["lag"], link["lag_variance"] = clock, lag, sigma * sigma
-            delays, sigmas = in_metres(self._site, vector, self._p.default_sigma)
-            heard.pulses["delay"][number, :count] = delays
             if step:
                 link["resolution"], link["trust"] = step, 1.0
                 link["early"] = self._diagonal
-                delays, pulses, noise = self._pulses(vector, delays)
+                delays, pulses, noise = self._pulses(vector, heard.pulses[number])
                 rebuild(heard, number, delays, pulses, noise, self._parameters)
-                if learnt := self._maps.get(self._numbers[vector.station]):
+                if learnt := self._maps.get(station):
                     self._check_bandwidth(vector)
                     found = self._binned(delays - link["first"], pulses, learnt.bin, learnt.bins)
                     heard.features[number], link["is_learnt"] = learnt.features(found), True
                     link["trust"] = self._p.survey_plan if heard.spare < 0 else 1.0
             else:
+                delays, sigmas = in_metres(self._site, vector, self._p.default_sigma)
+                heard.pulses["delay"][number, :count] = delays
                 heard.pulses["variance"][number, :count] = sigmas * sigmas
                 delay_list.describe(heard, number, self._parameters)
         return heard
 
     def response(self, vector: DelayVector, step: float, bins: int) -> tuple[np.ndarray, float]:
         """As a survey keeps it: amplitudes `step` apart from the first arrival, and the noise."""
-        link = self.hear([vector], [Timing()]).links[0]
-        delays, pulses, _ = self._pulses(vector, in_metres(self._site, vector)[0])
-        return self._binned(delays - link["first"], pulses, step, bins), float(
-            link["noise"]
-        ) or 1e-6
+        heard = self.hear([vector], [Timing()])
+        first, noise = heard.links[["first", "noise"]].item(0)
+        delays, pulses, _ = self._pulses(vector, heard.pulses[0])
+        return self._binned(delays - first, pulses, step, bins), noise or 1e-6
 
     def _binned(self, delays: np.ndarray, pulses: np.ndarray, step: float, bins: int) -> np.ndarray:
         return binned(delays / step, pulses, 2 * self._p.pulse_width / self._p.tap_spacing, bins)
@@ -142,18 +140,21 @@ class Ear:
         return int(min(span, self._longest) / step) + 8 if step else 0
 
     def _pulses(
-        self, vector: DelayVector, delays: np.ndarray
+        self, vector: DelayVector, listed: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray, float]:
-        """Delays, complex amplitudes of which the strongest is 1, and the noise power."""
-        sizes, to_ns = np.array(vector.amplitudes), 1e9 / self._site.speed
-        scale = sizes.max()
-        pulses = sizes / scale * np.exp(1j * np.array(vector.phases))
+        """Delays, complex amplitudes of which the strongest is 1, and the noise power.
+
+        The delays also go into the link's `listed` pulses, as they were before any ringing left.
+        """
+        to_ns, columns = 1e9 / self._site.speed, (vector.amplitudes, vector.phases)
+        table = np.array([vector.delays_ns, *columns], float)
+        delays, pulses, scale = _unpack(table, 1 / to_ns, listed)
         if ringing := self._site.calibration.ringing:
             delays, pulses = remove_ringing(
                 delays * to_ns, pulses, ringing, vector.bandwidth_hz or 1
             )
             delays = delays / to_ns
-        return delays, pulses, min((vector.noise or 0.0) / float(scale), 1e3) ** 2
+        return delays, pulses, min((vector.noise or 0.0) / scale, 1e3) ** 2
 
     def _spread(self, vectors: Sequence[DelayVector]) -> float:
         """From any place, an antenna's lag lies within its distance from the nearest other one."""
@@ -163,6 +164,20 @@ class Ear:
             for i, place in enumerate(places)
             if i
         )
+
+
+@brief
+def _unpack(
+    table: np.ndarray, metres_per_ns: float, listed: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, float]:
+    """From rows of delays, sizes and phases. Also gives the greatest size."""
+    delays, pulses = np.empty(table.shape[1]), np.empty(table.shape[1], np.complex128)
+    scale = highest(table[1])
+    for i in range(len(delays)):
+        delays[i] = min((table[0, i] - table[0, 0]) * metres_per_ns, 2 * _FARTHEST)
+        listed[i].delay = delays[i]
+        pulses[i] = cmath.rect(table[1, i] / scale, table[2, i])
+    return delays, pulses, scale
 
 
 def same_bandwidth(one: float, other: float) -> bool:

@@ -9,7 +9,7 @@ from mirrorfix.channel.paths import Channel, predict
 from mirrorfix.likelihood import delay_list, first_arrival, response
 from mirrorfix.likelihood.records import DELAY_LIST, RESPONSE, Heard, Work
 from mirrorfix.numerics.algebra import log_add, zero
-from mirrorfix.numerics.kernels import inner, record
+from mirrorfix.numerics.kernels import Record, inlined, inner, record
 
 # A clock's offset at one place, and the Jacobian by which its best value follows the place.
 OFFSET = record(value="f8", jacobian=("f8", 3))
@@ -24,20 +24,20 @@ class Problem(NamedTuple):
     work: Work
 
 
-@inner
+@inlined
 def score_link(
     problem: Problem, number: int, place: np.ndarray, offset: float, blur: float
 ) -> tuple[float, int]:
     """One link's log likelihood ratio per metre of its offset, and the number of its paths.
 
-    Leaves those in the work space, with their terms. This is the one interface to the likelihoods.
+    Leaves those in the work space, with their terms. `score_echoes` gives the rest of the ratio.
     """
     work, station = problem.work, problem.heard.links[number].station
     count = predict(problem.channel, station, place, work.rays, work.arrivals)
     return score_arrivals(problem, number, count, offset, blur)
 
 
-@inner
+@inlined
 def score_arrivals(
     problem: Problem, number: int, count: int, offset: float, blur: float
 ) -> tuple[float, int]:
@@ -57,32 +57,43 @@ def score_arrivals(
             work.terms[k].gradient, work.terms[k].information, work.terms[k].pulse = 0.0, 0.0, -1
         first = math.log(p.stray * first_arrival.score(link, count, offset, blur, p, work))
         return log_add(fit, first), count
-    fit = math.log(first_arrival.score(link, count, offset, blur, p, work))
-    if link.kind == RESPONSE:
-        echoes = response.score(heard, number, count, offset, blur, p, work)
-        fit += log_add(link.trust * echoes, math.log(p.stray))
-    return fit, count
+    return math.log(first_arrival.score(link, count, offset, blur, p, work)), count
+
+
+@inlined
+def score_echoes(problem: Problem, number: int, count: int, offset: float, blur: float) -> float:
+    """The part of a response's ratio that follows its first arrival."""
+    link, p = problem.heard.links[number], problem.channel.parameters[0]
+    if link.kind != RESPONSE or count == 0:
+        return 0.0
+    echoes = response.score(problem.heard, number, count, offset, blur, p, problem.work)
+    return log_add(link.trust * echoes, math.log(p.stray))
 
 
 @inner
-def evaluate(problem: Problem, place: np.ndarray, offsets: np.ndarray, blur: float) -> float:
-    """The log likelihood ratio of the burst, over "no place fits". `blur` widens every path.
+def evaluate(
+    problem: Problem, place: np.ndarray, offsets: np.ndarray, blur: float, with_echoes: bool
+) -> tuple[float, float]:
+    """The log likelihood ratio of the burst over "no place fits", in two parts to be added.
 
+    The second is that of the responses' echoes, if it is wanted. `blur` widens every path.
     Each clock's offset is integrated out by Laplace's method, and is left at its best value.
     """
     links, arrivals, terms = problem.heard.links, problem.work.arrivals, problem.work.terms
-    total, number, seen = 0.0, zero(), False
+    total, echoes, number, seen = 0.0, 0.0, zero(), False
     for clock in range(len(offsets)):
         offset, gradient, information = offsets[clock], 0.0, 0.0
         offset.jacobian[:] = 0.0
         while number < len(links) and links[number].clock == clock:
             link = links[number]
             fit, count = score_link(problem, number, place, offset.value + link.lag, blur)
+            if with_echoes:
+                echoes += score_echoes(problem, number, count, offset.value + link.lag, blur)
             total, number, seen = total + fit, number + 1, seen or count > 0
             # Where the first arrival is no path, the echoes still hold the offset to a tap or so.
             loose = 1 / (link.resolution**2 + link.first_variance + 4 * blur * blur)
             information += loose
-            for k in range(count):
+            for k in range(_informed(link, count)):
                 own = terms[k].information + loose * (k == 0)
                 gradient, information = (
                     gradient + terms[k].gradient,
@@ -95,4 +106,12 @@ def evaluate(problem: Problem, place: np.ndarray, offsets: np.ndarray, blur: flo
         offset.value -= gradient / information
         total += min(0.5 * gradient * gradient / information, _MOST_GAIN)
         total += 0.5 * math.log(2 * math.pi / information)
-    return total + problem.heard.spread if seen and math.isfinite(total) else -math.inf
+    if not (seen and math.isfinite(total + echoes)):
+        return -math.inf, 0.0
+    return total + problem.heard.spread, echoes
+
+
+@inner
+def _informed(link: Record, count: int) -> int:
+    """How many of a link's paths can have a term."""
+    return count if link.kind == DELAY_LIST else min(count, first_arrival.CANDIDATES)

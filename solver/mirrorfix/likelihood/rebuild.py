@@ -9,7 +9,7 @@ from mirrorfix.channel.pulse import add_bell, add_path
 from mirrorfix.likelihood.first_arrival import set_dominance
 from mirrorfix.likelihood.records import Heard, make_work
 from mirrorfix.likelihood.response import set_null
-from mirrorfix.numerics.kernels import Record, inner, kernel
+from mirrorfix.numerics.kernels import Record, helper, inner, kernel
 
 LEAD_TAPS = 2  # before the first arrival
 _FINE = 8  # samples a tap, in which the first arrival is sought
@@ -62,7 +62,7 @@ def rebuild(
     set_null(heard, number, p, make_work(heard))
 
 
-@kernel
+@helper
 def _set_background(
     heard: Heard, number: int, halves: np.ndarray, first: float, share: float, p: Record
 ) -> None:

@@ -87,7 +87,7 @@ class Work(NamedTuple):
     pairs: np.ndarray  # of a path and a pulse
     sums: np.ndarray  # over assignments, by pulse
     paths: np.ndarray  # the power profile of the paths
-    profile: np.ndarray  # and of all
+    profiles: np.ndarray  # and of all, in a column for each of two hypotheses
 
 
 # `before` sums the assignments of earlier paths to earlier pulses.
@@ -104,5 +104,5 @@ def make_work(heard: Heard) -> Work:
         np.empty(MAX_SCORED * 24, PAIR),
         np.empty(heard.pulses.shape[1] + 1),
         np.empty(heard.background.shape[1]),
-        np.empty(heard.background.shape[1]),
+        np.empty((heard.background.shape[1], 2)),
     )

@@ -19,6 +19,12 @@ from mirrorfix.numerics.algebra import log_add
 from mirrorfix.numerics.kernels import Record, inner
 
 _FAINT = 0.02  # a path with less power than this, over the background, is left out
+TAIL = 5  # the shape of Student's law for a tap; fitted
+
+# Of the last tap and the one before: the innovations, and the inverses of their variances. Then the
+# factor's entry between the two.
+_State = tuple[complex, complex, float, float, float]
+_START = 0j, 0j, 0.0, 0.0, 0.0
 
 
 @inner
@@ -28,14 +34,12 @@ def score(
     """The log likelihood ratio of the echoes, over "no place fits"."""
     link, background = heard.links[number], heard.background[number]
     _lay_paths(heard, number, count, offset, blur, p, work)
-    for i in range(2 * link.taps):
-        work.profile[i] = background[i].fixed + p.diffuse_share * background[i].diffuse
-        work.profile[i] += p.bare_gain * work.paths[i]
-    bare = innovations(heard, number, work.profile, p.bare_misshape, p, False) - link.null
-    for i in range(2 * link.taps):
-        work.profile[i] = background[i].fixed + p.diffuse_share * background[i].local
-        work.profile[i] += p.cluttered_gain * work.paths[i]
-    cluttered = innovations(heard, number, work.profile, p.cluttered_misshape, p, False) - link.null
+    for i in range(np.uint64(2 * link.taps)):
+        own, paths = background[i], work.paths[i]
+        work.profiles[i, 0] = own.fixed + p.diffuse_share * own.diffuse + p.bare_gain * paths
+        work.profiles[i, 1] = own.fixed + p.diffuse_share * own.local + p.cluttered_gain * paths
+    bare, cluttered = _ratios(link, heard.taps[number], work.profiles, p.bare_misshape, p)
+    bare, cluttered = bare - link.null, cluttered - link.null
     smooth = p.roughness_weight * (p.bare_roughness - link.roughness)
     work.bare[number], odds = (
         bare - cluttered + smooth,
@@ -84,68 +88,90 @@ def set_null(heard: Heard, number: int, p: Record, work: Work) -> None:
 
     That is the best of this room, and of a cluttered one with or without its paths' power.
     """
-    link, background, profile = heard.links[number], heard.background[number], work.profile
+    link, taps, background = heard.links[number], heard.taps[number], heard.background[number]
+    profiles, near = work.profiles, _correlation(p)
     for i in range(2 * link.taps):
-        profile[i] = background[i].fixed + p.diffuse_share * background[i].diffuse
-    link.null = innovations(heard, number, profile, p.bare_misshape, p, True)
-    for weight in (p.diffuse_share, p.null_diffuse):
-        for i in range(2 * link.taps):
-            profile[i] = background[i].fixed + weight * background[i].local
-        fit = innovations(heard, number, profile, p.cluttered_misshape, p, False)
-        link.null = max(link.null, fit)
+        profiles[i, 0] = background[i].fixed + p.diffuse_share * background[i].diffuse
+    # Echoes come at random, `p.missing` times twice a metre.
+    state, chance = _START, min(2 * p.missing * link.resolution, 0.5)
+    for n in range(link.taps):
+        state, ratio = _innovate(state, taps[n].value, profiles, n, 0, near, p.bare_misshape, link)
+        # Lomax's law of shape 1/2 lets one be of any strength.
+        spread = 1 + ratio / p.echo_strength
+        echo = 0.5 / p.echo_strength / (spread * math.sqrt(spread))
+        taps[n].null = 1 / (state[2] * ((1 - chance) / _surprise(ratio) + chance * echo))
+    for i in range(2 * link.taps):
+        profiles[i, 0] = background[i].fixed + p.diffuse_share * background[i].local
+        profiles[i, 1] = background[i].fixed + p.null_diffuse * background[i].local
+    link.null = max(0.0, max(_ratios(link, taps, profiles, p.cluttered_misshape, p)))
 
 
 @inner
-def innovations(
-    heard: Heard,
-    number: int,
-    profile: np.ndarray,
-    misshape: float,
-    p: Record,
-    is_null: bool,
-) -> float:
-    """The log likelihood ratio of the taps, given their power profile.
+def _ratios(
+    link: Record, taps: np.ndarray, profiles: np.ndarray, misshape: float, p: Record
+) -> tuple[float, float]:
+    """The taps' log likelihood ratios under two power profiles, the second of a cluttered room.
 
-    `p.tail` is the shape of Student's law, a whole number. `p.missing` is the chance that a tap
-    follows the null hypothesis instead; and under that, echoes come at random, twice that often
-    in a metre.
+    Each tap waits for the division of the one before, so two take little longer than one.
+    `p.missing` is the chance that a tap follows the null hypothesis instead.
     """
-    link, taps = heard.links[number], heard.taps[number]
-    near = math.exp(-((p.tap_spacing / p.pulse_width) ** 2) / 4)
-    far, exponent = near**4, int(p.tail + 0.5)
-    # Of the last tap and the one before: the innovation, and the inverse of its variance.
-    last, earlier, inverse_last, inverse_earlier = 0j, 0j, 0.0, 0.0
-    carried = 0.0  # the factor's entry between those two
-    total, product, chance = 0.0, 1.0, min(2 * p.missing * link.resolution, 0.5)
+    one = other = _START
+    near, first, second, logs = _correlation(p), 1.0, 1.0, (0.0, 0.0)
     for n in range(link.taps):
-        with_earlier = far * profile[max(2 * n - 2, 0)]
-        with_last = near * profile[max(2 * n - 1, 0)] - with_earlier * carried
-        by_earlier, carried = with_earlier * inverse_earlier, with_last * inverse_last
-        white = misshape * profile[2 * n] + link.noise
-        explained = by_earlier * with_earlier + carried * with_last
-        if explained > profile[2 * n]:  # a profile that is no sum of pulses may give no covariance
-            shrink = profile[2 * n] / explained
-            by_earlier, carried, explained = shrink * by_earlier, shrink * carried, profile[2 * n]
-        variance = profile[2 * n] - explained
-        earlier, last = last, taps[n].value - carried * last - by_earlier * earlier
-        if last.real**2 + last.imag**2 > 4:  # more than all the energy: the recursion has run away
-            earlier, last = 0j, taps[n].value
-        inverse_earlier, inverse_last = inverse_last, 1 / (variance + white)
+        value, null = taps[n].value, (1 - p.missing) * taps[n].null
+        one, ratio = _innovate(one, value, profiles, n, 0, near, misshape, link)
+        first *= p.missing + null * one[2] / _surprise(ratio)
+        other, ratio = _innovate(other, value, profiles, n, 1, near, p.cluttered_misshape, link)
+        second *= p.missing + null * other[2] / _surprise(ratio)
+        if not (1e-100 < first < 1e100 and 1e-100 < second < 1e100):
+            first, second, logs = 1.0, 1.0, (logs[0] + math.log(first), logs[1] + math.log(second))
+    return logs[0] + math.log(first), logs[1] + math.log(second)
 
-        # Pulses too faint to list were left out of the taps, so their power is put back.
-        power = last.real**2 + last.imag**2 + link.noise
-        spread = 1 + power * inverse_last / exponent
-        surprise = spread
-        for _ in range(exponent):
-            surprise *= spread
-        if is_null:  # Lomax's law of shape 1/2 lets a random echo be of any strength
-            echo = 0.5 / p.echo_strength / (1 + power * inverse_last / p.echo_strength) ** 1.5
-            taps[n].null = 1 / (inverse_last * ((1 - chance) / surprise + chance * echo))
-            continue
-        product *= p.missing + (1 - p.missing) * taps[n].null * inverse_last / surprise
-        if not 1e-100 < product < 1e100:
-            total, product = total + math.log(product), 1.0
-    return total + math.log(product)
+
+@inner
+def _correlation(p: Record) -> float:
+    """Of neighbouring taps."""
+    return math.exp(-((p.tap_spacing / p.pulse_width) ** 2) / 4)
+
+
+@inner
+def _innovate(
+    state: _State,
+    value: complex,
+    profiles: np.ndarray,
+    n: int,
+    column: int,
+    near: float,
+    misshape: float,
+    link: Record,
+) -> tuple[_State, float]:
+    """One row of the Cholesky factor. Also gives the innovation's power over its variance."""
+    last, earlier, inverse_last, inverse_earlier, carried = state
+    own = profiles[np.uint64(2 * n), column]
+    with_earlier = near**4 * profiles[np.uint64(max(2 * n - 2, 0)), column]
+    with_last = near * profiles[np.uint64(max(2 * n - 1, 0)), column] - with_earlier * carried
+    by_earlier, carried = with_earlier * inverse_earlier, with_last * inverse_last
+    explained = by_earlier * with_earlier + carried * with_last
+    if explained > own:  # a profile that is no sum of pulses may give no covariance
+        by_earlier, carried, explained = (
+            by_earlier * own / explained,
+            carried * own / explained,
+            own,
+        )
+    re = value.real - carried * last.real - by_earlier * earlier.real
+    im = value.imag - carried * last.imag - by_earlier * earlier.imag
+    if re * re + im * im > 4:  # more than all the energy: the recursion has run away
+        last, re, im = 0j, value.real, value.imag
+    inverse = 1 / (own - explained + misshape * own + link.noise)
+    # Pulses too faint to list were left out of the taps, so their power is put back.
+    ratio = (re * re + im * im + link.noise) * inverse
+    return (complex(re, im), last, inverse, inverse_last, carried), ratio
+
+
+@inner
+def _surprise(ratio: float) -> float:
+    """The inverse of Student's density, but for the variance."""
+    return (1 + ratio * (1 / TAIL)) ** (TAIL + 1)
 
 
 @inner

@@ -6,11 +6,12 @@ pair, which the kernel closes however the node dies, and then it ends.
 
 import contextlib
 import os
-import pickle
 import signal
 import socket
 from collections.abc import Sequence
 from typing import Any, NamedTuple, NoReturn
+
+from msgspec import msgpack
 
 from mirrorfix.messages import DelayVector, Fix
 from mirrorfix.node.solving import Failure, Solving
@@ -24,6 +25,10 @@ class Answer(NamedTuple):
     outcome: Fix | Failure
     tags: int
     problems: dict[str, str]
+
+
+_QUESTIONS = msgpack.Decoder(tuple[list[DelayVector], list[Timing]])
+_ANSWERS = msgpack.Decoder(Answer)
 
 
 class Worker:
@@ -61,7 +66,7 @@ class Worker:
             pass
         except ConnectionError:
             self.is_alive = False
-        return _unframed(self._unread)
+        return _unframed(self._unread, _ANSWERS)
 
     def close(self) -> None:
         self._socket.close()
@@ -87,7 +92,7 @@ def _serve(solving: Solving, connection: socket.socket) -> NoReturn:
         unread = bytearray()
         while chunk := connection.recv(_READ_BYTES):
             unread += chunk
-            for question in _unframed(unread):
+            for question in _unframed(unread, _QUESTIONS):
                 outcome = solving.solve(*question)
                 connection.sendall(_framed(Answer(outcome, solving.tags, solving.problems)))
     finally:
@@ -95,15 +100,14 @@ def _serve(solving: Solving, connection: socket.socket) -> NoReturn:
 
 
 def _framed(message: object) -> bytes:
-    """Pickle is safe here: only the node and its own fork can write to the pair."""
-    payload = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
+    payload = msgpack.encode(message, enc_hook=float)  # of NumPy's numbers
     return len(payload).to_bytes(_HEADER_BYTES, "big") + payload
 
 
-def _unframed(buffer: bytearray) -> list[Any]:
+def _unframed(buffer: bytearray, decoder: msgpack.Decoder[Any]) -> list[Any]:
     """Take the whole messages out of the buffer."""
     messages = []
     while len(buffer) >= (end := _HEADER_BYTES + int.from_bytes(buffer[:_HEADER_BYTES], "big")):
-        messages.append(pickle.loads(buffer[_HEADER_BYTES:end]))
+        messages.append(decoder.decode(buffer[_HEADER_BYTES:end]))
         del buffer[:end]
     return messages

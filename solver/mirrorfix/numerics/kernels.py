@@ -15,32 +15,53 @@ Record = Any  # an item of an array of `record`s, whose fields a kernel reads as
 # Sums may be reordered and fused, but infinities and NaNs keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "arcp", "nsz"}
 _OPTIONS: dict[str, Any] = {
-    "cache": True,
-    "nogil": True,
     "fastmath": _FAST_MATH,
     "error_model": "numpy",
+    "no_cfunc_wrapper": True,
 }
+# The wrapper for Python takes longer to compile than most functions do.
+_WITHIN = {"no_cpython_wrapper": True}
+
+
+def _compiled(function: Function, **options: Any) -> Function:
+    return cast(Function, numba.njit(**_OPTIONS, **options)(function))
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls, or that makes arrays."""
-    compiled: Any = numba.njit(**_OPTIONS)(function)
+    """Compile a function that Python calls. Other threads run meanwhile."""
+    return _cached(function, nogil=True)
+
+
+def brief(function: Function) -> Function:
+    """Compile a `kernel` that keeps the GIL: it ends sooner than another thread could wake."""
+    return _cached(function, nogil=False)
+
+
+def _cached(function: Function, nogil: bool) -> Function:
+    compiled: Any = _compiled(function, cache=True, nogil=nogil)
     # numba stamps cached code with the time of the kernel's own file, and so misses an edit to a
     # function or a constant that the kernel takes from another. It has no public hook for this.
     compiled._cache._cache_file._source_stamp = fingerprint(function.__module__)
     return cast(Function, compiled)
 
 
+def helper(function: Function) -> Function:
+    """Compile a function that only kernels call. It needs no wrapper for Python, and no cache."""
+    return _compiled(function, **_WITHIN)
+
+
 def inner(function: Function) -> Function:
-    """Compile a function that only kernels call, and that makes no arrays.
+    """Compile a `helper` that makes no arrays.
 
     It then need not count references to its arguments, which in an inner loop costs more than the
-    arithmetic, and needs no wrapper for Python, which takes longer to compile than the function.
+    arithmetic.
     """
-    options: dict[str, Any] = dict(
-        _OPTIONS, cache=False, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True
-    )
-    return cast(Function, numba.njit(**options)(function))
+    return _compiled(function, **_WITHIN, _nrt=False)
+
+
+def inlined(function: Function) -> Function:
+    """Compile an `inner` function into its callers: passing many arrays costs more than it does."""
+    return _compiled(function, **_WITHIN, _nrt=False, forceinline=True)
 
 
 def record(**fields: Any) -> np.dtype:

@@ -13,6 +13,7 @@ CELL = record(
     place=("f8", 3),
     size="f8",
     fit="f8",  # the log likelihood ratio over "no place fits"
+    echoes="f8",  # the part of it that the responses' echoes give
     rank="f8",  # the same, plus the log of the guide's density
     at_edge="?",
 )

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from mirrorfix.search.grid import BINS_PER_STEP, build_grid
 from mirrorfix.search.matches import pair_up
 from mirrorfix.search.refine import refine
 from mirrorfix.search.scan import scan
+from mirrorfix.site import Site
 from mirrorfix.timing import Timing
 
 # How many cells are scored exactly, in a search of the whole site: this share, within these bounds.
@@ -45,6 +47,8 @@ class Engine:
         self.ear = Ear(site, self.parameters, max(longest, site.diagonal), self.maps)
         self._painter = Painter(site, self.maps, self.parameters) if self.maps else None
         self._seeds = int(min(max(_SEED_SHARE * len(self.grid.places), _FEWEST_SEEDS), _MOST_SEEDS))
+        if parameters is None:
+            _by_site[id(site)] = self
 
     def hear(self, vectors: Sequence[DelayVector], timings: Sequence[Timing]) -> Heard:
         return self.ear.hear(vectors, timings)
@@ -80,6 +84,14 @@ class Engine:
         if self._painter:
             agreement = self._painter.agreement(learnt_features(heard), place[0], place[1])
         return Explanation(matches, sum(bare.tolist()) / len(bare), agreement)
+
+
+_by_site: WeakValueDictionary[int, Engine] = WeakValueDictionary()
+
+
+def engine_for(site: Site) -> Engine:
+    """One that is in use for this very site, if there is any: its tables take long to build."""
+    return _by_site.get(id(site)) or Engine(PathFinder(site, hidden=True))
 
 
 def _surroundings(guide: Guide, margin: float) -> np.ndarray:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mirrorfix.channel.paths import Channel
-from mirrorfix.likelihood.joint import Problem, score_link
+from mirrorfix.likelihood.joint import Problem, score_echoes, score_link
 from mirrorfix.likelihood.records import DELAY_LIST, RESPONSE, Heard, make_work
 from mirrorfix.likelihood.response import name_pulses
 from mirrorfix.numerics.kernels import kernel, record
@@ -26,6 +26,7 @@ def pair_up(
         offset = found.offsets[best, link.clock].value + link.lag
         count = score_link(problem, number, cell.place, offset, BLUR * cell.size)[1]
         if link.kind == RESPONSE:
+            score_echoes(problem, number, count, offset, BLUR * cell.size)
             name_pulses(heard, number, count, offset, problem.work)
         elif link.kind != DELAY_LIST:
             for k in range(count):  # a match is likely where it informs

@@ -12,9 +12,9 @@ from mirrorfix.channel.paths import Channel
 from mirrorfix.geometry.space import Space, free_axes, on_floor
 from mirrorfix.likelihood import surveyed
 from mirrorfix.likelihood.joint import OFFSET, Problem, evaluate
-from mirrorfix.likelihood.records import Heard, make_work
+from mirrorfix.likelihood.records import RESPONSE, Heard, make_work
 from mirrorfix.numerics.algebra import difference, norm, ranking, zero
-from mirrorfix.numerics.kernels import inner, kernel
+from mirrorfix.numerics.kernels import helper, inlined, inner, kernel
 from mirrorfix.search.cells import CELL, Cells, Guide, log_density
 
 BLUR = 12**-0.5  # of a path's length across a cell, in cells
@@ -22,6 +22,11 @@ _LEVELS = 9
 _LAG = 10.0  # nats behind the best, beyond which a cell stays whole
 _RESOLVED = (0.3, 0.2)  # the best cell's share of its neighbourhood, in two and three dimensions
 _FEWEST = 8  # cells that may be halved at any level
+# Where first arrivals check one another, less will do. The scan ranks so well that the seeds are
+# given up once so many in a row, or this share of them, have lagged.
+_PATIENCE, _PATIENT_SHARE = 5, 0.06
+_CHECKED = 0.6  # of the lag is enough
+_SAME_ECHOES = 0.125  # taps; a smaller cell inherits its score of the echoes, which are far coarser
 _FILLED, _FILLINGS = 3, 3  # the best cells whose missing neighbours are added, and how often
 
 
@@ -34,13 +39,7 @@ def refine(
     spare = 2 * free * _FILLED * _FILLINGS
     room = len(seeds.cells) + (4 * width + _LEVELS * _FEWEST) * 2**free + _LEVELS * spare
     found = Cells(np.empty(room, CELL), np.empty((room, heard.clocks), OFFSET))
-    first, end = zero(), len(seeds.cells)
-    for i in range(end):
-        found.cells[i] = seeds.cells[i]
-        for clock in range(heard.clocks):
-            found.offsets[i, clock] = seeds.offsets[i, clock]
-        _score(problem, guide, found, i)
-
+    first, end = zero(), _sow(problem, guide, seeds, found)
     for level in range(_LEVELS if end else 0):
         order, count = _by_rank(found, first, end), end
         for _ in range(_FILLINGS):
@@ -52,7 +51,9 @@ def refine(
             order, count = _by_rank(found, first, end), end
         if level == _LEVELS - 1 or _share(found, order[0], first, end) < _RESOLVED[free - 2]:
             break
-        first, least = end, found.cells[order[0]].rank - _LAG
+        lag = _LAG * (_CHECKED if heard.spare > 0 else 1.0)
+        lag /= 1 + _inherits(heard, found.cells[order[0]].size / 2)  # no peak can hide any more
+        first, least = end, found.cells[order[0]].rank - lag
         for i in order[: max(int(width * 0.7**level), _FEWEST)]:
             if found.cells[i].rank > least:
                 end = _halve(problem, space, guide, found, i, end)
@@ -62,7 +63,24 @@ def refine(
     return Cells(found.cells[kept], found.offsets[kept])
 
 
-@kernel
+@inner
+def _sow(problem: Problem, guide: Guide, seeds: Cells, found: Cells) -> int:
+    """Score the seeds, best first. Gives how many."""
+    count, best, lagged = len(seeds.cells), -math.inf, 0
+    patience = max(_PATIENCE, _PATIENT_SHARE * count) if problem.heard.spare > 0 else count
+    for i in range(count):
+        found.cells[i] = seeds.cells[i]
+        for clock in range(problem.heard.clocks):
+            found.offsets[i, clock] = seeds.offsets[i, clock]
+        _score(problem, guide, found, i, math.nan)
+        best = max(best, found.cells[i].rank)
+        lagged = lagged + 1 if found.cells[i].rank < best - _LAG else 0
+        if lagged >= patience:
+            return i + 1
+    return count
+
+
+@helper
 def _by_rank(found: Cells, first: int, end: int) -> np.ndarray:
     ranks = np.empty(end - first)
     for i in range(len(ranks)):
@@ -70,12 +88,22 @@ def _by_rank(found: Cells, first: int, end: int) -> np.ndarray:
     return ranking(ranks) + first
 
 
-@inner
-def _score(problem: Problem, guide: Guide, found: Cells, i: int) -> None:
-    cell = found.cells[i]
-    cell.fit = evaluate(problem, cell.place, found.offsets[i], BLUR * cell.size)
-    cell.fit += surveyed.read(problem.heard.raster, cell.place, cell.size)
+@inlined
+def _score(problem: Problem, guide: Guide, found: Cells, i: int, echoes: float) -> None:
+    """`echoes` is NaN, unless the cell inherits them."""
+    cell, is_own = found.cells[i], math.isnan(echoes)
+    fit, own = evaluate(problem, cell.place, found.offsets[i], BLUR * cell.size, is_own)
+    cell.echoes = own if is_own else echoes
+    cell.fit = fit + cell.echoes + surveyed.read(problem.heard.raster, cell.place, cell.size)
     cell.rank = cell.fit + log_density(guide, cell.place)
+
+
+@inner
+def _inherits(heard: Heard, size: float) -> bool:
+    inherits = heard.spare > 0
+    for link in heard.links:
+        inherits &= link.kind == RESPONSE and size < _SAME_ECHOES * link.resolution
+    return inherits
 
 
 @inner
@@ -102,7 +130,7 @@ def _add(
         offset = found.offsets[source, clock]
         followed = offset.jacobian[0] * by[0] + offset.jacobian[1] * by[1]
         found.offsets[end, clock].value = offset.value + followed + offset.jacobian[2] * by[2]
-    _score(problem, guide, found, end)
+    _score(problem, guide, found, end, old.echoes if _inherits(problem.heard, size) else math.nan)
     return end + 1
 
 

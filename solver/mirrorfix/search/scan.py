@@ -13,7 +13,7 @@ from mirrorfix.likelihood import delay_list, first_arrival, response, surveyed
 from mirrorfix.likelihood.joint import OFFSET
 from mirrorfix.likelihood.records import DELAY_LIST, RESPONSE, Heard
 from mirrorfix.numerics.algebra import ranking, zero
-from mirrorfix.numerics.kernels import Record, inner, kernel
+from mirrorfix.numerics.kernels import Record, helper, inlined, inner, kernel
 from mirrorfix.search.cells import CELL, Cells, Guide, log_density
 from mirrorfix.search.grid import BINS_PER_STEP, CLASSES, Grid
 
@@ -49,11 +49,11 @@ def scan(grid: Grid, heard: Heard, guide: Guide, wanted: int, parameters: np.nda
 
     sketch = _sketch(grid, heard, p)
     numbers, scores = np.empty(end - first, np.int64), np.empty(end - first)
-    offsets, count, top = np.empty(heard.clocks, OFFSET), 0, -math.inf
+    offsets, count, top = np.empty((end - first, heard.clocks)), 0, -math.inf
     for cell in range(first, end):
         score = log_density(guide, grid.places[cell])
         if score > -math.inf:
-            score += _align(grid, heard, sketch, cell, guesses, p, offsets)
+            score += _align(grid, heard, sketch, cell, guesses, p, offsets[count])
             score += surveyed.read(heard.raster, grid.places[cell], grid.step)
         if score > top + 3 * math.log(p.stray) - 20:
             numbers[count], scores[count], top = cell, score, max(top, score)
@@ -66,11 +66,12 @@ def scan(grid: Grid, heard: Heard, guide: Guide, wanted: int, parameters: np.nda
         seed.size, seed.at_edge = grid.step, grid.at_edge[cell]
         for axis in range(3):
             seed.place[axis] = grid.places[cell, axis]
-        _align(grid, heard, sketch, cell, guesses, p, seeds.offsets[i])
+        for clock in range(heard.clocks):
+            seeds.offsets[i, clock].value = offsets[best[i], clock]
     return seeds
 
 
-@kernel
+@helper
 def _sketch(grid: Grid, heard: Heard, p: Record) -> Sketch:
     width, blur, last = grid.step / BINS_PER_STEP, _BLUR * grid.step, 0.0
     for number in range(len(heard.links)):
@@ -110,9 +111,9 @@ def _align(
         first, best = end, -math.inf
         while end < len(links) and links[end].clock == clock:
             end += 1
-        offsets[clock].value = 0.0
+        offsets[clock] = 0.0
         if end - first == 1 and links[first].kind == DELAY_LIST:
-            best, offsets[clock].value = _align_list(
+            best, offsets[clock] = _align_list(
                 grid, links[first], sketch.echoes[first, 0], cell, guesses
             )
             total += best if best > floor else floor
@@ -133,7 +134,7 @@ def _align(
                 for number in range(first, end):
                     score += _score(grid, heard, sketch, number, cell, offset, p)
                 if score > best:
-                    best, offsets[clock].value = score, offset
+                    best, offsets[clock] = score, offset
         total += max(best, (end - first) * floor)
     return total
 
@@ -159,7 +160,7 @@ def _align_list(
     return float(best), grid.shortest[link.station, cell] - delay - link.lag
 
 
-@inner
+@inlined
 def _score(
     grid: Grid, heard: Heard, sketch: Sketch, number: int, cell: int, offset: float, p: Record
 ) -> float:
@@ -191,7 +192,7 @@ def _score(
     return total * link.trust * p.cluttered_temper + math.log(density)
 
 
-@kernel
+@helper
 def _highest(scores: np.ndarray, top: float, wanted: int) -> np.ndarray:
     """The indices of so many. Bisection leaves few enough to sort."""
     low, high = top - 64.0, top

@@ -143,7 +143,7 @@ class Description:
         """Whether the wave is electromagnetic, and so polarised. Any other is taken for sound."""
         return self.speed > SPEED_OF_LIGHT / 10
 
-    @property
+    @cached_property
     def diagonal(self) -> float:
         """Of the box that holds the room."""
         west, south, east, north = self.floor_area.bounds

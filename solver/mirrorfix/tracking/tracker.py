@@ -1,6 +1,7 @@
 """The tracks of all tags: when each starts and ends, and when the whole site is searched again."""
 
 import math
+import zlib
 from collections import OrderedDict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -39,6 +40,7 @@ SHARED = "the fixes jump to and fro; several devices may be sending as this tag"
 @dataclass(slots=True)
 class _Track:
     time: float
+    phase: int  # of its revisits, so that tags that start together do not all search together
     turn: int = 0  # the tracker's count of bursts, at this tag's last
     hypotheses: np.ndarray = field(default_factory=lambda: np.empty(0, HYPOTHESIS))
     lost: float = 0.0
@@ -126,7 +128,10 @@ class Tracker:
         # Stations' clocks differ, so time may step back a little. With no clock there is no track.
         seconds = abs(vector.time - track.time) if track else 0.0
         if track is None or not 0 < seconds <= MAX_GAP_S:
-            track, seconds = _Track(vector.time), 0.0
+            track, seconds = (
+                _Track(vector.time, zlib.crc32(vector.tag.encode(errors="replace"))),
+                0.0,
+            )
         track.time, track.turn = vector.time, self._turn
         self._tracks[vector.tag] = track
         return track, seconds
@@ -148,9 +153,9 @@ class Tracker:
         gates = gates_of(parents, forecasts, engine.grid.step / 3, space)
         change, track.heard = _change(track.heard, heard), heard if heard.taps.size == 0 else None
         track.bursts += 1
-        wait = REVISIT if track.settled else REVISIT_IN_DOUBT
-        is_due = not len(parents) or track.bursts - track.looked >= wait
-        is_due |= track.bursts <= YOUNG and not track.settled
+        in_doubt = track.bursts <= YOUNG or track.bursts - track.looked >= REVISIT_IN_DOUBT
+        is_due = (track.bursts + track.phase) % REVISIT == 0 if track.settled else in_doubt
+        is_due |= not len(parents)
         for anywhere in (True,) if is_due else (False, True):
             guide = Guide(gates, -math.log(space.volume) - 2 if anywhere else -math.inf)
             found = engine.explore(heard, guide)

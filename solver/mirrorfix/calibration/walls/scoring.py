@@ -3,7 +3,7 @@
 import numpy as np
 
 from mirrorfix.channel.paths import Channel, set_gain
-from mirrorfix.likelihood.joint import Problem, score_arrivals
+from mirrorfix.likelihood.joint import Problem, score_arrivals, score_echoes
 from mirrorfix.likelihood.records import Heard, make_work
 from mirrorfix.numerics.kernels import kernel
 
@@ -40,5 +40,7 @@ def score_links(
                 paths[slot].variance *= tolerance * tolerance
                 set_gain(channel, paths[slot], arrivals[k].gain * factors[k])
         link = heard.links[number]
-        scores[i] = score_arrivals(problem, number, count, offsets[link.clock] + link.lag, 0.0)[0]
+        offset = offsets[link.clock] + link.lag
+        scores[i] = score_arrivals(problem, number, count, offset, 0.0)[0]
+        scores[i] += score_echoes(problem, number, count, offset, 0.0)
     return scores

@@ -1,0 +1,132 @@
+"""What the echoes say of the stations' delays.
+
+With each station on a clock of its own, the echoes place a burst whatever the delays are. The place
+is rough, and one in four is wrong, but its errors differ from spot to spot and those of the delays
+do not. Unlike first arrivals alone, it needs no antenna to spare, and none in plain view.
+"""
+
+from collections import deque
+from collections.abc import Mapping
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from mirrorfix.clocks.adjustment import Adjustment, typical_leads
+from mirrorfix.messages import DelayVector
+from mirrorfix.search.engine import Engine, engine_for
+from mirrorfix.search.peaks import find_peaks
+from mirrorfix.site import Site
+from mirrorfix.timing import Timing
+
+_SPOT = 0.4  # metres, within which places share their errors
+# The fewer the stations, the more places are wrong. So it takes so many spots with four, and twice
+# that with two unless they agree closely. A share goes into telling right places from wrong ones.
+_FEWEST_SPOTS, _CLOSE, _SPENT = 10, 0.03, 0.6
+_SCATTER = 0.15  # metres, of the arrivals about a right place
+_SLACK = 1.5  # the errors in the traced rooms, over what the scatter promises
+_LEAST_SIGMA = 0.01  # metres; the plan's own errors do not average out
+
+
+class Sighting(NamedTuple):
+    lengths: np.ndarray  # of each station's first arrival; NaN for those not heard
+    spot: tuple[int, int]
+    weight: float
+
+
+class Witness:
+    """Places bursts by their echoes. Each takes a search of the whole site."""
+
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self._last: tuple[object, Sighting | None] = None, None
+
+    @cached_property
+    def _engine(self) -> Engine:
+        return engine_for(self._site)
+
+    def sight(self, heard: Mapping[int, DelayVector]) -> Sighting | None:
+        """Of vectors by station number. None if they have no echoes, or no place explains them."""
+        if self._last[0] is not heard:
+            self._last = heard, self._search(heard)
+        return self._last[1]
+
+    def _search(self, vectors: Mapping[int, DelayVector]) -> Sighting | None:
+        if min(len(vector.delays_ns) for vector in vectors.values()) < 2:
+            vectors = {i: vector for i, vector in vectors.items() if len(vector.delays_ns) > 1}
+        if len(vectors) < 2:
+            return None
+        engine = self._engine
+        heard = engine.hear(list(vectors.values()), [Timing()] * len(vectors))
+        found = engine.explore(heard)
+        peaks, evidence = find_peaks(found.cells, engine.space, self._site.radius / 2)
+        if not (len(peaks) and evidence > 0):
+            return None
+        best = peaks[peaks["mass"].argmax()]
+        near = np.linalg.norm(peaks["mean"] - best["mean"], axis=1) < _SPOT
+        offsets, away = found.offsets[best["top"]], best["mean"] - found.cells["place"][best["top"]]
+        lengths = np.full(len(self._site.stations), np.nan)
+        lengths[list(vectors)] = (
+            offsets["value"] + offsets["jacobian"] @ away + heard.links["first"]
+        )
+        x, y = (best["mean"][:2] // _SPOT).astype(int).tolist()
+        return Sighting(lengths, (x, y), float(np.exp(peaks["mass"][near] - evidence).sum() ** 2))
+
+
+class Testimony:
+    """The latest sightings, each against the pseudoranges of its burst."""
+
+    def __init__(self, most: int) -> None:
+        self._rows: deque[Sighting] = deque(maxlen=most)
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def clear(self) -> None:
+        self._rows.clear()
+
+    def add(self, pseudoranges: np.ndarray, sighting: Sighting | None) -> None:
+        if sighting and np.isfinite(misses := pseudoranges - sighting.lengths).sum() > 1:
+            self._rows.append(sighting._replace(lengths=misses))
+
+    def verdict(self) -> Adjustment | None:
+        """The delays' errors, but for a constant. None until there are enough spots."""
+        numbers = {spot: n for n, spot in enumerate({row.spot: 0 for row in self._rows})}
+        if len(numbers) < _FEWEST_SPOTS:
+            return None
+        misses, spots = (
+            np.array([row.lengths for row in self._rows]),
+            [numbers[row.spot] for row in self._rows],
+        )
+        shares = 1 / np.bincount(spots)[spots]
+        heard = np.isfinite(misses)
+        weights = shares * np.array([row.weight for row in self._rows])
+        delays, residuals = _agree(misses, weights)
+        counts, sigmas = shares @ heard, np.full(len(delays), np.inf)
+        for i in np.flatnonzero(counts):
+            stations = heard[heard[:, i]].sum(axis=1)
+            # Taking out each burst's offset hides a part of every error.
+            scatter = 1.48 * np.median(
+                np.abs(residuals[heard[:, i], i]) / np.sqrt(1 - 1 / stations)
+            )
+            fewest = _FEWEST_SPOTS * (max(4 / stations.mean(), 1) if scatter > _CLOSE else 1)
+            if round(counts[i]) >= fewest:
+                spread = _SLACK * scatter / np.sqrt(counts[i] - _SPENT * fewest)
+                sigmas[i] = np.hypot(spread, _LEAST_SIGMA)
+        return Adjustment(delays, sigmas, 0.0) if np.isfinite(sigmas).sum() > 1 else None
+
+
+def _agree(misses: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each station's delay, and the residuals. Each burst has an offset, and Cauchy's weights."""
+    heard, delays = np.isfinite(misses), typical_leads(misses)
+    misses = np.nan_to_num(misses)
+    for scale in _SCATTER * np.array([4, 2, 1, 1, 1]):
+        residuals, trust = misses - delays, heard.astype(float)
+        for _ in range(3):
+            residuals -= (trust * residuals).sum(axis=1, keepdims=True) / trust.sum(
+                axis=1, keepdims=True
+            )
+            trust = heard / (1 + (residuals / scale) ** 2)
+        trust = heard * (weights / (1 + (heard * (residuals / scale) ** 2).sum(axis=1)))[:, None]
+        delays = delays + (trust * residuals).sum(axis=0) / (trust.sum(axis=0) + 1e-30)
+    return delays, residuals

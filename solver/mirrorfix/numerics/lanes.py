@@ -1,0 +1,150 @@
+"""Eight 32-bit floats at once, which are also four complex numbers, for use in kernels.
+
+LLVM vectorises a long loop by itself, but leaves one of a few dozen complex numbers almost scalar.
+These are its own portable vectors, with `+`, `-` and `*` lane by lane. No index is checked.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any, cast
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from mirrorfix.numerics.kernels import inner
+
+Lanes = Any
+PAIRS = 4  # of I and Q
+WIDTH = 2 * PAIRS
+
+_INDEX, _VECTOR = ir.IntType(32), ir.VectorType(ir.FloatType(), WIDTH)
+_LANES = type("LanesType", (types.Type,), {})("lanes")
+register_model(type(_LANES))(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
+
+
+def _intrinsic(function: Callable[..., Any]) -> Callable[..., Any]:
+    return cast(Callable[..., Any], intrinsic(function))
+
+
+def _define(name: str, *operators: Callable[..., Any]) -> None:
+    def generate(_: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return getattr(builder, name)(*args, flags=("contract",))
+
+    for each in operators:
+        type_callable(each)(lambda _: lambda a, b: _LANES if a == b == _LANES else None)
+        lower_builtin(each, _LANES, _LANES)(generate)
+
+
+_define("fadd", operator.add, operator.iadd)
+_define("fsub", operator.sub, operator.isub)
+_define("fmul", operator.mul, operator.imul)
+
+
+def _shuffled(builder: Any, lanes: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(lanes, lanes, ir.Constant(ir.VectorType(_INDEX, WIDTH), order))
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any, vector: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, args[0]).data
+    return builder.bitcast(builder.gep(data, [args[1]]), vector.as_pointer())
+
+
+@_intrinsic
+def load(_: Any, array: Any = None, at: Any = None) -> Any:
+    """From item `at` of a contiguous array of complex64, float32 or int16, counted as if flat."""
+    if array.layout != "C" or array.dtype not in (types.complex64, types.float32, types.int16):
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        if array.dtype != types.int16:
+            return builder.load(_address(context, builder, signature, args, _VECTOR), align=4)
+        address = _address(context, builder, signature, args, ir.VectorType(ir.IntType(16), WIDTH))
+        return builder.sitofp(builder.load(address, align=2), _VECTOR)
+
+    return _LANES(array, types.intp), generate
+
+
+@_intrinsic
+def store(_: Any, array: Any = None, at: Any = None, lanes: Any = None) -> Any:
+    if array.layout != "C" or array.dtype not in (types.complex64, types.float32):
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        builder.store(args[2], _address(context, builder, signature, args, _VECTOR), align=4)
+
+    return types.void(array, types.intp, _LANES), generate
+
+
+@_intrinsic
+def pairs(_: Any, real: Any = None, imag: Any = None) -> Any:
+    """These two numbers, four times over."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        lanes = builder.insert_element(ir.Constant(_VECTOR, None), args[0], _INDEX(0))
+        return _shuffled(builder, builder.insert_element(lanes, args[1], _INDEX(1)), [0, 1] * PAIRS)
+
+    return _LANES(types.float32, types.float32), generate
+
+
+@_intrinsic
+def lane(_: Any, lanes: Any = None, number: Any = None) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.extract_element(*args)
+
+    return types.float32(_LANES, types.intp), generate
+
+
+def _shuffle(*order: int) -> Any:
+    def typed(_: Any, lanes: Any = None) -> Any:
+        return _LANES(_LANES), lambda c, builder, s, args: _shuffled(builder, args[0], list(order))
+
+    return _intrinsic(typed)
+
+
+swapped = _shuffle(1, 0, 3, 2, 5, 4, 7, 6)  # I and Q
+_reals, _imags = _shuffle(0, 0, 2, 2, 4, 4, 6, 6), _shuffle(1, 1, 3, 3, 5, 5, 7, 7)
+_neighbours, _halves = _shuffle(2, 3, 0, 1, 6, 7, 4, 5), _shuffle(4, 5, 6, 7, 0, 1, 2, 3)
+
+
+@inner
+def times_j(lanes: Lanes) -> Lanes:
+    return swapped(lanes) * pairs(-1.0, 1.0)
+
+
+@inner
+def product(a: Lanes, b: Lanes) -> Lanes:
+    """Of complex numbers. It is cheapest when `b` stays the same throughout a loop."""
+    return a * _reals(b) + swapped(a) * (_imags(b) * pairs(-1.0, 1.0))
+
+
+@inner
+def pooled(lanes: Lanes, apart: int) -> Lanes:
+    """Each complex number becomes the sum of those that are a multiple of 1, 2 or 4 from it."""
+    if apart < 4:
+        lanes += _halves(lanes)
+    return lanes + _neighbours(lanes) if apart < 2 else lanes
+
+
+@inner
+def total(lanes: Lanes) -> np.complex64:
+    """Of the four complex numbers."""
+    lanes = pooled(lanes, 1)
+    return np.complex64(complex(lane(lanes, 0), lane(lanes, 1)))
+
+
+@inner
+def correlate(a: np.ndarray, a_at: int, b: np.ndarray, b_at: int, count: int) -> complex:
+    """The sum of a stretch of `a` times the conjugate of one of `b`. Both are complex64."""
+    straight = crossed = pairs(0.0, 0.0)
+    whole = count - count % PAIRS
+    for i in range(0, whole, PAIRS):
+        own, other = load(a, a_at + i), load(b, b_at + i)
+        straight += own * other
+        crossed += swapped(own) * other
+    real, imag = total(straight), total(crossed)
+    result = complex(real.real + real.imag, imag.real - imag.imag)
+    for i in range(whole, count):
+        result += a[a_at + i] * b[b_at + i].conjugate()
+    return result
