@@ -20,7 +20,6 @@ from mirrorfix.planning.signature import Setup
 from mirrorfix.site.learnt import Confidence
 
 HRP = Setup(500e6)  # as `mirrorfix plan` takes it, given no flags
-_EVERY = 3  # steps of a walk
 
 
 def _cell(site: Site, cases: Sequence[Case], setup: Setup) -> str:
@@ -34,12 +33,12 @@ def _cell(site: Site, cases: Sequence[Case], setup: Setup) -> str:
 def _traced(room: str) -> Iterator[str]:
     site, walk = traced(room)
     for names in ("a", "ab", "abcd"):
-        yield _cell(with_stations(site, names), heard_by(walk[::_EVERY], names), HRP)
-    yield _cell(on_own_clocks(site), walk[::_EVERY], HRP)
+        yield _cell(with_stations(site, names), heard_by(walk, names), HRP)
+    yield _cell(on_own_clocks(site), walk, HRP)
     one, survey = with_stations(site, "a"), heard_by(traced(room, "survey")[1], "a")
     known = [Known((*place, site.tag_height or 0.0), burst) for burst, place in survey]
     one = replace(one, learnt=Responses(one, known).learnt(np.ones(len(known), bool), Confidence()))
-    yield _cell(one, heard_by(walk[::_EVERY], "a"), replace(HRP, surveyed=True))
+    yield _cell(one, heard_by(walk, "a"), replace(HRP, surveyed=True))
 
 
 def _bare(site: Site) -> Iterator[str]:

@@ -6,6 +6,7 @@ forecast has neither, so this says what is typical of them.
 
 import math
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -15,10 +16,19 @@ from mirrorfix.channel.echo_map import BANDS, PASSBAND
 from mirrorfix.channel.parameters import Parameters
 
 DECAY_LENGTH = 6.0  # over which diffuse echoes fall by e: 20 ns, as in an office
-# Their energy over that of the plan's echoes. Fitted, by `benchmarks.plan_agreement`.
-FURNISHED_DIFFUSE, BARE_DIFFUSE = 0.45, 0.25
+TIMING_SHARE = 0.7  # of the variance that the solver allows a first arrival, which is cautious
+
+
+class Clutter(NamedTuple):
+    """These and the share above are fitted, by `benchmarks.plan_agreement`."""
+
+    diffuse: float  # the energy of those echoes, over that of the plan's
+    free_path: float  # metres, in which furniture takes all but 1 / e of an echo's power
+
+
+FURNISHED, BARE = Clutter(0.17, 14.0), Clutter(0.25, math.inf)
 TRACK_GAP, TRACK_STEP = 0.6, 0.1  # of a survey: 90 s at 1 m/s and 10 Hz, in 54 m²
-LEARNT_GAIN = 3.0  # the map's own prior is cautious: it knows this much more. Fitted likewise
+LEARNT_GAIN = 6.0  # the map's own prior is cautious: it knows this much more. Fitted likewise
 
 
 @lru_cache

@@ -13,7 +13,14 @@ import numpy as np
 from mirrorfix.channel.parameters import parameters_of
 from mirrorfix.channel.paths import ARRIVAL, Channel, build_channel, predict
 from mirrorfix.channel.pulse import add_path
-from mirrorfix.channel.typical import BARE_DIFFUSE, DECAY_LENGTH, FURNISHED_DIFFUSE, learnt_ripples
+from mirrorfix.channel.typical import (
+    BARE,
+    DECAY_LENGTH,
+    FURNISHED,
+    TIMING_SHARE,
+    Clutter,
+    learnt_ripples,
+)
 from mirrorfix.geometry import PathFinder
 from mirrorfix.geometry.scene import MAX_PATHS, RAY
 from mirrorfix.likelihood.first_arrival import expected_energy
@@ -54,7 +61,7 @@ class Link:
         alone = replace(site, stations=(station,), references=(), calibration=learned, learnt=None)
         self._channel = build_channel(PathFinder(alone, hidden=True), p)
         self._surveyed = setup.surveyed
-        self._clutter = FURNISHED_DIFFUSE if setup.furnished else BARE_DIFFUSE
+        self._clutter = FURNISHED if setup.furnished else BARE
         self._noise = p.noise_factor * 10 ** (-setup.snr_db / 10)
         self._span = max(site.max_order, 1) * site.diagonal
         self.resolution = p.tap_spacing * site.speed / setup.bandwidth_hz
@@ -93,7 +100,7 @@ class Link:
 @kernel
 def _listen(
     channel: Channel,
-    clutter: float,
+    clutter: Clutter,
     places: np.ndarray,
     shift: np.ndarray,
     resolution: float,
@@ -121,7 +128,7 @@ def _listen(
         if lead == found:
             continue
         earliest, delays[i] = arrivals[lead], found - lead - 1
-        diffuse = clutter * echoed * width * resolution * math.sqrt(math.pi) / DECAY_LENGTH
+        diffuse = clutter.diffuse * echoed * width * resolution * math.sqrt(math.pi) / DECAY_LENGTH
         near = 0.0  # echoes that overlap the first pulse disturb its timing as diffuse ones do
         for k in range(lead + 1, found):
             gap = (arrivals[k].length - earliest.length) / (width * resolution)
@@ -129,14 +136,15 @@ def _listen(
         timing = p.timing_floor**2 + p.timing_factor**2 * (diffuse + near + noise) / earliest.power
         timing = min(timing, 0.25) + blurring / resolution**2
         first[i], clear[i] = earliest.length, DECAY_LENGTH * math.log(1 + diffuse / noise)
-        weight[i] = (1 - p.blocked) / (timing * resolution**2 + earliest.variance)
+        weight[i] = (1 - p.blocked) / TIMING_SHARE / (timing * resolution**2 + earliest.variance)
 
         paths[:], fixed[:] = 0.0, noise
         add_path(fixed, 0.0, 0.0, earliest.power, width)
         for k in range(lead + 1, found):
             variance = timing + (arrivals[k].variance + blurring) / resolution**2
             delay = (arrivals[k].length - earliest.length) / resolution
-            add_path(paths, delay, variance, arrivals[k].power, width)
+            power = arrivals[k].power * math.exp(-arrivals[k].length / clutter.free_path)
+            add_path(paths, delay, variance, power, width)
         fall = math.exp(-resolution / 2 / DECAY_LENGTH)
         for n in range(2 * taps):  # at half taps, so each counts half
             background = fixed[n] + diffuse + p.bare_misshape * paths[n]
