@@ -106,15 +106,20 @@ class Audit:
             return
         self._kept.append(pseudoranges)
         self._kept_at, self._count = time, self._count + 1
-        is_wanted = self._learns or self.wrong.any() or not self._is_told
-        is_eager = is_wanted and self._sighted < _SIGHTINGS
-        if self._sighted < _FIRST_SIGHTINGS or self._count % (2 if is_eager else _SIGHT_EVERY) == 0:
+        if self._count % (self._sight_every * self._witness.cost) == 0:
             self._testimony.add(pseudoranges, self._witness.sight(heard))
             self._sighted += 1
         if self._count % _CHECK_EVERY == 0 and len(self._kept) >= _CHECK_EVERY:
             self._check()
         elif self._sighted < _FIRST_SIGHTINGS and self._denied(self._testimony.verdict()).any():
             self._fit(searching=False)  # That cannot wait for a check.
+
+    @property
+    def _sight_every(self) -> int:
+        if self._sighted < _FIRST_SIGHTINGS:
+            return 1
+        is_wanted = self._learns or self.wrong.any() or not self._is_told
+        return 2 if is_wanted and self._sighted < _SIGHTINGS else _SIGHT_EVERY
 
     def _hear_anew(self) -> None:
         self._testimony.clear()

@@ -25,6 +25,7 @@ _SPOT = 0.4  # metres, within which places share their errors
 _FEWEST_SPOTS, _CLOSE, _SPENT = 10, 0.03, 0.6
 _SCATTER = 0.15  # metres, of the arrivals about a right place
 _SLACK = 1.5  # the errors in the traced rooms, over what the scatter promises
+_CHEAP = 16_000  # cells of the grid times stations, which take about 20 ms to search
 _LEAST_SIGMA = 0.01  # metres; the plan's own errors do not average out
 
 
@@ -45,6 +46,11 @@ class Witness:
     def _engine(self) -> Engine:
         return engine_for(self._site)
 
+    @property
+    def cost(self) -> int:
+        """A large site takes so many times as long, and should be asked that much less often."""
+        return 1 + len(self._engine.grid.places) * len(self._site.stations) // _CHEAP
+
     def sight(self, heard: Mapping[int, DelayVector]) -> Sighting | None:
         """Of vectors by station number. None if they have no echoes, or no place explains them."""
         if self._last[0] is not heard:
@@ -52,8 +58,7 @@ class Witness:
         return self._last[1]
 
     def _search(self, vectors: Mapping[int, DelayVector]) -> Sighting | None:
-        if min(len(vector.delays_ns) for vector in vectors.values()) < 2:
-            vectors = {i: vector for i, vector in vectors.items() if len(vector.delays_ns) > 1}
+        vectors = {i: vector for i, vector in vectors.items() if len(vector.delays_ns) > 1}
         if len(vectors) < 2:
             return None
         engine = self._engine
@@ -66,9 +71,8 @@ class Witness:
         near = np.linalg.norm(peaks["mean"] - best["mean"], axis=1) < _SPOT
         offsets, away = found.offsets[best["top"]], best["mean"] - found.cells["place"][best["top"]]
         lengths = np.full(len(self._site.stations), np.nan)
-        lengths[list(vectors)] = (
-            offsets["value"] + offsets["jacobian"] @ away + heard.links["first"]
-        )
+        moved = offsets["value"] + offsets["jacobian"] @ away
+        lengths[list(vectors)] = moved + heard.links["first"]
         x, y = (best["mean"][:2] // _SPOT).astype(int).tolist()
         return Sighting(lengths, (x, y), float(np.exp(peaks["mass"][near] - evidence).sum() ** 2))
 
@@ -78,9 +82,6 @@ class Testimony:
 
     def __init__(self, most: int) -> None:
         self._rows: deque[Sighting] = deque(maxlen=most)
-
-    def __len__(self) -> int:
-        return len(self._rows)
 
     def clear(self) -> None:
         self._rows.clear()
@@ -94,10 +95,8 @@ class Testimony:
         numbers = {spot: n for n, spot in enumerate({row.spot: 0 for row in self._rows})}
         if len(numbers) < _FEWEST_SPOTS:
             return None
-        misses, spots = (
-            np.array([row.lengths for row in self._rows]),
-            [numbers[row.spot] for row in self._rows],
-        )
+        misses = np.array([row.lengths for row in self._rows])
+        spots = [numbers[row.spot] for row in self._rows]
         shares = 1 / np.bincount(spots)[spots]
         heard = np.isfinite(misses)
         weights = shares * np.array([row.weight for row in self._rows])
@@ -106,9 +105,8 @@ class Testimony:
         for i in np.flatnonzero(counts):
             stations = heard[heard[:, i]].sum(axis=1)
             # Taking out each burst's offset hides a part of every error.
-            scatter = 1.48 * np.median(
-                np.abs(residuals[heard[:, i], i]) / np.sqrt(1 - 1 / stations)
-            )
+            errors = residuals[heard[:, i], i] / np.sqrt(1 - 1 / stations)
+            scatter = 1.48 * np.median(np.abs(errors))
             fewest = _FEWEST_SPOTS * (max(4 / stations.mean(), 1) if scatter > _CLOSE else 1)
             if round(counts[i]) >= fewest:
                 spread = _SLACK * scatter / np.sqrt(counts[i] - _SPENT * fewest)
@@ -123,9 +121,7 @@ def _agree(misses: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndar
     for scale in _SCATTER * np.array([4, 2, 1, 1, 1]):
         residuals, trust = misses - delays, heard.astype(float)
         for _ in range(3):
-            residuals -= (trust * residuals).sum(axis=1, keepdims=True) / trust.sum(
-                axis=1, keepdims=True
-            )
+            residuals -= np.average(residuals, axis=1, weights=trust)[:, None]
             trust = heard / (1 + (residuals / scale) ** 2)
         trust = heard * (weights / (1 + (heard * (residuals / scale) ** 2).sum(axis=1)))[:, None]
         delays = delays + (trust * residuals).sum(axis=0) / (trust.sum(axis=0) + 1e-30)
