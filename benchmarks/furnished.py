@@ -101,7 +101,7 @@ def worn(site: Site, cases: list[Case]) -> list[Case]:
 
 def show_rooms(rooms: Sequence[str]) -> None:
     if missing := [room for room in rooms if not room_file(room)]:
-        raise SystemExit(f"{', '.join(missing)}: not traced; see benchmarks/traced.py")
+        raise SystemExit(f"{', '.join(missing)}: not traced; see benchmarks/tracing.py")
     print(header("Set-up", *rooms, "Wrong, tracked", "Single"))
     for alike in zip(*map(setups, rooms), strict=True):
         tracks = [tracked(site, cases) for _, site, cases in alike]

@@ -66,7 +66,7 @@ def show_rooms(rooms: Sequence[str], rates: Sequence[float]) -> None:
 
 
 def abuses() -> Iterator[Setup]:
-    """Of one antenna. The office's variants are described in `traced.py`."""
+    """Of one antenna. The office's variants are described in `tracing.py`."""
     for room in FITTED:
         site, survey = only(*traced(room, "survey"), "a")
         middle = np.median([place[0] for _, place in survey])
