@@ -44,6 +44,15 @@ def links_needed(image: Image, rate_hz: float, channels: int) -> float:
     return math.ceil(channels / channels_a_link) if channels_a_link else math.inf
 
 
+def may_outrun_a_link(tuning: Tuning) -> bool:
+    """Whether some image would take the tuning as it is planned, and need more than one link."""
+    return (profile := tuning.profile) is not None and any(
+        _offers(profile, image, tuning.samplings[0])
+        and links_needed(image, tuning.rate_hz, tuning.channels) > 1
+        for image in profile.images
+    )
+
+
 def best_sampling(tuning: Tuning, profile: Profile, image: Image, use: Use) -> Sampling | None:
     for sampling in tuning.samplings:
         if _offers(profile, image, sampling) and not _lack(image, sampling, tuning.channels, use):
@@ -65,11 +74,14 @@ def better_image(tuning: Tuning, profile: Profile, use: Use, than_hz: float = 0)
 def how_to_load(image: Image, answer: dict[str, str]) -> str:
     """`answer` is the radio's, to discovery."""
     key = "mgmt_addr" if "mgmt_addr" in answer else "addr"
-    kind = answer.get("type", "TYPE")
+    kind, address = answer.get("type", "TYPE"), answer.get(key, "ADDRESS")
+    if kind == "x4xx":  # It refuses the images of another release, and holds those of its own.
+        first, address = f"ssh root@{address}", "127.0.0.1"
+    else:
+        first = f"sudo uhd_images_downloader -t {answer.get('product', kind).lower()} &&"
     return (
         f"load {image.name}, which takes a {image.link_gbps:g} GbE link: "
-        f"`sudo uhd_images_downloader -t {answer.get('product', kind).lower()} && "
-        f"uhd_image_loader --args type={kind},{key}={answer.get(key, 'ADDRESS')},fpga={image.name}`"
+        f"`{first} uhd_image_loader --args type={kind},{key}={address},fpga={image.name}`"
     )
 
 

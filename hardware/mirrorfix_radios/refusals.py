@@ -8,8 +8,7 @@ from mirrorfix_radios.arguments import parse_args
 from mirrorfix_radios.profile import RadioError
 from mirrorfix_radios.tuning import Tuning
 
-# The releases of UHD that speak each major version of MPM, the software in the radio.
-_UHD_OF_MPM = {"4": "4.1 to 4.4", "5": "4.5 to 4.9", "6": "4.10"}
+# MPM is the software in the radio.
 _MPM_MISMATCH = re.compile(
     r"MPM \w+ compat number mismatch\. Expected: (\d+\.\d+) Actual: (\d+\.\d+)"
 )
@@ -41,7 +40,7 @@ def _translated(reason: str, tuning: Tuning, uhd_version: str) -> RadioError:
         expected, actual = mismatch.groups()
         return RadioError(
             f"{radio} runs MPM {actual}, and this host's UHD needs {expected}; "
-            + _to_match_mpm(tuning, expected, actual, uhd_version)
+            + _to_match_mpm(tuning, uhd_version)
         )
     if _WRONG_CLOCK.search(reason):
         return RateError(
@@ -56,30 +55,27 @@ def _translated(reason: str, tuning: Tuning, uhd_version: str) -> RadioError:
     )
 
 
-def _to_match_mpm(tuning: Tuning, expected: str, actual: str, uhd_version: str) -> str:
+def _to_match_mpm(tuning: Tuning, uhd_version: str) -> str:
+    """UHD refuses an older minor version too, so only the radio's own release is sure to do."""
     args = parse_args(tuning.args)
     login = f"ssh root@{args.get('mgmt_addr') or args.get('addr') or 'ADDRESS'}"
     release = re.match(r"\d+\.\d+\.\d+(\.\d+)?", uhd_version)
     tag = "VERSION" if release is None else release[0] + ("" if release[1] else ".0")
     on_radio = (
-        f"give the radio this host's release: `{login} usrp_update_fs -t v{tag}`, "
-        f"and after it restarts, `{login} mender commit`"
+        "give the radio this host's release, with its RJ45 port on the internet: "
+        f"`{login} usrp_update_fs -t v{tag}`, and after it restarts, `{login} mender commit`"
     )
-    major = actual.partition(".")[0]
-    if expected.startswith(f"{major}."):
-        return on_radio
-    on_host = how_to_install(_UHD_OF_MPM.get(major))
+    on_host = f"find the radio's RELEASE with `{login} uhd_config_info --version`, and "
+    on_host += how_to_install("RELEASE")
     if release and tuning.uhd and release_number(uhd_version) < release_number(tuning.uhd):
         return on_host
     return f"{on_host}, or {on_radio}"
 
 
-def how_to_install(releases: str | None) -> str:
-    """Of UHD: one release, a range such as "4.5 to 4.9", or the newest."""
-    pin = "" if releases is None else f"={releases.split()[-1]}"
+def how_to_install(release: str) -> str:
     return (
-        f"install UHD {releases or 'of its release'} and a GNU Radio built on it, with mirrorfix "
-        f"beside them: `conda create -n uhd -c conda-forge gnuradio uhd{pin}`"
+        f"install UHD {release} and a GNU Radio built on it, with mirrorfix "
+        f"beside them: `conda create -n uhd -c conda-forge gnuradio uhd={release}`"
     )
 
 

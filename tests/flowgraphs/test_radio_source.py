@@ -70,9 +70,16 @@ def test_two_timekeepers_are_set_together_and_a_fixed_filter_is_left(flowgraph, 
     assert "bandwidth" not in x4xx.settings[0]
 
 
-def test_a_flowgraph_falls_back_on_the_factory_images_rate_and_links(flowgraph, sessions, x4xx):
-    source = ours.RadioSource(flowgraph, plan_tuning("x410", channels=4))
-    assert (source.tuning.rate_hz, len(x4xx.links)) == (250e6, 4)
+@pytest.mark.parametrize(
+    ("product", "image", "rate_hz", "channels"),
+    [("x410", "X4_200", None, 4), ("x410", "X4_200", 250e6, 4), ("x420", "X4_1000", None, 1)],
+)
+def test_a_flowgraph_takes_the_factory_images_rate_and_links(
+    flowgraph, sessions, x4xx, product, image, rate_hz, channels
+):
+    x4xx.product, x4xx.image = product, image
+    source = ours.RadioSource(flowgraph, plan_tuning(product, rate_hz=rate_hz, channels=channels))
+    assert (source.tuning.rate_hz, len(x4xx.links)) == (250e6, channels)
 
 
 @pytest.mark.parametrize(
@@ -80,7 +87,7 @@ def test_a_flowgraph_falls_back_on_the_factory_images_rate_and_links(flowgraph, 
     [
         ({}, "base: x410\ntuning_hz: [1e6, 9e9]\noverrange_hz: 9e9", "reads back 8000 MHz"),
         ({"cables": 0}, "base: x420", "USRP X420 was not found"),
-        ({"product": "x420", "image": "X4_200", "mpm": (6, 1)}, "base: x420", "install UHD 4.10"),
+        ({"product": "x420", "image": "X4_200", "mpm": (6, 1)}, "base: x420", "conda create"),
         (
             {"product": "x440", "image": "CG_400"},
             "base: x440\nlo_hz: 7.5e9\nimages: []",

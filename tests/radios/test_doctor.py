@@ -66,8 +66,9 @@ def test_each_fault_has_its_remedy(cli, host, fault, flags, status, remedy):
 @pytest.mark.parametrize(
     ("fault", "flags", "status", "remedy"),
     [
-        ({"mpm": (5, 3)}, [], 1, "uhd=4.9`.*root@192.168.10.2 usrp_update_fs -t v4.3.0.0`"),
-        ({"mpm": (6, 1)}, [], 1, "install UHD 4.10 "),
+        ({"mpm": (5, 3)}, [], 1, "root@192.168.10.2 usrp_update_fs -t v4.3.0.0`"),
+        # Not every UHD of the radio's major version would do: 4.4 refuses MPM 4.2.
+        ({"hosts_mpm": (6, 1)}, [], 1, "root@192.168.10.2 uhd_config_info --version`.*conda"),
         ({"mpm": (4, 0)}, [], 1, "give the radio this host's release.*mender commit"),
         ({}, ["--rate", 500e6], 1, "fpga=CG_400"),
         ({"cables": 1}, [], 1, "--args addr=192.168.10.2,second_addr=192.168.11.2,third"),

@@ -26,9 +26,7 @@ GUIDE = (Path(__file__).parents[2] / "docs/hardware.md").read_text()
 STATIONS, CABLES_NS = ("a", "b", "c", "d"), (0, 13.7, 41.2, 8.9)
 CARDS = ("sfp10", "sfp11", "sfp12", "sfp13")
 # With no PATH, these are the only programs that the shell has, and they only print their words.
-PROGRAMS = "".join(
-    f'{name}() {{ echo {name} "$@"; }}\n' for name in ("sudo", "mirrorfix", "uhd_image_loader")
-)
+PROGRAMS = "".join(f'{name}() {{ echo {name} "$@"; }}\n' for name in ("sudo", "mirrorfix", "ssh"))
 
 
 def block(heading, language):
@@ -45,7 +43,7 @@ class Desk:
     """Does to the stand-ins what each command would do to a host and its radio."""
 
     def __init__(self, host, radio):
-        self._host, self._radio, self._subnets, self._has_images = host, radio, [], False
+        self._host, self._radio, self._subnets = host, radio, []
         host.route()
         host.rings, host.pause = RINGS.format(8192, 512), PAUSE.format("off")
         for card in CARDS:
@@ -70,10 +68,9 @@ class Desk:
                 self._host.rings = RINGS.format(8192, size)
             case ["sudo", "ethtool", "-A", _, "rx", "on", "tx", "on"]:
                 self._host.pause = PAUSE.format("on")
-            case ["sudo", "uhd_images_downloader", "-t", pattern]:
-                self._has_images = bool(re.search(pattern, "x4xx_x410_fpga_default"))
-            case ["uhd_image_loader", "--args", args]:
-                assert self._has_images
+            # MPM refuses an image of another release, as the host's may be, so only its own do.
+            case ["ssh", "root@ADDRESS", "uhd_image_loader", "--args", args]:
+                assert pairs(args)["mgmt_addr"] == "127.0.0.1"
                 assert pairs(args)["fpga"] in BUILDS["x410"]
                 self._radio.image = pairs(args)["fpga"]
             case _:

@@ -71,7 +71,7 @@ def test_a_stream_either_runs_or_is_refused_with_a_way_out_that_works(built, rat
         (
             *("x410", "X4_200", {"rate_hz": 500e6}),
             "samples at 250e6, 245.76e6, and not at 500e6; give --rate 250e6, or load CG_400.*"
-            "uhd_image_loader --args type=x4xx,mgmt_addr=192.168.10.2,fpga=CG_400`",
+            "`ssh root@192.168.10.2 uhd_image_loader --args type=x4xx,mgmt_addr=127.0.0.1,fpga=CG",
         ),
         ("x410", "CG_400", {"rate_hz": 250e6}, "give --rate 500e6, or load X4_200"),
         ("x410", "X4_400", {}, "cannot stream 1 x 500 MS/s over its 10 GbE; .*record --replay"),

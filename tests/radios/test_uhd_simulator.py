@@ -98,7 +98,7 @@ def test_uhds_refusal_of_another_mpm_gets_its_remedy(isolated, command):
     simulator(isolated, "5.3")
     refused = mirrorfix(isolated, *command, "--channel", 2)
     assert refused.wait(120) == 2
-    assert "runs MPM 5.3, and this host's UHD needs 4.2; install UHD 4.5 to 4.9" in refused.err
+    assert "runs MPM 5.3, and this host's UHD needs 4.2; find the radio's RELEASE" in refused.err
     assert "`ssh root@127.0.0.1 usrp_update_fs -t v4.3.0.0`" in refused.err
 
 

@@ -10,7 +10,7 @@ from gnuradio import gr
 
 from mirrorfix.errors import MirrorfixError
 from mirrorfix_blocks.gr.block import BUFFER_ITEMS, Block, is_consuming, item_type
-from mirrorfix_radios import RadioError, Tuning, discovery
+from mirrorfix_radios import RadioError, Tuning, discovery, images
 from mirrorfix_radios.device import GR_UHD, configure, needs_pps, set_clock
 from mirrorfix_radios.refusals import RateError, uhd_errors
 
@@ -67,6 +67,9 @@ def _import_gr_uhd() -> Any:
 
 def _open_or_fit(tuning: Tuning) -> tuple[Tuning, Any]:
     """A flowgraph's tuning was planned without the radio, whose image may not have its rate."""
+    # UHD refuses a rate that the image lacks, but not one that its links cannot carry.
+    if tuning.image is None and images.may_outrun_a_link(tuning):
+        tuning = fitted(tuning)
     try:
         return tuning, open_usrp(tuning)
     except RateError as error:
