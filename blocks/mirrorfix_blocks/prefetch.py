@@ -27,9 +27,13 @@ def prefetch(flat: np.ndarray, start: int, count: int) -> None:
 
     The processor's own prefetcher stops at the edge of each page.
     """
-    first = np.int64(flat.ctypes.data) + start * flat.itemsize
-    for offset in range(0, count * flat.itemsize, _LINE_BYTES):
-        _prefetch_line(first + offset)
+    for at in range(start, start + count, _LINE_BYTES // flat.itemsize):
+        prefetch_item(flat, at)
+
+
+@inner
+def prefetch_item(flat: np.ndarray, at: int) -> None:
+    _prefetch_line(np.int64(flat.ctypes.data) + at * flat.itemsize)
 
 
 @intrinsic

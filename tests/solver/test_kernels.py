@@ -29,3 +29,23 @@ def test_an_edit_two_imports_away_recompiles_a_kernel_even_if_the_files_time_sta
     assert result_and_cache_hits(2) == [b"2", b"0"]
     assert result_and_cache_hits(2) == [b"2", b"1"]
     assert result_and_cache_hits(3) == [b"3", b"0"]
+
+
+TYPED = """
+import collections
+from mirrorfix.numerics.kernels import kernel
+Name = collections.namedtuple("Name", "x")
+
+@kernel
+def first(pair):
+    return pair.x
+
+result = first(Name(7))
+"""
+
+
+def test_a_cache_that_names_a_type_from_before_an_upgrade_is_made_anew(tmp_path):
+    for name in ("Before", "After"):
+        (tmp_path / "typed.py").write_text(TYPED.replace("Name", name))
+        command = [sys.executable, "-B", "-c", "import typed; print(typed.result)"]
+        assert subprocess.check_output(command, cwd=tmp_path).strip() == b"7"

@@ -8,23 +8,16 @@ from mirrorfix.errors import RecordingError
 from mirrorfix_blocks.clock import SampleClock
 from mirrorfix_blocks.hrp import frames
 from mirrorfix_blocks.hrp.acquisition import Lock, acquire
-from mirrorfix_blocks.hrp.channels import Reception, hear_also
+from mirrorfix_blocks.hrp.channels import Reception
 from mirrorfix_blocks.hrp.folding import RESPONSE_RATE_HZ, Family, make_family
 from mirrorfix_blocks.hrp.gate import LOOK_SCORE, LOOK_SYMBOLS, make_gate, scan
 from mirrorfix_blocks.hrp.payload import decode
 from mirrorfix_blocks.hrp.preamble import LOOK_BACK_SYMBOLS, Preamble, follow
 from mirrorfix_blocks.hrp.response import LEAD_CHIPS, Response, fold_response, template
-from mirrorfix_blocks.hrp.samples import (
-    BLOCK,
-    NO_TONES,
-    Reader,
-    StarvedError,
-    find_tones,
-    in_place,
-)
+from mirrorfix_blocks.hrp.samples import BLOCK, NO_TONES, Reader, StarvedError, find_tones
 from mirrorfix_blocks.hrp.standard import CODES, preamble_code
+from mirrorfix_blocks.hrp.tapes import Tapes
 from mirrorfix_blocks.hrp.witness import frame_signature, preamble_signature
-from mirrorfix_blocks.pulse.tape import Tape
 from mirrorfix_blocks.stream import Burst, Chunk, SampleType
 
 MIN_RATE_HZ, MAX_RATE_HZ = 200e6, 1e12
@@ -71,23 +64,21 @@ class HrpDetector:
         if chunk.time is not None:
             bursts = self.flush()
             self._clock = self._clock.set_by(chunk)
-        rows = chunk.by_channel(len(self._tapes))
+        rows = chunk.by_channel(len(self._tones))
         if len(rows[0]):
-            for tape, samples in zip(self._tapes, rows, strict=True):
-                tape.borrow(samples)
+            self._tapes.borrow(rows)
             bursts += self._work(ended=False)
-            for tape in self._tapes:
-                tape.keep_from(self._next_look - self._look_back)
+            self._tapes.keep_from(self._next_look - self._look_back)
         return bursts
 
     def flush(self) -> list[Burst]:
         """Give the bursts in progress, at the end of the stream."""
         bursts = self._work(ended=True)
-        self._restart(self._clock.at(self._tapes[0].end))
+        self._restart(self._clock.at(self._tapes.end))
         return bursts
 
     def _restart(self, clock: SampleClock) -> None:
-        self._tapes = [Tape() for _ in self._tones]
+        self._tapes = Tapes(len(self._tones))
         self._clock = clock  # of the tapes' sample 0
         self._next_look: int = 0
         self._awaited = 0  # nothing can be done until the tapes reach this sample
@@ -95,7 +86,7 @@ class HrpDetector:
 
     def _work(self, ended: bool) -> list[Burst]:
         bursts: list[Burst] = []
-        while (ended or self._tapes[0].end >= self._awaited) and (leads := self._scan()):
+        while (ended or self._tapes.end >= self._awaited) and (leads := self._scan()):
             try:
                 bursts += self._examine(leads, ended)
             except StarvedError as starved:
@@ -105,14 +96,13 @@ class HrpDetector:
 
     def _scan(self) -> list[tuple[int, Family]]:
         """Move on to a look that opens the gate. Gives on which channels, for what, best first."""
-        gate, newest, end = self._gate, self._tapes[0], self._tapes[0].end
+        gate, newest, end = self._gate, self._tapes.newest_start, self._tapes.end
         while self._next_look + gate.stride <= end:
             # Only the looks that straddle two chunks are copied.
-            seam = self._next_look < newest.newest_start
-            stop = min(newest.newest_start + gate.stride, end) if seam else end
+            stop = min(newest + gate.stride, end) if self._next_look < newest else end
             looks = first = (stop - self._next_look) // gate.stride
             opened, channel = [], 0
-            for raw, count in in_place([tape.read(self._next_look, stop) for tape in self._tapes]):
+            for raw, count in self._tapes.frames(self._next_look, stop):
                 tried, scores = min(first + 1, looks), np.zeros((count, len(gate.lags)))
                 tones = _stacked(self._tones[channel : channel + count])
                 if (look := scan(raw, tried, gate, tones, scores)) < tried:
@@ -132,9 +122,8 @@ class HrpDetector:
     def _reader(self, channel: int, family: Family, ended: bool) -> tuple[Reader, np.ndarray]:
         """A reader that takes out the tones of the next look, and that look."""
         origin, reach = self._next_look, self._gate.stride
-        reader = Reader(
-            self._tapes[channel], ended, origin, -min(origin, self._look_back), NO_TONES
-        )
+        earliest = -min(origin, self._look_back)
+        reader = Reader(self._tapes, channel, ended, origin, earliest, NO_TONES)
         look = reader.read(0, reach)
         if len(tones := find_tones(look, family.period, 1 / family.samples_per_chip)):
             reader = reader._replace(tones=tones)
@@ -161,11 +150,11 @@ class HrpDetector:
             if preamble and response:
                 # Another code's preamble is followed too, as the quickest way past it.
                 if lock.code in self._codes:
-                    for other in set(range(len(self._tapes))) - set(readers):
+                    for other in set(range(len(self._tones))) - set(readers):
                         readers[other] = self._reader(other, family, ended)
                     all_tuned = [
-                        tuned._replace(tape=reader.tape, tones=reader.tones)
-                        for _, (reader, _) in sorted(readers.items())
+                        tuned._replace(channel=other, tones=reader.tones)
+                        for other, (reader, _) in sorted(readers.items())
                     ]
                     bursts = self._receive(all_tuned, channel, family, lock, preamble, response)
                 self._spent[lock.code] = origin + int(preamble.clock.at(preamble.symbols))
@@ -196,13 +185,13 @@ class HrpDetector:
         else:
             signature = preamble_signature(family, preamble_code(lock.code), preamble)
         lead = Reception(family, lock.code_lines, preamble, signature, sound)
-        vetted = lead.vet(response, lead.read_witness(reader))
+        vetted = lead.vet(reader, response)
         if vetted is None:
             self.collisions += 1
             return []
         bursts, tag = [], (frame and frames.source_address(frame)) or f"code{lock.code}"
         for channel, other in enumerate(readers):
-            if heard := (0.0, vetted) if channel == best else hear_also(other, lead):
+            if heard := (0.0, vetted) if channel == best else lead.hear_also(other):
                 lag, own = heard
                 first = preamble.clock.start + lag - LEAD_CHIPS * family.samples_per_chip
                 start = self._clock.at(reader.origin, first)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mirrorfix.numerics.kernels import inner
-from mirrorfix.numerics.lanes import PAIRS, correlate, load, pairs, total
+from mirrorfix.numerics.lanes import PAIRS, correlate, load, pairs, swapped, total
 
 _POINT, _FRACTION = np.uint64(32), np.uint64(2**32 - 1)
 
@@ -41,6 +41,32 @@ def match(samples: np.ndarray, bank: Bank, position: float) -> complex:
     if not 0 <= start <= len(samples) - length:
         return 0j
     return correlate(samples, start, bank.taps[row], 0, length)
+
+
+@inner
+def match_group(
+    samples: np.ndarray, bank: Bank, signs: np.ndarray, position: float, step: float
+) -> complex:
+    """The sum of the `match`es at even steps, each with its sign. The lanes are summed once."""
+    rows, length = bank.taps.shape
+    first = position + 0.5 / rows + bank.first
+    if length % PAIRS or not 0 <= first <= first + len(signs) * step < len(samples) - length:
+        slow = 0j
+        for n in range(len(signs)):
+            slow += signs[n] * match(samples, bank, position + n * step)
+        return slow
+    straight = crossed = pairs(0.0, 0.0)
+    for n in range(len(signs)):
+        start = int(first + n * step)
+        row = length * min(int((first + n * step - start) * rows), rows - 1)
+        like = unlike = pairs(0.0, 0.0)
+        for i in range(0, length, PAIRS):
+            own, tap = load(samples, start + i), load(bank.taps, row + i)
+            like, unlike = like + own * tap, unlike + swapped(own) * tap
+        sign = pairs(signs[n], signs[n])
+        straight, crossed = straight + like * sign, crossed + unlike * sign
+    real, imag = total(straight), total(crossed)
+    return complex(real.real + real.imag, imag.real - imag.imag)
 
 
 @inner

@@ -28,6 +28,7 @@ _GRID, _PLACES = 4096, 8
 # beyond about 0.4, so ours takes over there, and the pulse in the response keeps a known shape.
 _EDGE = (0.35, 0.5)
 _INTERPOLATOR_TAPS = 31  # holds that edge's ringing below -50 dB
+_INTERPOLATOR_ROWS = 64  # a sample: it errs by -40 dB, and stays in the nearest cache
 _MASKED = 7.0  # a pulse's energy over the noise; the estimator needs more than twice that
 _NOISE_BLOCK = 64  # taps
 _BLOCK_CREST = 4.3  # the median of a block's highest power over its mean, in noise
@@ -98,7 +99,8 @@ def make_family(chips: int, rate_hz: float) -> Family:
         interpolator=Bank(np.zeros((0, 0), np.complex64), 0),
     )
     reach = _INTERPOLATOR_TAPS / 2 / min(samples_per_chip, TAPS_PER_CHIP)
-    taps, first = make_bank(family, passband.astype(np.complex64), -reach, reach, 128)
+    rows = math.ceil(_INTERPOLATOR_ROWS * min(samples_per_chip, TAPS_PER_CHIP))
+    taps, first = make_bank(family, passband.astype(np.complex64), -reach, reach, rows)
     real = (taps.real * (1 + 1j)).astype(np.complex64)  # the passband is even
     return family._replace(interpolator=Bank(real, first))
 

@@ -12,8 +12,9 @@ import numpy as np
 
 from mirrorfix.numerics.kernels import inner, kernel
 from mirrorfix.numerics.lanes import PAIRS, WIDTH, Lanes, lane, load, pairs, pooled, swapped
+from mirrorfix.numerics.selection import highest
 from mirrorfix_blocks.hrp.samples import finite
-from mirrorfix_blocks.prefetch import prefetch
+from mirrorfix_blocks.prefetch import prefetch_item
 
 # A look is this many symbols long, and the gate looks once in as many of the longest symbols. So
 # one look lies within the shortest SYNC, or four fifths of one if its symbols are the short ones.
@@ -21,15 +22,15 @@ LOOK_SYMBOLS = 8
 _GLANCE_SYMBOLS = 0.75
 
 # Thresholds on a score that is exponential with a mean of 1 in white noise. A glance lets 1% of
-# noise through to the whole look, which lets through 2 in a billion.
-_GLANCE_SCORE = 4.6
+# noise through to a longer one, and the whole look lets through 2 in a billion.
+_GLANCE_SCORE, _SECOND_SCORE = 4.6, 4.0
+_SECOND_GLANCE = 3  # times as long
 LOOK_SCORE = 20.0
 # What a removed tone leaves behind is periodic too. It is ignored up to this share of the tone.
 _RESIDUE = 1e-4
 # Interference that is not white is judged by the scatter among so many parts of a look. The
 # allowance keeps that estimate's own error from costing sensitivity.
 _PARTS, _ALLOWANCE = 28, 1.5
-_LOOKS_AHEAD = 2  # whose glances are being fetched from memory
 
 
 class Gate(NamedTuple):
@@ -38,6 +39,7 @@ class Gate(NamedTuple):
     stride: int  # from one look to the next, and the length of the longest
     lead: int  # from the start of a look to that of its glance
     glance: int  # how many samples a glance compares
+    glance_lags: np.ndarray  # whole symbols that lie close together, so that it reads little
     lags: np.ndarray
     spans: np.ndarray  # of a whole look
 
@@ -45,10 +47,15 @@ class Gate(NamedTuple):
 def make_gate(periods: list[float]) -> Gate:
     """A gate for symbols of these lengths in samples. The standard has three."""
     # A lag that is half a sample off loses a third of the match, and then twice the lag is exact.
-    lags = [round(period * (1 if abs(period - round(period)) < 1 / 3 else 2)) for period in periods]
-    spans = [int(LOOK_SYMBOLS * period) for period in periods]
+    exact = [
+        [round(n * period) for n in (1, 2, 3) if abs(n * period - round(n * period)) < 1 / 3]
+        for period in periods
+    ]
+    lags, spans = [own[0] for own in exact], [int(LOOK_SYMBOLS * period) for period in periods]
+    close = [min(own, key=lambda lag: abs(lag - lags[-1])) for own in exact]
     glance = 16 * math.ceil(_GLANCE_SYMBOLS * max(periods) / 16)  # whole vectors
-    return Gate(max(spans), (max(spans) - min(spans)) // 2, glance, np.array(lags), np.array(spans))
+    lead = (max(spans) - min(spans)) // 2
+    return Gate(max(spans), lead, glance, np.array(close), np.array(lags), np.array(spans))
 
 
 @kernel
@@ -63,17 +70,17 @@ def scan(raw: np.ndarray, looks: int, gate: Gate, tones: np.ndarray, scores: np.
     for channel in range(channels):
         for row in range(tones.shape[1]):
             _split(tones[channel, row].view(np.float32), 2, waves[channel, row], tones.shape[2])
-    glances = np.empty(channels)
-    nearest, farthest = gate.lags.min(), gate.lags.max()
+    glances, seconds = np.empty(channels), np.empty(channels)
+    farthest, onward = gate.glance_lags.max(), step * gate.stride
     for look in range(looks):
         start, best = step * look * gate.stride, 0.0
-        ahead = start + step * (_LOOKS_AHEAD * gate.stride + gate.lead)
-        prefetch(raw, ahead, step * gate.glance)
-        prefetch(raw, ahead + step * nearest, step * (farthest - nearest + gate.glance))
-        _glance(raw, start + step * gate.lead, gate, glances)
+        glance = start + step * gate.lead
+        _glance(raw, glance, gate.glance, gate.glance_lags, onward, glances)
+        if highest(glances) > _GLANCE_SCORE:
+            _glance(raw, glance, _SECOND_GLANCE * gate.glance, gate.glance_lags, 0, seconds)
         for channel in range(channels):
             has_tones = tones.shape[1] > 0 and tones[channel, 0, 0] != 0
-            if has_tones or glances[channel] > _GLANCE_SCORE:
+            if has_tones or (glances[channel] > _GLANCE_SCORE and seconds[channel] > _SECOND_SCORE):
                 own, count = raw[start + 2 * channel :], has_tones * (farthest + gate.glance)
                 best = max(
                     best, _look(own, step, count, gate, waves[channel], planes, scores[channel])
@@ -84,25 +91,34 @@ def scan(raw: np.ndarray, looks: int, gate: Gate, tones: np.ndarray, scores: np.
 
 
 @inner
-def _glance(raw: np.ndarray, start: int, gate: Gate, scores: np.ndarray) -> None:
-    """Each channel's best score, in one pass over the frames as they lie. It knows of no tones."""
-    channels, count, lags = len(scores), gate.glance, gate.lags
+def _glance(
+    raw: np.ndarray, start: int, count: int, lags: np.ndarray, onward: int, scores: np.ndarray
+) -> None:
+    """Each channel's best score, in one pass over the frames as they lie. It knows of no tones.
+
+    Meanwhile it asks for the numbers that lie `onward`: asked for all at once, they would stall it.
+    """
+    channels = len(scores)
     frame, apart = 2 * channels, channels if PAIRS % channels == 0 else PAIRS
     step = WIDTH if PAIRS % channels == 0 else frame  # so that a lane keeps to its channel
     near, middle, far = lags[0] * frame, lags[len(lags) // 2] * frame, lags[-1] * frame
     for first in range(0, channels, PAIRS):
-        places = range(start + 2 * first, start + count * frame, step)
+        begin, end = start + 2 * first, start + count * frame
         mean = energy = re0 = im0 = re1 = im1 = re2 = im2 = pairs(0.0, 0.0)
-        for at in places:
-            mean += load(raw, at)
+        for at in range(begin, end, 4 * step):  # four at once, so that the sum seldom waits
+            early = load(raw, at) + load(raw, at + step)
+            mean += early + (load(raw, at + 2 * step) + load(raw, at + 3 * step))
         mean = pooled(mean, apart) * pairs(1 / count, 1 / count)
-        for at in places:  # With no mean on one side, that of the other sums to nothing.
+        for at in range(begin, end, step):  # With no mean on one side, the other's sums to nothing.
             a, b0, b1, b2 = (
                 load(raw, at) - mean,
                 load(raw, at + near),
                 load(raw, at + middle),
                 load(raw, at + far),
             )
+            prefetch_item(raw, at + onward)
+            prefetch_item(raw, at + onward + near)
+            prefetch_item(raw, at + onward + middle)
             energy, turned = energy + a * a, swapped(a)
             re0, re1, re2 = re0 + a * b0, re1 + a * b1, re2 + a * b2
             im0, im1, im2 = im0 + turned * b0, im1 + turned * b1, im2 + turned * b2
@@ -143,7 +159,7 @@ def _look(
     """The best of a whole look's `scores`. It first takes so long a glance, less the tones."""
     if glance:
         power, best = _load(raw[step * gate.lead :], step, waves, planes, glance), 0.0
-        for lag in gate.lags:
+        for lag in gate.glance_lags:
             best = max(best, _score(planes, lag, gate.glance, power))
         if not best > _GLANCE_SCORE:
             return 0.0

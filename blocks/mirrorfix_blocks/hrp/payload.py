@@ -8,10 +8,10 @@ import numpy as np
 
 from mirrorfix.numerics.algebra import zero
 from mirrorfix.numerics.fourier import fft, ifft
-from mirrorfix.numerics.kernels import brief, helper, inner, kernel
+from mirrorfix.numerics.kernels import brief, helper, kernel
 from mirrorfix_blocks.hrp import coding
 from mirrorfix_blocks.hrp.coding import HEADER_BITS, HEADER_SYMBOLS, Header, Layout
-from mirrorfix_blocks.hrp.filters import Bank, match
+from mirrorfix_blocks.hrp.filters import Bank, match_group
 from mirrorfix_blocks.hrp.folding import (
     BANK_ROWS_PER_CHIP,
     TAPS_PER_CHIP,
@@ -143,14 +143,6 @@ def _receive(
     return symbols, loop._replace(position=loop.position + start)
 
 
-@inner
-def _group(samples: np.ndarray, rake: Bank, signs: np.ndarray, at: float, step: float) -> complex:
-    total = 0j
-    for i in range(len(signs)):
-        total += signs[i] * match(samples, rake, at + i * step)
-    return total
-
-
 @kernel
 def _demodulate(
     samples: np.ndarray, rake: Bank, layout: Layout, first: int, loop: Loop
@@ -163,8 +155,8 @@ def _demodulate(
         phase += (layout.starts[symbol] - chip) * turn
         chip, shift = float(layout.starts[symbol]), layout.shifts[symbol]
         signs = layout.signs[layout.edges[symbol] : layout.edges[symbol + 1]]
-        early = _group(samples, rake, signs, position, step) * np.exp(-1j * phase)
-        late = _group(samples, rake, signs, position + shift * step, step)
+        early = match_group(samples, rake, signs, position, step) * np.exp(-1j * phase)
+        late = match_group(samples, rake, signs, position + shift * step, step)
         late *= np.exp(-1j * (phase + shift * turn))
         out[symbol - first] = early.real, late.real, position, phase
 
@@ -176,8 +168,8 @@ def _demodulate(
         phase += gain * slip
         turn += gain**2 / (16 * shift) * slip
         if symbol % 4 == 0:  # the timing moves slowly, and costs as much to measure as the symbol
-            tilt = abs(_group(samples, rake, signs, at + TIMING_STEP * step, step))
-            tilt -= abs(_group(samples, rake, signs, at - TIMING_STEP * step, step))
+            tilt = abs(match_group(samples, rake, signs, at + TIMING_STEP * step, step))
+            tilt -= abs(match_group(samples, rake, signs, at - TIMING_STEP * step, step))
             position += gain / 4 * min(max(tilt / size, -1.0), 1.0) * step
     return out, Loop(chip, position, step, phase, turn)
 

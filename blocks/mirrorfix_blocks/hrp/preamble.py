@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mirrorfix.numerics.algebra import ranking
-from mirrorfix.numerics.kernels import brief, helper, inner, kernel, record
+from mirrorfix.numerics.kernels import brief, helper, inner, record
 from mirrorfix.numerics.selection import median, nth_least
 from mirrorfix_blocks.hrp.acquisition import GAUGE_CHIPS, Lock
 from mirrorfix_blocks.hrp.filters import Bank, match
@@ -19,7 +19,8 @@ from mirrorfix_blocks.hrp.standard import MAX_SYNC_SYMBOLS, SFDS
 LOOK_BACK_SYMBOLS = 48  # a weak preamble may have passed several looks unseen
 MIN_SYNC_SYMBOLS = 10  # of the 16 that a tag sends at least, since its first may be unsettled
 
-_FIRST_READ_SYMBOLS = 96
+# Behind the look and from it on: enough for the usual SYNC of 64, if the first look found it.
+_FIRST_READ_BACK, _FIRST_READ_SYMBOLS = 16, 80
 _LONGEST_SFD = max(map(len, SFDS.values()))
 _MAX_SYMBOLS = MAX_SYNC_SYMBOLS + 2 * _LONGEST_SFD
 _END_SILENCE = 5  # symbols; one more than the longest silence within a delimiter
@@ -62,13 +63,16 @@ def follow(reader: Reader, family: Family, lock: Lock) -> Preamble | None:
 
     It measures the symbols on both sides of the look, reading ever further until they end.
     """
-    offset = max(reader.earliest, -int(LOOK_BACK_SYMBOLS * family.period)) - int(family.period)
-    reach = _FIRST_READ_SYMBOLS
+    back, reach = _FIRST_READ_BACK, _FIRST_READ_SYMBOLS
     while True:
+        offset = max(reader.earliest, -int(back * family.period)) - int(family.period)
         wanted = int(lock.clock.at(reach))
         stop = wanted if reader.ended else min(wanted, reader.end)
-        samples = reader.read(offset, stop)
-        trace, has_ended = _trace(samples, offset, lock, GAUGE_CHIPS * family.samples_per_chip)
+        samples, step = reader.read(offset, stop), GAUGE_CHIPS * family.samples_per_chip
+        trace, has_begun, has_ended = _trace(samples, offset, lock, step)
+        if not has_begun and back < LOOK_BACK_SYMBOLS:
+            back = LOOK_BACK_SYMBOLS
+            continue
         if has_ended or (reach == _MAX_SYMBOLS and stop == wanted):
             return _interpret(trace, family.period, samples, offset)
         if stop < wanted:
@@ -78,9 +82,11 @@ def follow(reader: Reader, family: Family, lock: Lock) -> Preamble | None:
         reach = min(3 * reach, _MAX_SYMBOLS)
 
 
-@kernel
-def _trace(samples: np.ndarray, offset: int, lock: Lock, step: float) -> tuple[np.ndarray, bool]:
-    """The symbols in order, and whether silence follows them."""
+@brief
+def _trace(
+    samples: np.ndarray, offset: int, lock: Lock, step: float
+) -> tuple[np.ndarray, bool, bool]:
+    """The symbols in order; and whether silence comes before them, and after."""
     start, period = lock.clock.start - offset, lock.clock.period
     sizes = np.empty(LOOK_SYMBOLS - 1)
     for i in range(len(sizes)):
@@ -90,10 +96,20 @@ def _trace(samples: np.ndarray, offset: int, lock: Lock, step: float) -> tuple[n
     trace, seed = np.zeros(2 * room + 1, _SYMBOL), match(samples, lock.symbol, start)
     behind = _walk(samples, lock.symbol, start, -period, seed, step, lock.gauge, trace[room::-1])
     ahead = _walk(samples, lock.symbol, start, period, seed, step, lock.gauge, trace[room::1])
+    first, end = room + 1 - max(behind, 1), room + ahead
+    return (
+        trace[first:end],
+        _ends_in_silence(trace[first : room + 1][::-1]),
+        _ends_in_silence(trace[room:end][::1]),
+    )
+
+
+@inner
+def _ends_in_silence(trace: np.ndarray) -> bool:
     silent = 0
-    for i in range(room + max(ahead - _END_SILENCE, 0), room + ahead):
+    for i in range(max(len(trace) - _END_SILENCE, 0), len(trace)):
         silent += abs(trace[i].amplitude) <= _HEARD
-    return trace[room + 1 - max(behind, 1) : room + ahead], silent == _END_SILENCE
+    return silent == _END_SILENCE
 
 
 @brief

@@ -2,18 +2,17 @@
 
 import cmath
 import math
-from collections.abc import Sequence
 from typing import NamedTuple
 
+import numba
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 
 from mirrorfix.numerics.fourier import fft, phasors
 from mirrorfix.numerics.kernels import brief, helper, inner
 from mirrorfix.numerics.lanes import PAIRS, correlate, load, pairs, product, store, total
 from mirrorfix.numerics.selection import highest, nth_least, where_highest
+from mirrorfix_blocks.hrp.tapes import Tapes
 from mirrorfix_blocks.pulse.noise import power_of
-from mirrorfix_blocks.pulse.tape import Tape, packed
 
 # DC and each tone are fitted to this many samples at a time. Each fit costs the packet one part in
 # BLOCK of its energy; a longer block would need a steadier tone.
@@ -37,7 +36,8 @@ class StarvedError(Exception):
 class Reader(NamedTuple):
     """Reads the tape about one packet. What it gives does not depend on how the stream was cut."""
 
-    tape: Tape
+    tapes: Tapes
+    channel: int
     ended: bool  # whether the tape's end is also the stream's
     origin: int  # the sample of the tape that is number 0 here
     earliest: int  # what lies before this sample reads as silence
@@ -47,7 +47,7 @@ class Reader(NamedTuple):
     @property
     def end(self) -> int:
         """How far `read` can go without waiting or making up silence."""
-        end = self.tape.end - self.origin
+        end = self.tapes.end - self.origin
         return end if self.ended else end // BLOCK * BLOCK
 
     def read(self, start: int, stop: int) -> np.ndarray:
@@ -58,31 +58,9 @@ class Reader(NamedTuple):
         low, high = max(first, self.earliest), min(last, end)
         if low >= high:
             return np.zeros(stop - start, np.complex64)
-        raw = interleaved(self.tape.read(self.origin + low, self.origin + high))
-        return _condition(raw, low, first, last, self.tones, self.spin)[
-            start - first : stop - first
-        ]
-
-
-def interleaved(samples: np.ndarray) -> np.ndarray:
-    """I and Q in turn. Always read-only, so that each kernel is compiled once for a sample type."""
-    if samples.dtype != np.int16:
-        samples = np.ascontiguousarray(samples, np.complex64).view(np.float32)
-    flat = packed(samples).reshape(-1)
-    flat.flags.writeable = False
-    return flat
-
-
-def in_place(channels: Sequence[np.ndarray]) -> list[tuple[np.ndarray, int]]:
-    """Frames of I and Q, and how many channels each holds. A file's own frames are not copied."""
-    first, count = channels[0], len(channels)
-    size = first[0].nbytes
-    if count > 1 and first.dtype in (np.int16, np.complex64):
-        layouts = {(each.strides, each.ctypes.data - n * size) for n, each in enumerate(channels)}
-        if layouts == {((count * size, size // 2)[: first.ndim], first.ctypes.data)}:
-            shape, strides = (count * len(first), *first.shape[1:]), (size, *first.strides[1:])
-            return [(interleaved(as_strided(first, shape, strides)), count)]
-    return [(interleaved(each), 1) for each in channels]
+        raw, step = self.tapes.channel(self.channel, self.origin + low, self.origin + high)
+        whole_blocks = _condition(raw, step, low, high, first, last, self.tones, self.spin)
+        return whole_blocks[start - first : stop - first]
 
 
 @inner
@@ -107,18 +85,35 @@ def _subtract(tone: np.ndarray, samples: np.ndarray) -> None:
         samples[i] -= amplitude * tone[i]
 
 
+@numba.njit(inline="always")
+def _pick(raw: np.ndarray, step: int, out: np.ndarray, count: int) -> None:
+    for i in range(count):
+        # Unsigned, so that they are not tested for counting from the end.
+        source, target, one = np.uint64(step * i), np.uint64(2 * i), np.uint64(1)
+        out[target], out[target + one] = finite(raw[source]), finite(raw[source + one])
+
+
 @brief
 def _condition(
-    raw: np.ndarray, low: int, first: int, last: int, tones: np.ndarray, spin: float
+    raw: np.ndarray,
+    step: int,
+    low: int,
+    high: int,
+    first: int,
+    last: int,
+    tones: np.ndarray,
+    spin: float,
 ) -> np.ndarray:
-    """Samples `first` to `last`, of which `raw` holds some from `low` on. The rest are silent."""
+    """Samples `first` to `last`. `raw` holds `low` to `high`, `step` apart; the rest are silent."""
     out, ramp = np.zeros(last - first + PAIRS, np.complex64), phasors(-spin, BLOCK + PAIRS)
-    flat, start, high = out.view(np.float32), low, low + len(raw) // 2
+    flat, start = out.view(np.float32), low
     while start < high:
         count, at = min(BLOCK - start % BLOCK, high - start), start - first
-        source, target = raw[2 * (start - low) :], flat[2 * at :]
-        for i in range(2 * count):
-            target[i] = finite(source[i])
+        source, target = raw[step * (start - low) :], flat[2 * at :]
+        if step == 2:  # Only a step that is known when it is compiled is vectorised.
+            _pick(source, 2, target, count)
+        else:
+            _pick(source, step, target, count)
         summed = pairs(0.0, 0.0)
         for i in range(0, count, PAIRS):
             summed += load(out, at + i)

@@ -4,15 +4,16 @@ Two tags on one code fold into one response, and nothing in SYNC tells their pat
 path must show again in a witness: a stretch of the packet that the other tag did not send alike.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from mirrorfix.numerics.kernels import brief, helper, kernel
+from mirrorfix.numerics.kernels import brief, helper, inner, kernel
 from mirrorfix.numerics.lanes import PAIRS, load, pairs, product, store
 from mirrorfix.numerics.selection import highest
 from mirrorfix_blocks.hrp import coding
-from mirrorfix_blocks.hrp.filters import Bank, interpolate
+from mirrorfix_blocks.hrp.filters import interpolate
 from mirrorfix_blocks.hrp.folding import TAPS_PER_CHIP, Family
 from mirrorfix_blocks.hrp.payload import Payload
 from mirrorfix_blocks.hrp.preamble import Preamble
@@ -25,7 +26,7 @@ from mirrorfix_blocks.pulse.noise import power_of
 _SIGNATURE_SYMBOLS = 16 + PARITY_BITS  # the checksum and the parity differ if any other bit does
 _MAX_CHIPS = 16384  # of a witness, which bounds its cost at the slow rates
 _MIN_SYMBOLS = 8
-_RUN_TAPS = 64
+_RUN_TAPS, _SKIRT_TAPS = 64, 8
 # A path is foreign if it changes by this share of its own power, and of the strongest path's.
 # Clipping, and the radio's and the tag's amplifiers, change paths by less.
 _OWN_SHARE, _PEAK_SHARE = 0.2, 0.003
@@ -41,6 +42,13 @@ class Witness(NamedTuple):
     places: np.ndarray  # the tap at which each pulse's response starts; some lie before the first
     signs: np.ndarray
     pulses: int  # how many do not
+
+
+class Stretch(NamedTuple):
+    """The samples that a witness is taken from."""
+
+    samples: np.ndarray
+    offset: int  # the number of the first
 
 
 class _Track(NamedTuple):
@@ -92,14 +100,11 @@ def _signature(
     return Signature(track, length, chips[near:] * TAPS_PER_CHIP, signs[near:], len(chips) - within)
 
 
-def read_witness(reader: Reader, family: Family, signed: Signature, lag: float) -> Witness:
-    """The stretch as early as a response starts, on a channel where it is `lag` samples late."""
-    track, length, places, signs, pulses = signed
-    step, margin = family.samples_per_chip, family.interpolator.taps.shape[1]
-    start = int(_position(track, 0.0, step)[0] + lag - LEAD_CHIPS * step) - margin
-    samples = reader.read(start, start + int(length * step) + 2 * margin)
-    taps = _resample(samples, start - lag, family.interpolator, track, step, length * TAPS_PER_CHIP)
-    return Witness(taps, places, signs, pulses)
+def read_stretch(reader: Reader, family: Family, signed: Signature, lag: float) -> Stretch:
+    """From as early as a response starts, on a channel where it is up to `lag` samples off."""
+    step, margin = family.samples_per_chip, family.interpolator.taps.shape[1] + math.ceil(lag)
+    start = int(_position(signed.track, 0.0, step)[0] - LEAD_CHIPS * step) - margin
+    return Stretch(reader.read(start, start + int(signed.length * step) + 2 * margin), start)
 
 
 @brief
@@ -117,21 +122,22 @@ def _position(track: _Track, chip: float, step: float) -> tuple[float, float]:
 
 
 @kernel
-def _resample(
-    samples: np.ndarray, start: float, bank: Bank, track: _Track, step: float, count: int
-) -> np.ndarray:
+def resample(stretch: Stretch, family: Family, signed: Signature, lag: float) -> Witness:
     """Taps at the tag's own chip rate and phase. Both move slowly, so they are set once a run."""
+    step, count = family.samples_per_chip, signed.length * TAPS_PER_CHIP
     out, hop = np.empty(count + _RUN_TAPS, np.complex64), step / TAPS_PER_CHIP
     for first in range(0, count, _RUN_TAPS):
-        middle, phase = _position(track, (first + _RUN_TAPS / 2) / TAPS_PER_CHIP - LEAD_CHIPS, step)
+        chip = (first + _RUN_TAPS / 2) / TAPS_PER_CHIP - LEAD_CHIPS
+        middle, phase = _position(signed.track, chip, step)
         run, turn = out[first : min(first + _RUN_TAPS, count)], np.exp(-1j * phase)
-        interpolate(samples, bank, middle - start - _RUN_TAPS / 2 * hop, hop, run)
+        start = middle + lag - stretch.offset - _RUN_TAPS / 2 * hop
+        interpolate(stretch.samples, family.interpolator, start, hop, run)
         for tap in range(0, len(run), PAIRS):
             store(run, tap, product(load(run, tap), pairs(turn.real, turn.imag)))
-    return out[:count]
+    return Witness(out[:count], signed.places, signed.signs, signed.pulses)
 
 
-@brief
+@helper
 def share_seen(taps: np.ndarray, witness: Witness) -> float:
     """About 1 if the witness came through this response, and about 0 if it came at another time."""
     power, expected = power_of(taps), np.zeros(len(witness.taps), np.complex64)
@@ -144,21 +150,27 @@ def share_seen(taps: np.ndarray, witness: Witness) -> float:
     return dot(witness.taps, expected).real / max(dot(expected, expected).real, _TINY)
 
 
-def vet(response: Response, witness: Witness, family: Family) -> Response | None:
-    """The response, with a noise level that masks what the witness denies.
-
-    None if that is more than a trace.
-    """
-    noise = response.noise_power
-    foreign, peak = _denied(response.taps, noise, witness)
-    if foreign > max(_PEAK_SHARE * peak, PATH_POWER * noise):
-        return None
-    return response._replace(noise_power=max(noise, family.masking * foreign))
+@kernel
+def vet_stretch(response: Response, stretch: Stretch, family: Family, signed: Signature) -> float:
+    return vet(response, resample(stretch, family, signed, 0.0), family)
 
 
 @kernel
+def vet(response: Response, witness: Witness, family: Family) -> float:
+    """A noise power that masks what the witness denies. Infinite if that is more than a trace."""
+    noise = response.noise_power
+    foreign, peak = _denied(response.taps, noise, witness)
+    if foreign > max(_PEAK_SHARE * peak, PATH_POWER * noise):
+        return math.inf
+    return max(noise, family.masking * foreign)
+
+
+@helper
 def _denied(taps: np.ndarray, noise: float, witness: Witness) -> tuple[float, float]:
     """The power of the strongest tap that the witness denies, and of the strongest of all."""
+    first, end = _paths_span(power_of(taps), noise)  # a third of the taps, as a rule
+    taps = taps[first:end]
+    witness = Witness(witness.taps[first:], witness.places, witness.signs, witness.pulses)
     rest, pulses = _send(taps, witness), witness.pulses
     match, energy = dot(witness.taps, rest), dot(rest, rest).real
     if not abs(match) > 0:
@@ -174,6 +186,16 @@ def _denied(taps: np.ndarray, noise: float, witness: Witness) -> tuple[float, fl
         if is_denied and power[i] > PATH_POWER / 2 * noise:
             foreign = max(foreign, power[i])
     return foreign, peak
+
+
+@inner
+def _paths_span(power: np.ndarray, noise: float) -> tuple[int, int]:
+    """From the first tap that may be a path to the last, with their skirts."""
+    least, first, end = min(PATH_POWER / 2 * noise, highest(power) / 2), len(power), 0
+    for i in range(len(power)):
+        if power[i] >= least:
+            first, end = min(first, i), i + 1
+    return max(first - _SKIRT_TAPS, 0), min(end + _SKIRT_TAPS, len(power))
 
 
 def refit(response: Response, witness: Witness, family: Family) -> Response:

@@ -14,8 +14,13 @@ from mirrorfix.numerics.kernels import brief
 from mirrorfix_blocks.clock import clock_ns_of
 from mirrorfix_blocks.pulse import fitting
 from mirrorfix_blocks.pulse.learning import ShapeLearner
-from mirrorfix_blocks.pulse.matched import Band, MatchedFilter, fast_size, transform
-from mirrorfix_blocks.pulse.noise import measure_noise, output_power
+from mirrorfix_blocks.pulse.matched import (
+    MatchedFilter,
+    fast_size,
+    make_band,
+    make_filter,
+    width_of,
+)
 from mirrorfix_blocks.pulse.shapes import Shape, Template
 from mirrorfix_blocks.pulse.snippet import strongest
 from mirrorfix_blocks.pulse.spans import early_samples, quiet_samples
@@ -62,25 +67,19 @@ class DelayEstimator:
             return None
         shape, trust = self._shape(burst, samples)
         size = fast_size(len(samples) * 9 / 8 + 32)  # so that the two ends do not meet
-        matched = self._filter(shape, size, real := samples.dtype.kind == "f")
-        output = matched.apply(transform(samples, size))[: math.ceil(len(samples) / matched.step)]
-        power = output_power(output, samples, matched.step)
-        stated = (burst.noise_power or 0.0) / scale / scale * matched.noise_gain
-        noise = measure_noise(power, matched.cell, stated)
-        if not power[noise.onset]:
-            return None
-        fit = fitting.fit_pulses(output, matched, noise, trust, early_samples(burst.rate_hz))
+        matched, bandwidth = self._filter(shape, size, samples.dtype.kind == "f")
+        stated, early = (burst.noise_power or 0.0) / scale / scale, early_samples(burst.rate_hz)
+        is_sure = not (is_shared or (burst.bandwidth_hz is None and burst.template is None))
+        narrow = samples.astype(np.complex64)
+        fit = fitting.fit_pulses(narrow, matched, stated, trust, float(early), is_sure)
         if fit is None:
-            if is_shared or (burst.bandwidth_hz is None and burst.template is None):
-                return None
-            fit = fitting.best_guess(output, matched, noise)
+            return None
 
         self._sent[burst.channel] += 1
         first = float(start + fit.delays[0])
         clock_ns = (
             clock_ns_of(burst.time) if is_shared and burst.clock_ns is None else burst.clock_ns
         )
-        plain = shape.template is None and not real
         sample_ns = 1e9 / burst.rate_hz
         delays, sigmas, sizes, phases = _columns(*fit[:3], sample_ns, scale).tolist()
         vector = DelayVector(
@@ -93,9 +92,7 @@ class DelayEstimator:
             sigmas_ns=tuple(sigmas),
             amplitudes=tuple(sizes),
             phases=tuple(phases),
-            bandwidth_hz=float(
-                f"{(shape.bandwidth if plain else matched.bandwidth) * burst.rate_hz:.4g}"
-            ),
+            bandwidth_hz=float(f"{bandwidth * burst.rate_hz:.4g}"),
             noise=float(f"{fit.noise * scale:.4g}"),
             frame=None if burst.frame is None else burst.frame.hex(),
             frame_ok=burst.frame_ok,
@@ -143,11 +140,13 @@ def _make_learner(
     )
 
 
-def _make_filter(shape: Shape, size: int, real: bool) -> MatchedFilter:
+def _make_filter(shape: Shape, size: int, real: bool) -> tuple[MatchedFilter, float]:
+    """Also gives the pulse's bandwidth."""
     bandwidth = shape.bandwidth
-    if real and shape.template is not None:
-        bandwidth = MatchedFilter(shape, Band(size, real, 1 / size)).bandwidth
-    return MatchedFilter(shape, Band(size, real, bandwidth))
+    if real or shape.template is not None:
+        bandwidth = width_of(shape.form, make_band(size, real, 1 / size))
+    band = make_band(size, real, shape.bandwidth if shape.template is None else bandwidth)
+    return make_filter(shape.form, band), bandwidth
 
 
 def _prepare(burst: Burst) -> tuple[np.ndarray, int, float]:

@@ -7,12 +7,12 @@ import numpy as np
 
 from mirrorfix.numerics.algebra import zero
 from mirrorfix.numerics.kernels import helper, inner, kernel
-from mirrorfix.numerics.selection import highest, median
+from mirrorfix.numerics.selection import highest, median, where_highest
 from mirrorfix_blocks.pulse import pursuit
-from mirrorfix_blocks.pulse.matched import MatchedFilter
-from mirrorfix_blocks.pulse.noise import Noise, power_of, threshold
+from mirrorfix_blocks.pulse.matched import MatchedFilter, respond
+from mirrorfix_blocks.pulse.noise import Noise, measure_noise, power_of, threshold
 from mirrorfix_blocks.pulse.pursuit import Pulses
-from mirrorfix_blocks.pulse.refine import Response
+from mirrorfix_blocks.pulse.refine import RIDGE, Response
 
 MOST_PULSES = 128
 # That noise gives a pulse anywhere in a burst; and again that it gives one near the real pulses.
@@ -57,23 +57,39 @@ class Fit(NamedTuple):
     noise: float
 
 
+@kernel
 def fit_pulses(
+    samples: np.ndarray,
+    matched: MatchedFilter,
+    stated: float,
+    trust: Trust,
+    early: float,
+    is_sure: bool,
+) -> Fit | None:
+    """Find the pulses. If there are too many, those within `early` samples of the first win.
+
+    `stated` is the source's figure for the samples' noise power, or 0. If it `is_sure` that there
+    is a pulse, one is given even where none stands out.
+    """
+    output, power = respond(matched, samples)
+    noise = measure_noise(power, matched.cell, stated * matched.noise_gain)
+    if not power[noise.onset]:
+        return None
+    fit = _fit(output, matched, noise, trust, early)
+    return _best_guess(output, matched.step, noise) if fit is None and is_sure else fit
+
+
+@helper
+def _fit(
     output: np.ndarray, matched: MatchedFilter, noise: Noise, trust: Trust, early: float
 ) -> Fit | None:
-    """Find the pulses. If there are too many, those within `early` samples of the first win."""
-    response = Response(output, matched.table, matched.cell, trust.gap * matched.cell, noise.power)
-    return _fit(response, noise, trust, early, matched.step)
-
-
-@kernel
-def _fit(whole: Response, noise: Noise, trust: Trust, early: float, step: float) -> Fit | None:
-    output, table, cell, gap, _, ridge = whole
+    table, cell, step, gap = matched.table, matched.cell, matched.step, trust.gap * matched.cell
     power = power_of(output)
     start, stop = _span(power, noise, cell)
     if start == stop:
         return None
     limit = min(threshold(noise, (stop - start) / cell, FALSE_PULSE_CHANCE), 0.99 * highest(power))
-    response = Response(output[start:stop].copy(), table, cell, gap, noise.power, ridge)
+    response = Response(output[start:stop].copy(), table, cell, gap, noise.power, RIDGE)
     priority = _priority(start - noise.onset, stop - start, early / step)
 
     pulses, bar = pursuit.no_pulses(MOST_PULSES), np.full(stop - start, limit)
@@ -138,11 +154,12 @@ def _lower_bar_if_dense(
     return True
 
 
-def best_guess(output: np.ndarray, matched: MatchedFilter, noise: Noise) -> Fit:
+@helper
+def _best_guess(output: np.ndarray, step: float, noise: Noise) -> Fit:
     """The strongest point, where a pulse is known to be lost in the noise. It could be anywhere."""
-    at = np.abs(output).argmax(keepdims=True)
-    anywhere = np.array([len(output) * matched.step / math.sqrt(12)])
-    return Fit(at * matched.step, anywhere, output[at].astype(complex), math.sqrt(noise.power))
+    at, anywhere = where_highest(power_of(output)), len(output) * step / math.sqrt(12)
+    amplitude = np.full(1, np.complex128(output[at]))
+    return Fit(np.full(1, at * step), np.full(1, anywhere), amplitude, math.sqrt(noise.power))
 
 
 @inner

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mirrorfix_blocks.pulse import fitting
-from mirrorfix_blocks.pulse.shapes import GAUSSIAN, Shape, Template, spread
+from mirrorfix_blocks.pulse.shapes import GAUSSIAN, Shape, Template, spectrum_of, spread
 from mirrorfix_blocks.pulse.snippet import (
     PULSE_PRICE,
     SNIPPET_CELLS,
@@ -30,6 +30,7 @@ _STUDY_TEMPLATE_EVERY = 256  # packets come too fast to be studied more often
 _FEATURE_PRICE = 0.8 * PULSE_PRICE  # of a departure from the plain shape
 # A pulse that reaches the Nyquist frequency may be aliased, by this share of its spectrum there.
 _ALIAS_LEAK, _MOST_LEAK = 0.6, 0.1
+_NYQUIST = np.array([-0.5, 0.5])
 _STEEPEST = 48.0
 _STEEP = 6.0  # the order from which steeper skirts are sought
 _SKEW = 1.0  # where the search starts: about that of a fourth-order Butterworth filter
@@ -63,7 +64,7 @@ class ShapeLearner:
         if self._template is None:
             fits = lesson.fits or (self._bandwidth is not None and np.iscomplexobj(samples))
             trust = fitting.LEARNT_SHAPE if fits else fitting.ROUGH_SHAPE
-            aliases = _ALIAS_LEAK * lesson.shape.spectrum(np.array([-0.5, 0.5])).max()
+            aliases = _ALIAS_LEAK * spectrum_of(lesson.shape.form, _NYQUIST).real.max()
             return lesson.shape, trust._replace(leak=max(trust.leak, min(aliases, _MOST_LEAK)))
         trust = fitting.KNOWN_SHAPE if lesson.shape.bandwidth == math.inf else fitting.CUT_SHAPE
         if lesson.shape.skew:

@@ -5,7 +5,7 @@ Gaussian pulse that can be timed as well as this one.
 """
 
 import math
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numba.extending import register_jitable
@@ -13,8 +13,8 @@ from numba.extending import register_jitable
 from mirrorfix.numerics.fourier import fft
 from mirrorfix.numerics.kernels import brief, helper
 from mirrorfix.numerics.selection import highest
-from mirrorfix_blocks.pulse.noise import power_of
-from mirrorfix_blocks.pulse.shapes import GAUSSIAN, Shape, spread
+from mirrorfix_blocks.pulse.noise import output_power, power_of
+from mirrorfix_blocks.pulse.shapes import GAUSSIAN, Form, spectrum_of, spread
 
 _POINTS_PER_CELL = 4  # six-point interpolation then errs by under -60 dB
 _SKIRT_CELLS = 20  # how far a pulse is taken to reach on each side
@@ -39,63 +39,59 @@ def transform(samples: np.ndarray, size: int) -> np.ndarray:
     return spectrum if samples.dtype.kind == "c" else 2 * spectrum[: size // 2 + 1]
 
 
-class Band:
+class Band(NamedTuple):
     """The frequencies of a `transform`, and how far each is trusted."""
 
-    def __init__(self, size: int, real: bool, bandwidth: float) -> None:
-        self.size = size
-        self.real = real
-        self.frequencies = np.fft.rfftfreq(size, 1) if real else np.fft.fftfreq(size, 1)
-        self.weights = _roll_off((0.5 - np.abs(self.frequencies)) / _NYQUIST_ROLL_OFF)
-        if real:
-            self.weights *= _roll_off(self.frequencies / (_DC_ROLL_OFF * min(bandwidth, 0.5)))
+    size: int
+    real: bool
+    frequencies: np.ndarray
+    weights: np.ndarray
 
 
-class MatchedFilter:
+def make_band(size: int, real: bool, bandwidth: float) -> Band:
+    frequencies = np.fft.rfftfreq(size, 1) if real else np.fft.fftfreq(size, 1)
+    weights = _roll_off((0.5 - np.abs(frequencies)) / _NYQUIST_ROLL_OFF)
+    if real:
+        weights *= _roll_off(frequencies / (_DC_ROLL_OFF * min(bandwidth, 0.5)))
+    return Band(size, real, frequencies, weights)
+
+
+class MatchedFilter(NamedTuple):
     """Correlates with one shape. A pulse of peak `a` comes out as `a` times `table[0]`."""
 
-    def __init__(self, shape: Shape, band: Band) -> None:
-        self._band, self._pulse = band, shape.spectrum(band.frequencies).astype(complex)
-        design = _design(
-            self._pulse,
-            band.frequencies,
-            band.weights,
-            band.size,
-            shape.centre,
-            band.real,
-            shape.template is None,
-        )
-        # Samples from one point of a response to the next, and points in a cell.
-        self.step, self.cell = design[:2]
-        # The energy of a pulse of peak 1, and the power that white noise of power 1 leaves.
-        self.energy, self.noise_gain = design[2:4]
-        # The pulse's autocorrelation and its first two derivatives, with lag 0 in the middle.
-        self.table, self._taps, self._bins, self._size = design[4:]
+    step: float  # samples from one point of a response to the next
+    cell: float  # in points
+    energy: float  # of a pulse of peak 1
+    noise_gain: float  # the power that white noise of power 1 leaves
+    table: np.ndarray  # the pulse's autocorrelation and its two derivatives; lag 0 is in the middle
+    taps: np.ndarray  # a weight for each line of a `transform`,
+    bins: np.ndarray  # and where that line goes at baseband
+    points: int  # of the response
+    length: int  # of the transform
+    real: bool
 
-    @cached_property
-    def bandwidth(self) -> float:
-        """The pulse's width at -10 dB."""
-        size = np.abs(self._pulse)
-        return (
-            np.ptp(self._band.frequencies[size >= size.max() / math.sqrt(10)]) + 1 / self._band.size
-        )
 
-    def apply(self, spectrum: np.ndarray) -> np.ndarray:
-        """The response to a `transform`, at a point for every `step` samples."""
-        return _filtered(spectrum, self._taps, self._bins, self._size)
+def width_of(form: Form, band: Band) -> float:
+    """The pulse's bandwidth at -10 dB."""
+    size = np.abs(spectrum_of(form, band.frequencies))
+    return float(np.ptp(band.frequencies[size >= size.max() / math.sqrt(10)]) + 1 / band.size)
 
 
 @brief
-def _design(
-    pulse: np.ndarray,
-    frequencies: np.ndarray,
-    weights: np.ndarray,
-    length: int,
-    nominal: float,
-    real: bool,
-    is_plain: bool,
-) -> tuple[float, float, float, float, np.ndarray, np.ndarray, np.ndarray, int]:
-    """`nominal` is the shape's centre, and `length` that of the transform."""
+def respond(matched: MatchedFilter, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The response to complex64 samples, for as long as they last; and its power."""
+    spectrum = fft(samples, matched.length)
+    for n in range(len(spectrum) if matched.real else 0):
+        spectrum[n] *= 2
+    whole = filtered(spectrum, matched.taps, matched.bins, matched.points)
+    output = whole[: math.ceil(len(samples) / matched.step)]
+    return output, output_power(output, samples, matched.step)
+
+
+@brief
+def make_filter(form: Form, band: Band) -> MatchedFilter:
+    length, real, frequencies, weights = band
+    pulse = spectrum_of(form, frequencies)
     power, total, centre, variance = power_of(pulse), 0.0, 0.0, 0.0
     for n in range(len(power)):
         power[n] = power[n] * weights[n] + 1e-30
@@ -105,8 +101,8 @@ def _design(
         power[n] /= total
         variance += power[n] * (frequencies[n] - centre) ** 2
     width = max(math.sqrt(variance) / _GAUSSIAN_SPREAD, 1 / length)
-    if not real and abs(centre - nominal) < width / 8:
-        centre = nominal
+    if not real and abs(centre - form.centre) < width / 8:
+        centre = form.centre
     size = fast_size(length * width * _POINTS_PER_CELL)
     step, cell = length / size, size / (width * length)
 
@@ -119,15 +115,16 @@ def _design(
         else:
             power[n] = 0
         peak += abs(pulse[n].real)
-    if not is_plain:
-        peak = math.sqrt(highest(power_of(_filtered(pulse.astype(np.complex64), taps, bins, size))))
+    if len(form.lines):
+        peak = math.sqrt(highest(power_of(filtered(pulse.astype(np.complex64), taps, bins, size))))
     peak, gain = max(peak, 1e-15) / length, 0.0
     for n in range(len(power)):
         tap = pulse[n].conjugate() * (weights[n] * peak / total)
         taps[n] *= tap
         gain += length * (tap.real**2 + tap.imag**2) * (4 if real else 1)
     table = _autocorrelation(power, bins, size, min(round(_SKIRT_CELLS * cell), size // 2 - 1))
-    return step, cell, total / (length * peak**2), gain, table, taps, bins, size
+    energy = total / (length * peak**2)
+    return MatchedFilter(step, cell, energy, gain, table, taps, bins, size, length, real)
 
 
 @helper
@@ -144,8 +141,8 @@ def _autocorrelation(power: np.ndarray, bins: np.ndarray, size: int, half: int) 
     return table
 
 
-@brief
-def _filtered(spectrum: np.ndarray, taps: np.ndarray, bins: np.ndarray, size: int) -> np.ndarray:
+@helper
+def filtered(spectrum: np.ndarray, taps: np.ndarray, bins: np.ndarray, size: int) -> np.ndarray:
     """The lines are put in backwards, which inverts the transform."""
     shifted = np.zeros(size, np.complex64)
     for n in range(len(bins)):

@@ -33,18 +33,20 @@ def power_of(values: np.ndarray) -> np.ndarray:
     return out
 
 
+@helper
 def output_power(output: np.ndarray, samples: np.ndarray, step: float) -> np.ndarray:
     """The output's power, but 0 where samples are missing, so that a gap is not taken for quiet."""
-    power = power_of(output)
-    if len(samples) - np.count_nonzero(samples) < _GAP:
-        return power
-    edges = np.concatenate([[-1], np.flatnonzero(samples), [len(samples)]])
-    gaps = np.flatnonzero(np.diff(edges) > _GAP)
+    power, masked = power_of(output), power_of(output)
+    last, stretch, longest = -1, 1, 0  # the last sample that is there, and how many since a gap
+    for n in range(len(samples) + 1):
+        if n == len(samples) or samples[n] != 0:
+            if n - last > _GAP:
+                masked[math.ceil((last + 1) / step) : int(n / step)] = 0
+                stretch = 0
+            last, stretch = n, stretch + 1
+            longest = max(longest, stretch)
     # Zeros between short stretches are no gaps: they are the silence of a burst that has no noise.
-    if np.diff(gaps, prepend=-1, append=len(edges) - 1).max() > 4 * _GAP:
-        for gap in gaps:
-            power[math.ceil((edges[gap] + 1) / step) : int(edges[gap + 1] / step)] = 0
-    return power
+    return masked if longest > 4 * _GAP else power
 
 
 @brief

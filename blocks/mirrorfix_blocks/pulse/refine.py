@@ -17,6 +17,9 @@ _MOST_STEPS = 12
 _LONGEST_STEP = 0.3  # cells
 _SETTLED = 0.05  # a step that gains less than this share of the noise power is the last
 
+# Amplitudes are charged this share of their energy, or a chain of close pulses would fit the noise
+# with large amplitudes of opposite sign.
+RIDGE = 2e-3
 _NUDGE = 1e-3  # points, over which the residual's slope is taken
 
 
@@ -28,9 +31,7 @@ class Response(NamedTuple):
     cell: float  # in points
     gap: float  # the least that pulses may be apart, in points
     noise: float  # the output's noise power
-    # Amplitudes are charged this share of their energy, or a chain of close pulses would fit the
-    # noise with large amplitudes of opposite sign.
-    ridge: float = 2e-3
+    ridge: float = RIDGE
 
 
 class Solution(NamedTuple):

@@ -1,15 +1,21 @@
 """Pulse shapes, as spectra. Frequencies are in cycles a sample."""
 
+import cmath
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
+
+from mirrorfix.numerics.kernels import brief
 
 GAUSSIAN = 2.0  # the order of a Gaussian pulse
 
 _TEMPLATE_PADDING = 32  # so that straight lines between its spectrum's points err by under -55 dB
 
 
+@register_jitable
 def gaussian_spectrum(
     frequencies: np.ndarray, bandwidth: float, order: float = GAUSSIAN
 ) -> np.ndarray:
@@ -37,14 +43,23 @@ class Template:
         )
         padded = np.pad(samples.astype(complex), (0, size - len(samples)))
         spectrum = np.fft.fftshift(np.fft.fft(np.roll(padded, -np.argmax(np.abs(samples)))))
-        self._frequencies = np.linspace(-0.5, 0.5, size + 1) / spacing
-        self._spectrum = np.append(spectrum, spectrum[0]) / np.abs(spectrum).max()
-        self._edge = np.abs(self._frequencies[np.abs(self._spectrum) ** 2 >= 0.5]).max()
+        self.spacing = float(spacing)
+        # From half its own rate below the centre to as far above, both ends included.
+        self.lines = np.append(spectrum, spectrum[0]) / np.abs(spectrum).max()
+        frequencies = np.linspace(-0.5, 0.5, size + 1) / spacing
+        self.edge = float(np.abs(frequencies[np.abs(self.lines) ** 2 >= 0.5]).max())  # at -3 dB
 
-    def spectrum(self, frequencies: np.ndarray, skew: float = 0.0) -> np.ndarray:
-        """A causal filter delays the edges of its band: by `skew` radians, at -3 dB."""
-        spectrum = np.interp(frequencies, self._frequencies, self._spectrum, left=0, right=0)
-        return spectrum * np.exp(-1j * skew * (frequencies / self._edge) ** 3) if skew else spectrum
+
+class Form(NamedTuple):
+    """A `Shape` and its `Template`, as kernels take them."""
+
+    bandwidth: float
+    centre: float
+    order: float
+    skew: float
+    lines: np.ndarray = np.zeros(0, complex)
+    spacing: float = 1.0
+    edge: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -57,8 +72,24 @@ class Shape:
     template: Template | None = None
     skew: float = 0.0  # how far a filter has made the template lean forward and ring
 
-    def spectrum(self, frequencies: np.ndarray) -> np.ndarray:
-        band = gaussian_spectrum(frequencies - self.centre, self.bandwidth, self.order)
-        return (
-            band if self.template is None else band * self.template.spectrum(frequencies, self.skew)
-        )
+    @property
+    def form(self) -> Form:
+        band = float(self.bandwidth), float(self.centre), float(self.order), float(self.skew)
+        own = self.template
+        return Form(*band) if own is None else Form(*band, own.lines, own.spacing, own.edge)
+
+
+@brief
+def spectrum_of(form: Form, frequencies: np.ndarray) -> np.ndarray:
+    """A causal filter delays the edges of a template's band: by `skew` radians, at -3 dB."""
+    out, lines = np.empty(len(frequencies), np.complex128), form.lines
+    for n, frequency in enumerate(frequencies):
+        out[n] = gaussian_spectrum(frequency - form.centre, form.bandwidth, form.order)
+        at = (frequency * form.spacing + 0.5) * (len(lines) - 1)
+        if 0 <= at <= len(lines) - 1:
+            below = min(int(at), len(lines) - 2)
+            line = lines[below] + (at - below) * (lines[below + 1] - lines[below])
+            out[n] *= line * cmath.rect(1.0, -form.skew * (frequency / form.edge) ** 3)
+        elif len(lines):
+            out[n] = 0
+    return out

@@ -11,10 +11,18 @@ from mirrorfix.numerics.selection import where_highest
 from mirrorfix_blocks.pulse import pursuit
 from mirrorfix_blocks.pulse.fitting import FALSE_PULSE_CHANCE, Trust
 from mirrorfix_blocks.pulse.floor import median_power
-from mirrorfix_blocks.pulse.matched import Band, MatchedFilter, fast_size, transform
-from mirrorfix_blocks.pulse.noise import measure_noise, output_power, power_of, threshold
-from mirrorfix_blocks.pulse.refine import Response
-from mirrorfix_blocks.pulse.shapes import Shape
+from mirrorfix_blocks.pulse.matched import (
+    Band,
+    fast_size,
+    filtered,
+    make_band,
+    make_filter,
+    respond,
+    transform,
+)
+from mirrorfix_blocks.pulse.noise import measure_noise, power_of, threshold
+from mirrorfix_blocks.pulse.refine import RIDGE, Response
+from mirrorfix_blocks.pulse.shapes import Form, Shape
 
 SNIPPET_CELLS = 16  # on each side of the strongest pulse
 # Misfit counts against the noise, or against this share of what a shape may leak if that is more.
@@ -105,9 +113,8 @@ class Snippet:
         self._gap = trust.gap
         self.real = not np.iscomplexobj(samples)
         size = fast_size(len(samples))
-        matched = MatchedFilter(rough, Band(size, self.real, rough.bandwidth))
-        output = matched.apply(transform(samples, size))[: math.ceil(len(samples) / matched.step)]
-        power = output_power(output, samples, matched.step)
+        matched = make_filter(rough.form, make_band(size, self.real, rough.bandwidth))
+        _, power = respond(matched, samples.astype(np.complex64))
         noise = measure_noise(power, matched.cell, 0.0)
         self.holds_pulse = power.max() > threshold(
             noise, len(power) / matched.cell, FALSE_PULSE_CHANCE
@@ -117,7 +124,7 @@ class Snippet:
         )
         half = math.ceil(SNIPPET_CELLS * matched.cell * matched.step)
         piece, _ = _cut(samples, round(power.argmax() * matched.step), half)
-        self._band = Band(fast_size(1.25 * len(piece)), self.real, rough.bandwidth)
+        self._band = make_band(fast_size(1.25 * len(piece)), self.real, rough.bandwidth)
         self._spectrum = transform(piece, self._band.size)
         self._trials: dict[Shape, Trial] = {}
 
@@ -126,21 +133,18 @@ class Snippet:
 
     def trial(self, shape: Shape) -> Trial:
         if shape not in self._trials:
-            self._trials[shape] = self._fit(shape)
+            own = _try(shape.form, self._band, self._spectrum, self._gap, self._misfit)
+            self._trials[shape] = own
         return self._trials[shape]
-
-    def _fit(self, shape: Shape) -> Trial:
-        matched = MatchedFilter(shape, self._band)
-        output = matched.apply(self._spectrum)
-        unit = self._misfit / matched.energy
-        response = Response(
-            output.copy(), matched.table, matched.cell, self._gap * matched.cell, unit
-        )
-        return _try(response, output, shape.template is not None, self.real)
 
 
 @kernel
-def _try(response: Response, output: np.ndarray, is_template: bool, real: bool) -> Trial:
+def _try(form: Form, band: Band, spectrum: np.ndarray, gap: float, misfit: float) -> Trial:
+    matched, is_template, real = make_filter(form, band), len(form.lines) > 0, band.real
+    output, cell = filtered(spectrum, matched.taps, matched.bins, matched.points), matched.cell
+    response = Response(
+        output.copy(), matched.table, cell, gap * cell, misfit / matched.energy, RIDGE
+    )
     pulses, unit = pursuit.no_pulses(_MOST_PULSES), response.noise
     bar = np.full(len(output), PULSE_PRICE * unit)
     pursuit.grow(response, pulses, bar, np.ones(len(output)), 0.0)

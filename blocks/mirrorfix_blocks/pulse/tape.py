@@ -13,6 +13,10 @@ def packed(samples: np.ndarray, dtype: DTypeLike = None) -> np.ndarray:
     return np.ascontiguousarray(samples, dtype)
 
 
+def _copied(samples: np.ndarray) -> np.ndarray:
+    return samples.copy() if samples.flags.c_contiguous else packed(samples)
+
+
 class Tape:
     """Holds samples `start` to `end`. The newest piece is only borrowed, until `keep_from`."""
 
@@ -31,7 +35,7 @@ class Tape:
         if start > self.start:
             self._pieces[0] = self._pieces[0][start - self.start :]
             self.start = start
-        self._pieces[-1] = packed(self._pieces[-1]).copy()
+        self._pieces[-1] = _copied(self._pieces[-1])
 
     @property
     def newest_start(self) -> int:
@@ -49,4 +53,4 @@ class Tape:
             if begin <= start:
                 break
             end = begin
-        return parts[0] if len(parts) == 1 else np.concatenate(parts[::-1])
+        return parts[0] if len(parts) == 1 else np.concatenate([*map(packed, parts[::-1])])

@@ -1,6 +1,7 @@
 """The one way in which the library's hot loops are compiled."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar, cast
 
 import numba
@@ -41,8 +42,18 @@ def _cached(function: Function, nogil: bool) -> Function:
     compiled: Any = _compiled(function, cache=True, nogil=nogil)
     # numba stamps cached code with the time of the kernel's own file, and so misses an edit to a
     # function or a constant that the kernel takes from another. It has no public hook for this.
-    compiled._cache._cache_file._source_stamp = fingerprint(function.__module__)
+    cache = compiled._cache._cache_file
+    cache._source_stamp = fingerprint(function.__module__)
+    cache._load_index = partial(_index_or_empty, cache._load_index)
     return cast(Function, compiled)
+
+
+def _index_or_empty(load: Callable[[], dict[Any, str]]) -> dict[Any, str]:
+    """numba unpickles a stale index before it reads the stamp, and a type in it may have gone."""
+    try:
+        return load()
+    except (AttributeError, ImportError):
+        return {}
 
 
 def helper(function: Function) -> Function:
