@@ -8,6 +8,9 @@ from mirrorfix.errors import MessageError
 from mirrorfix.messages import ARRIVAL_PERIOD_NS, DelayVector
 from mirrorfix.site import Site
 
+# By station number: the time of arrival in ns, on one clock, and its variance.
+Arrivals = dict[int, tuple[float, float]]
+
 
 class Timing(NamedTuple):
     """One vector's place in time. Vectors with the same `clock` share one unknown offset."""

@@ -4,17 +4,19 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from mirrorfix.clocks.adjustment import Adjustment, Bursts, has_moved
+from mirrorfix.clocks.adjustment import USABLE, Adjustment, Bursts, has_moved
+from mirrorfix.clocks.bias import Bias
 from mirrorfix.clocks.first_paths import LEAST_SIGMA, FirstPaths
+from mirrorfix.clocks.residuals import residual
 from mirrorfix.clocks.witness import Testimony, Witness
 from mirrorfix.messages import DelayVector
 from mirrorfix.site import Site
-from mirrorfix.timing import wrapped
+from mirrorfix.timing import Arrivals, wrapped
 
 Burst = tuple[Sequence[float] | None, Sequence[DelayVector]]
 
 _STARTS = 12
-_SIGHTED, _SEARCHED, _REFINED = 150, 200, 3000  # bursts, at most
+_SIGHTED, _SEARCHED, _PLACED, _REFINED = 150, 200, 300, 3000  # bursts, at most
 _RIVAL_SCORE = 0.95  # Other delays that score this near the best leave the choice open.
 _RIVAL_DISTANCE = 0.5  # metres
 
@@ -39,13 +41,18 @@ def find_delays(site: Site, bursts: Iterable[Burst]) -> dict[str, float]:
         if not len(known):
             continue
         sigma = np.median([paths.sigma(vector) for _, vectors in bursts for vector in vectors])
+        rows = np.random.default_rng(0).permutation(np.flatnonzero(np.isnan(known[:, 0])))
         testimony = Testimony(_SIGHTED)
-        for row in np.random.default_rng(0).permutation(np.flatnonzero(np.isnan(known[:, 0])))[
-            :_SIGHTED
-        ]:
+        for row in rows[:_SIGHTED]:
             testimony.add(pseudoranges[row], witness.sight(heard[row]))
-        told = testimony.verdict()
-        fit = _search(paths, pseudoranges, float(sigma), known, told)
+        told, straight = testimony.verdict(), _straightened(paths, witness, pseudoranges, known)
+        fit = _search(paths, straight, float(sigma), known, told)
+        if len(rows) == len(known) and fit.usable.any():
+            bias = Bias(_PLACED)
+            for row in rows[:_PLACED]:
+                bias.add(residual(witness, heard[row], _arrivals(site, members, heard[row]), fit))
+            if bias:
+                fit = bias.fit(fit, np.full(len(fit.delays), np.inf), told, USABLE * float(sigma))
         names = [s.name for s, usable in zip(site.stations, fit.usable, strict=True) if usable]
         delays = dict(zip(names, (fit.delays[fit.usable] / metres_per_ns).tolist(), strict=True))
         if len(delays) > 1:
@@ -108,6 +115,24 @@ def _tabulate(
             paths.finder.in_space(place) if place is not None and is_whole else [np.nan] * 3
         )
     return np.array(rows), np.array(places), kept
+
+
+def _straightened(
+    paths: FirstPaths, witness: Witness, pseudoranges: np.ndarray, known: np.ndarray
+) -> np.ndarray:
+    """From known places, less the delay of light walls; and NaN for a path round a corner."""
+    straight, rows = pseudoranges.copy(), np.isfinite(known[:, 0])
+    straight[rows] -= witness.straight_ways(known[rows]) - paths.ranges(known[rows])
+    return straight
+
+
+def _arrivals(site: Site, members: list[str], heard: dict[int, DelayVector]) -> Arrivals:
+    timed = {
+        i: vector.arrival_ns
+        for i, vector in heard.items()
+        if site.stations[i].name in members and vector.arrival_ns is not None
+    }
+    return {i: (wrapped(at - min(timed.values())), 0.0) for i, at in timed.items()}
 
 
 def _search(

@@ -14,7 +14,7 @@ from mirrorfix.clocks.multilateration import GATE
 
 USABLE = 2.5  # first paths' errors; a delay that is known less well is of no use to a fix
 CONTRADICTION = 0.2  # A delay that is wrong by less moves a fix by less than a hand's width.
-_UNKNOWN_SIGMA = 100.0
+UNKNOWN_SIGMA = 100.0
 # The gate narrows by these steps, so that a poor start is drawn in before outliers are judged.
 _COARSE_GATES, _FINE_GATES = (16, 10, 6, 4, 2.4), (1.6, 1, 1)
 _DECORRELATION = 0.5  # Bursts from within this of each other share their multipath error.
@@ -97,11 +97,10 @@ class Bursts:
         `told` is what else is known of them, but for a constant.
         Each burst's place and offset are projected out, which leaves a linear problem.
         """
-        spread = np.full(len(start), _UNKNOWN_SIGMA) if prior is None else prior
-        precision = np.minimum(spread, _UNKNOWN_SIGMA) ** -2.0
-        delays, loose = start.copy(), spread >= _UNKNOWN_SIGMA
-        sureness = np.zeros(len(start)) if told is None else told.sigmas**-2.0
-        vouched = np.diag(sureness) - np.outer(sureness, sureness) / (sureness.sum() or 1)
+        spread = np.full(len(start), UNKNOWN_SIGMA) if prior is None else prior
+        precision = np.minimum(spread, UNKNOWN_SIGMA) ** -2.0
+        delays, loose = start.copy(), spread >= UNKNOWN_SIGMA
+        vouched = information_of(told, len(start))
         for gate in _FINE_GATES if near else _COARSE_GATES + _FINE_GATES:
             located, sigma = self.locate(delays, gate), gate * self._sigma
             weights = _independence(located) / _scatter(located, sigma) ** 2
@@ -117,8 +116,8 @@ class Bursts:
             delays += step
         credible = self._credible(located)
         information = information * np.outer(credible, credible) + vouched
-        credible |= sureness > 0
-        sigmas = _relative_sigmas(np.linalg.inv(information + np.diag(precision)), USABLE * sigma)
+        credible |= told.usable if told else False
+        sigmas = relative_sigmas(np.linalg.inv(information + np.diag(precision)), USABLE * sigma)
         misfit = (located.residuals**2).sum() / sigma**2
         score = GATE**2 * located.redundancy.sum() - misfit
         return Adjustment(delays, np.where(credible | ~loose, sigmas, np.inf), float(score))
@@ -133,6 +132,12 @@ class Bursts:
         spots = _independence(located) @ agrees
         share = agrees.sum(axis=0) / np.maximum((could | agrees).sum(axis=0), 1)
         return by_places | ((spots >= _LEAST_SPOTS) & (share >= _LEAST_AGREEMENT))
+
+
+def information_of(told: Adjustment | None, count: int) -> np.ndarray:
+    """The Fisher information on delays that are known but for a constant."""
+    sureness = np.zeros(count) if told is None else told.sigmas**-2.0
+    return np.diag(sureness) - np.outer(sureness, sureness) / (sureness.sum() or 1)
 
 
 def has_moved(pseudoranges: np.ndarray, before: np.ndarray | None) -> bool:
@@ -169,7 +174,7 @@ def _independence(located: Located) -> np.ndarray:
     return 1 / np.maximum(np.bincount(spot, located.redundancy > 0), 1)[spot]
 
 
-def _relative_sigmas(covariance: np.ndarray, limit: float) -> np.ndarray:
+def relative_sigmas(covariance: np.ndarray, limit: float) -> np.ndarray:
     """Each station's standard deviation against the mean of the largest set known together."""
     variances = np.diag(covariance)
     together = variances[:, None] + variances - 2 * covariance <= 2 * limit**2

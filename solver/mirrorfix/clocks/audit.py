@@ -11,9 +11,12 @@ from itertools import islice
 import numpy as np
 
 from mirrorfix.clocks.adjustment import USABLE, Adjustment, Bursts, has_moved
+from mirrorfix.clocks.bias import Bias
 from mirrorfix.clocks.first_paths import FirstPaths
+from mirrorfix.clocks.residuals import residual, warm_up
 from mirrorfix.clocks.witness import Testimony, Witness
 from mirrorfix.messages import DelayVector
+from mirrorfix.timing import Arrivals
 
 _KEPT, _RECENT = 200, 30  # bursts
 _SPACING_S = 0.08  # between those that are kept, however many tags there are
@@ -28,6 +31,8 @@ _MAX_TAGS = 1000
 # The echoes place every kept burst at first; then every other one, while the delays are still being
 # learnt; and then one in so many.
 _FIRST_SIGHTINGS, _SIGHTINGS, _SIGHT_EVERY = 30, 150, 25
+# Likewise the solver places so many on the shared clock, if it `learns`; and then one in so many.
+_RESIDUALS, _PLACE_EVERY = 300, 10
 _SURPRISE = 2.0  # deviations, beyond which the prior was too narrow
 
 
@@ -43,7 +48,9 @@ class Audit:
         """
         self._paths, self._prior, self._learns = paths, prior.copy(), learns
         self._witness, self._testimony, self._sighted = witness, Testimony(_SIGHTINGS), 0
-        self._is_told = False  # whether the echoes have given a verdict
+        self._told: Adjustment | None = None  # the echoes' verdict
+        self._bias, self._placed = Bias(_RESIDUALS), 0
+        self._rough = Adjustment(np.zeros(len(prior)), np.full(len(prior), np.inf), 0.0)
         self._outvoted = np.zeros(len(prior), bool)  # wrong by the first arrivals alone
         self._kept: deque[np.ndarray] = deque(maxlen=_KEPT)
         self._last: OrderedDict[str, np.ndarray] = OrderedDict()
@@ -56,6 +63,8 @@ class Audit:
         self._sigmas: np.ndarray | None = None
         self._is_borne_out = False
         self._impossible = 0  # bursts in a row
+        if learns:
+            warm_up(witness)
 
     @property
     def sigmas(self) -> np.ndarray:
@@ -87,6 +96,7 @@ class Audit:
         self._prior[stations] = np.inf
         self._sigmas = np.where(stations, np.inf, self.sigmas)
         self._kept.clear()
+        self._rough = self._rough._replace(sigmas=self._sigmas)
         self._hear_anew()
 
     def is_due(self, time: float) -> bool:
@@ -94,7 +104,12 @@ class Audit:
         return not 0 < abs(time - self._kept_at) < _SPACING_S
 
     def add(
-        self, tag: str, time: float, pseudoranges: np.ndarray, heard: dict[int, DelayVector]
+        self,
+        tag: str,
+        time: float,
+        pseudoranges: np.ndarray,
+        heard: dict[int, DelayVector],
+        arrivals: Arrivals,
     ) -> None:
         if np.isfinite(pseudoranges).sum() < 2 or not has_moved(pseudoranges, self._last.get(tag)):
             return
@@ -113,17 +128,32 @@ class Audit:
             self._check()
         elif self._sighted < _FIRST_SIGHTINGS and self._denied(self._testimony.verdict()).any():
             self._fit(searching=False)  # That cannot wait for a check.
+        every = self._witness.cost * (1 if self._placed < _RESIDUALS else _PLACE_EVERY)
+        if self._learns and not self.in_discord and self._count % every == 0:
+            self._placed += 1
+            so_far = Adjustment(self.errors, self.sigmas, 0.0)
+            self._bias.add(residual(self._witness, heard, arrivals, so_far))
+            self._refine()
+
+    def _refine(self) -> None:
+        """The rough fit finds what is wrong, and this one how far the rest is off."""
+        if self._bias:
+            prior = np.where(self.wrong, np.inf, self._prior * self.sigma)
+            self.errors, self._sigmas, _ = self._bias.fit(
+                self._rough, prior, self._told, USABLE * self.sigma
+            )
 
     @property
     def _sight_every(self) -> int:
         if self._sighted < _FIRST_SIGHTINGS:
             return 1
-        is_wanted = self._learns or self.wrong.any() or not self._is_told
+        is_wanted = self._learns or self.wrong.any() or self._told is None
         return 2 if is_wanted and self._sighted < _SIGHTINGS else _SIGHT_EVERY
 
     def _hear_anew(self) -> None:
         self._testimony.clear()
-        self._sighted = 0
+        self._bias.clear()
+        self._sighted = self._placed = 0
 
     def _denied(self, told: Adjustment | None) -> np.ndarray:
         """The delays that the echoes contradict."""
@@ -187,11 +217,12 @@ class Audit:
         if (wrong & ~self._outvoted & ~self.wrong).any() and self._sighted > _FIRST_SIGHTINGS:
             self._hear_anew()  # What the echoes said may be from before a change.
         self._outvoted, told = wrong, self._testimony.verdict()
-        self._is_told = told is not None
+        self._told = told
         if told:
             wrong = wrong | self._denied(told)
             held = self._with_echoes(bursts, told, np.where(wrong, np.inf, prior))
-        self.errors, self._sigmas, self.wrong = held.delays, held.sigmas, wrong
+        self._rough, self.errors, self._sigmas, self.wrong = held, held.delays, held.sigmas, wrong
+        self._refine()
 
     def _with_echoes(self, bursts: Bursts, told: Adjustment, prior: np.ndarray) -> Adjustment:
         """A delay that is further off than its prior allows is taken to have had a wider one."""

@@ -13,7 +13,7 @@ from mirrorfix.clocks.offsets import Offsets
 from mirrorfix.clocks.witness import Witness
 from mirrorfix.messages import DelayVector
 from mirrorfix.site.description import Reference
-from mirrorfix.timing import wrapped
+from mirrorfix.timing import Arrivals, wrapped
 
 SILENCE_S = 2.0  # or so many of the tag's usual intervals, if that is longer
 _SILENT_INTERVALS = 4
@@ -23,9 +23,6 @@ _PATIENCE = 3  # bursts in a row, before a surprise is taken to last
 _SETTLED = 5  # updates of a pair; before that, a surprise may mean that the first was wrong
 _MOVED_SHARE = 2 / 3  # of the stations, whose echoes must change
 
-# By station number: the time of arrival at the antenna in ns, and its variance.
-Arrivals = dict[int, tuple[float, float]]
-
 
 class Beacon:
     """Follows every pair of stations that hear one reference tag, so no station is essential."""
@@ -34,7 +31,9 @@ class Beacon:
         site, places = paths.site, np.array([paths.finder.in_space(reference.position)])
         self.tag, self._paths = reference.tag, paths
         self._ns_per_metre = 1e9 / site.speed
-        self._flights_ns = (paths.ranges(places)[0] * self._ns_per_metre).tolist()
+        ways = witness.straight_ways(places)[0]
+        flights = np.where(np.isnan(ways), paths.ranges(places)[0], ways)
+        self._flights_ns = (flights * self._ns_per_metre).tolist()
         self._leap_ns = paths.reach * self._ns_per_metre
         clocks = [station.clock for station in site.stations]
         self._pairs = {pair: n for n, pair in enumerate(combinations(range(len(clocks)), 2))}
@@ -49,7 +48,7 @@ class Beacon:
         self._firsts: dict[int, Edge] = {}  # as each station first heard it
         self._intervals_s: list[float] = []
         # The tag's own multipath is the same on every packet: a bias, and not a noise.
-        self.audit = Audit(paths, witness, np.where(paths.views(places)[0], 1.0, np.inf), True)
+        self.audit = Audit(paths, witness, np.where(np.isnan(ways), np.inf, 1.0), True)
         self.heard_at: float | None = None
         self.has_moved = False
 

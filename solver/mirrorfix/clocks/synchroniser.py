@@ -9,12 +9,12 @@ import numpy as np
 from mirrorfix.clocks.adjustment import Adjustment
 from mirrorfix.clocks.audit import Audit
 from mirrorfix.clocks.first_paths import FirstPaths
-from mirrorfix.clocks.reference import Arrivals, Beacon
+from mirrorfix.clocks.reference import Beacon
 from mirrorfix.clocks.troubles import Troubles
 from mirrorfix.clocks.witness import Witness
 from mirrorfix.messages import DelayVector
 from mirrorfix.site import Site
-from mirrorfix.timing import Timing, stated_timings, wrapped
+from mirrorfix.timing import Arrivals, Timing, stated_timings, wrapped
 
 _STATED_PRIOR = 0.5  # first paths' errors
 # A station has restarted if its sample clock, having kept pace with `time`, slips this far.
@@ -109,7 +109,7 @@ class Synchroniser:
             for i, (at, _) in arrivals.items():
                 pseudoranges[i] = (at + self._paths.edge(heard[i]).after_ns) / self._ns_per_metre
             audit.sigma = self._paths.sigma(vector)
-            audit.add(vector.tag, vector.time, pseudoranges, heard)
+            audit.add(vector.tag, vector.time, pseudoranges, heard, arrivals)
 
     def _by_statement(
         self, audit: Audit, arrivals: Arrivals, heard: dict[int, DelayVector]

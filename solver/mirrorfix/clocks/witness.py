@@ -6,14 +6,17 @@ do not. Unlike first arrivals alone, it needs no antenna to spare, and none in p
 """
 
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from mirrorfix.channel.paths import predict_many
 from mirrorfix.clocks.adjustment import Adjustment, typical_leads
+from mirrorfix.likelihood.records import Heard
 from mirrorfix.messages import DelayVector
+from mirrorfix.search.cells import Cells
 from mirrorfix.search.engine import Engine, engine_for
 from mirrorfix.search.peaks import find_peaks
 from mirrorfix.site import Site
@@ -35,6 +38,16 @@ class Sighting(NamedTuple):
     weight: float
 
 
+class Placed(NamedTuple):
+    """A burst's likeliest place."""
+
+    heard: Heard
+    found: Cells
+    top: int  # the best of its cells
+    mean: np.ndarray
+    chance: float
+
+
 class Witness:
     """Places bursts by their echoes. Each takes a search of the whole site."""
 
@@ -43,13 +56,22 @@ class Witness:
         self._last: tuple[object, Sighting | None] = None, None
 
     @cached_property
-    def _engine(self) -> Engine:
+    def engine(self) -> Engine:
         return engine_for(self._site)
 
     @property
     def cost(self) -> int:
         """A large site takes so many times as long, and should be asked that much less often."""
-        return 1 + len(self._engine.grid.places) * len(self._site.stations) // _CHEAP
+        return 1 + len(self.engine.grid.places) * len(self._site.stations) // _CHEAP
+
+    def straight_ways(self, places: np.ndarray) -> np.ndarray:
+        """(place, station): with the delay of any light walls between. NaN where there is none."""
+        lengths = np.full((len(places), len(self._site.stations)), np.nan)
+        for station, column in enumerate(lengths.T):
+            starts, paths = predict_many(self.engine.channel, station, places)
+            straight = np.flatnonzero((paths["order"] == 0) & ~paths["unlisted"])
+            column[starts.searchsorted(straight, "right") - 1] = paths["length"][straight]
+        return lengths
 
     def sight(self, heard: Mapping[int, DelayVector]) -> Sighting | None:
         """Of vectors by station number. None if they have no echoes, or no place explains them."""
@@ -61,20 +83,28 @@ class Witness:
         vectors = {i: vector for i, vector in vectors.items() if len(vector.delays_ns) > 1}
         if len(vectors) < 2:
             return None
-        engine = self._engine
-        heard = engine.hear(list(vectors.values()), [Timing()] * len(vectors))
-        found = engine.explore(heard)
-        peaks, evidence = find_peaks(found.cells, engine.space, self._site.radius / 2)
+        placed = self.place(list(vectors.values()), [Timing()] * len(vectors))
+        if placed is None:
+            return None
+        heard, found, top, mean, chance = placed
+        offsets, away = found.offsets[top], mean - found.cells["place"][top]
+        lengths = np.full(len(self._site.stations), np.nan)
+        moved = offsets["value"] + offsets["jacobian"] @ away
+        lengths[list(vectors)] = moved + heard.links["first"]
+        x, y = (mean[:2] // _SPOT).astype(int).tolist()
+        return Sighting(lengths, (x, y), chance**2)
+
+    def place(self, vectors: Sequence[DelayVector], timings: Sequence[Timing]) -> Placed | None:
+        """None if no place explains the burst."""
+        heard = self.engine.hear(vectors, timings)
+        found = self.engine.explore(heard)
+        peaks, evidence = find_peaks(found.cells, self.engine.space, self._site.radius / 2)
         if not (len(peaks) and evidence > 0):
             return None
         best = peaks[peaks["mass"].argmax()]
         near = np.linalg.norm(peaks["mean"] - best["mean"], axis=1) < _SPOT
-        offsets, away = found.offsets[best["top"]], best["mean"] - found.cells["place"][best["top"]]
-        lengths = np.full(len(self._site.stations), np.nan)
-        moved = offsets["value"] + offsets["jacobian"] @ away
-        lengths[list(vectors)] = moved + heard.links["first"]
-        x, y = (best["mean"][:2] // _SPOT).astype(int).tolist()
-        return Sighting(lengths, (x, y), float(np.exp(peaks["mass"][near] - evidence).sum() ** 2))
+        chance = float(np.exp(peaks["mass"][near] - evidence).sum())
+        return Placed(heard, found, int(best["top"]), best["mean"], chance)
 
 
 class Testimony:
