@@ -121,7 +121,8 @@ class Audit:
             return
         self._kept.append(pseudoranges)
         self._kept_at, self._count = time, self._count + 1
-        if self._count % (self._sight_every * self._witness.cost) == 0:
+        # One burst after the fits, so that no fix waits for both.
+        if (self._count - 1) % (self._sight_every * self._witness.cost) == 0:
             self._testimony.add(pseudoranges, self._witness.sight(heard))
             self._sighted += 1
         if self._count % _CHECK_EVERY == 0 and len(self._kept) >= _CHECK_EVERY:

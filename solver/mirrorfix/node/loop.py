@@ -21,6 +21,8 @@ STATUS_SECONDS = 1.0
 _CHORE_SECONDS = 0.1
 # Reading stops after this long, and solving then gets as long, however fast messages come.
 _READ_SECONDS = 0.01
+# Workers that are full have work for far longer. Waking for each fix would only interrupt them.
+_FULL_SECONDS = 0.005
 # Replays may go on while fewer groups than this wait. A dozen at once then cannot overflow.
 _PACE_LEVEL = CAPACITY // 8
 
@@ -75,9 +77,11 @@ class Node:
             now = time.monotonic()
             if now >= self._next_chores:
                 self._do_chores(now)
-            if not (self._backlog and self._solving.has_room):
+            if not self._backlog:
                 until = min(self._fusion.deadline, self._next_chores)
                 self._server.wait(until - now, self._solving.descriptors)
+            elif not self._solving.has_room:
+                time.sleep(_FULL_SECONDS)
         self._send_status()
 
     def _start_solving(self) -> Solving | Workers:
@@ -95,8 +99,9 @@ class Node:
 
     def _solve(self, until: float) -> None:
         while True:
-            if self._backlog and self._solving.has_room:
-                self._submit(self._backlog.pop())
+            for _ in range(self._solving.batch):
+                if self._backlog and self._solving.has_room:
+                    self._submit(self._backlog.pop())
             for finished in self._solving.finished():
                 self._conclude(*finished)
             if not (self._backlog and self._solving.has_room) or time.monotonic() >= until:

@@ -52,12 +52,12 @@ class Worker:
         return self._socket.fileno()
 
     def ask(self, vectors: Sequence[DelayVector], timings: Sequence[Timing]) -> None:
+        """It goes out with the next call for `answers`."""
         self._unsent += _framed((vectors, timings))
-        self._flush()
 
     def answers(self) -> list[Answer]:
         """Those that have come since the last call, in the order of the questions."""
-        self._flush()
+        self.flush()
         try:
             while chunk := self._socket.recv(_READ_BYTES):
                 self._unread += chunk
@@ -75,7 +75,7 @@ class Worker:
             os.kill(self._pid, signal.SIGKILL)
             os.waitpid(self._pid, 0)
 
-    def _flush(self) -> None:
+    def flush(self) -> None:
         if self._unsent:
             with contextlib.suppress(BlockingIOError, ConnectionError):
                 del self._unsent[: self._socket.send(self._unsent)]

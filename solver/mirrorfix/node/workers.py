@@ -40,6 +40,8 @@ class _Shard:
 class Workers:
     """A tag stays with the worker that has its track, so the fixes are those of one process."""
 
+    batch = 8
+
     def __init__(self, solving: Solving, count: int) -> None:
         """Each worker gets a copy of `solving`, which is itself never used."""
         self.restarts = 0
@@ -134,3 +136,4 @@ class Workers:
         else:
             for job in shard.jobs:
                 shard.worker.ask(job.group.vectors, job.timings)
+            shard.worker.flush()

@@ -26,7 +26,7 @@ _FEWEST = 8  # cells that may be halved at any level
 # given up once so many in a row, or this share of them, have lagged.
 _PATIENCE, _PATIENT_SHARE = 5, 0.06
 _CHECKED = 0.6  # of the lag is enough
-_SAME_ECHOES = 0.125  # taps; a smaller cell inherits its score of the echoes, which are far coarser
+_SAME_ECHOES = 0.3  # taps; a smaller cell inherits its score of the echoes, which are far coarser
 _FILLED, _FILLINGS = 3, 3  # the best cells whose missing neighbours are added, and how often
 
 
