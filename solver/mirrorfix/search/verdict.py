@@ -34,6 +34,8 @@ def judge(
     probability = round(min(chances[0], 1.0), _DIGITS)
     rivals = sorted(zip(chances[1:], means[1:], strict=True), reverse=True)
     least = LEAST_RIVAL * chances[0]
+    # Its last bits depend on the order in which kernels were compiled, and a log must replay.
+    covariance = places["covariance"][0, :size, :size].round(2 * _DIGITS)
     alternatives = tuple(
         Alternative(_point(mean[:size]), round(chance, _DIGITS))
         for chance, mean in rivals
@@ -44,7 +46,7 @@ def judge(
         time=vectors[0].time,
         status="ok" if probability >= OK else "ambiguous",
         position=_point(means[0][:size]),
-        covariance=tuple(tuple(row[:size]) for row in places["covariance"][0].tolist()[:size]),
+        covariance=tuple(map(tuple, covariance.tolist())),
         velocity=_point(velocity[:size]) if velocity else None,
         probability=probability,
         alternatives=alternatives,
