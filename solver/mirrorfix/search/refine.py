@@ -26,7 +26,9 @@ _FEWEST = 8  # cells that may be halved at any level
 # given up once so many in a row, or this share of them, have lagged.
 _PATIENCE, _PATIENT_SHARE = 5, 0.06
 _CHECKED = 0.6  # of the lag is enough
-_SAME_ECHOES = 0.3  # taps; a smaller cell inherits its score of the echoes, which are far coarser
+# In taps. A smaller cell inherits its score of the echoes, which are far coarser. The second holds
+# near a track, on sure clocks; elsewhere the echoes' detail is still a check on the first arrivals.
+_SAME_ECHOES, _SAME_ON_TRACK = 0.125, 0.3
 _FILLED, _FILLINGS = 3, 3  # the best cells whose missing neighbours are added, and how often
 
 
@@ -52,7 +54,9 @@ def refine(
         if level == _LEVELS - 1 or _share(found, order[0], first, end) < _RESOLVED[free - 2]:
             break
         lag = _LAG * (_CHECKED if heard.spare > 0 else 1.0)
-        lag /= 1 + _inherits(heard, found.cells[order[0]].size / 2)  # no peak can hide any more
+        lag /= 1 + _inherits(
+            heard, guide, found.cells[order[0]].size / 2
+        )  # no peak can hide any more
         first, least = end, found.cells[order[0]].rank - lag
         for i in order[: max(int(width * 0.7**level), _FEWEST)]:
             if found.cells[i].rank > least:
@@ -99,10 +103,12 @@ def _score(problem: Problem, guide: Guide, found: Cells, i: int, echoes: float) 
 
 
 @inner
-def _inherits(heard: Heard, size: float) -> bool:
+def _inherits(heard: Heard, guide: Guide, size: float) -> bool:
     inherits = heard.spare > 0
     for link in heard.links:
-        inherits &= link.kind == RESPONSE and size < _SAME_ECHOES * link.resolution
+        is_sure = guide.floor == -math.inf and link.lag_variance == 0
+        taps = _SAME_ON_TRACK if is_sure else _SAME_ECHOES
+        inherits &= link.kind == RESPONSE and size < taps * link.resolution
     return inherits
 
 
@@ -130,7 +136,13 @@ def _add(
         offset = found.offsets[source, clock]
         followed = offset.jacobian[0] * by[0] + offset.jacobian[1] * by[1]
         found.offsets[end, clock].value = offset.value + followed + offset.jacobian[2] * by[2]
-    _score(problem, guide, found, end, old.echoes if _inherits(problem.heard, size) else math.nan)
+    _score(
+        problem,
+        guide,
+        found,
+        end,
+        old.echoes if _inherits(problem.heard, guide, size) else math.nan,
+    )
     return end + 1
 
 
