@@ -81,8 +81,17 @@ def _noise(rng: np.random.Generator, count: int, other: np.ndarray | None) -> np
     return np.rint(NOISE_RMS * parts).astype(np.int16)
 
 
+def _bring_into_memory(*paths: Path) -> None:
+    """Some kernels drop a file from their cache within seconds, and a run would time the disk."""
+    for path in paths:
+        with path.open("rb") as source, Path(os.devnull).open("wb") as sink:
+            while os.sendfile(sink.fileno(), source.fileno(), None, 1 << 30):
+                pass
+
+
 def stock(files: Files, *, detect: bool) -> Run:
     """GNU Radio's file source, alone or with its magnitude², moving average and threshold."""
+    _bring_into_memory(*files.channels)
     flowgraph, level = gr.top_block(), 4 * NOISE_RMS**2
     for path in files.channels:
         chain = [blocks.file_source(SAMPLE_BYTES, str(path))]
@@ -112,6 +121,7 @@ def streamed(files: Files, warming: Files, signal: Signal) -> Run:
 
 def _stream(paths: list[Path], signal: Signal, endpoint: str) -> Run:
     assert signal.rate_hz is not None
+    _bring_into_memory(*paths)
     sources = [blocks.file_source(SAMPLE_BYTES, str(path)) for path in paths]
     for source in sources:
         source.set_min_output_buffer(0, BUFFER_ITEMS)
@@ -128,6 +138,7 @@ def receive(files: Files, signal: Signal) -> Run:
     command = [sys.executable, "-m", "mirrorfix_app", "receive", "--file", str(files.recording)]
     command += ["--signal", signal.kind]
     command += ["--stations", ",".join(signal.stations)] if signal.stations else []
+    _bring_into_memory(files.recording.with_suffix(".sigmf-data"))
     with _subscriber() as (endpoint, vectors):
         peak_mb, cpu_before, started = 0.0, sum(os.times()[2:4]), time.perf_counter()
         with subprocess.Popen([*command, "--delays", endpoint]) as process:
