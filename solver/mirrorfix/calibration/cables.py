@@ -50,7 +50,8 @@ def find_delays(site: Site, bursts: Iterable[Burst]) -> dict[str, float]:
         if len(rows) == len(known) and fit.usable.any():
             bias = Bias(_PLACED)
             for row in rows[:_PLACED]:
-                bias.add(residual(witness, heard[row], _arrivals(site, members, heard[row]), fit))
+                arrivals = _arrivals(site, members, heard[row])
+                bias.add(residual(paths, witness, heard[row], arrivals, fit))
             if bias:
                 fit = bias.fit(fit, np.full(len(fit.delays), np.inf), told, USABLE * float(sigma))
         names = [s.name for s, usable in zip(site.stations, fit.usable, strict=True) if usable]

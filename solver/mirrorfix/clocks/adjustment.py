@@ -4,7 +4,8 @@ Everything here is a length in metres. Only differences between delays can be kn
 """
 
 import warnings
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -138,6 +139,12 @@ def information_of(told: Adjustment | None, count: int) -> np.ndarray:
     """The Fisher information on delays that are known but for a constant."""
     sureness = np.zeros(count) if told is None else told.sigmas**-2.0
     return np.diag(sureness) - np.outer(sureness, sureness) / (sureness.sum() or 1)
+
+
+def spot_shares(spots: Sequence[tuple[int, int]]) -> np.ndarray:
+    """A weight for each burst, under which all those from one spot count as one."""
+    counts = Counter(spots)
+    return 1 / np.array([counts[spot] for spot in spots])
 
 
 def has_moved(pseudoranges: np.ndarray, before: np.ndarray | None) -> bool:

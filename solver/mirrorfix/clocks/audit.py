@@ -133,7 +133,7 @@ class Audit:
         if self._learns and not self.in_discord and self._count % every == 0:
             self._placed += 1
             so_far = Adjustment(self.errors, self.sigmas, 0.0)
-            self._bias.add(residual(self._witness, heard, arrivals, so_far))
+            self._bias.add(residual(self._paths, self._witness, heard, arrivals, so_far))
             self._refine()
 
     def _refine(self) -> None:

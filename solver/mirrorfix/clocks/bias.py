@@ -11,12 +11,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mirrorfix.clocks.adjustment import UNKNOWN_SIGMA, Adjustment, information_of, relative_sigmas
+from mirrorfix.channel.parameters import Parameters
+from mirrorfix.clocks.adjustment import (
+    UNKNOWN_SIGMA,
+    Adjustment,
+    information_of,
+    relative_sigmas,
+    spot_shares,
+)
 from mirrorfix.clocks.residuals import Residual
 
 _TAIL = 3.0  # the degrees of freedom of Student's law for a burst
 _FEW = 4.0  # bursts, that the likelihood's own idea of their scatter is worth
-_HIDDEN = 0.05  # the chance that furniture hides a path, as in `Parameters.blocked`
+_HIDDEN = Parameters().blocked  # the chance that furniture hides a path
 _LATE, _LATE_SIGMA = 0.15, 0.2  # of such a path: up to a pulse's length
 _WALL_SIGMA = 1.0  # a light wall may be twice as thick as the plan takes it, or a mere sheet
 _FEWEST_SPOTS = 3  # to set a delay of which nothing was known
@@ -60,12 +67,11 @@ class Bias:
 
         `told` is what else is known, but for a constant. A deviation over `limit` is of no use.
         """
-        misses, precisions, freedoms, spots = map(np.array, zip(*self._rows, strict=True))
-        _, spot, counts = np.unique(spots @ (1, 1j), return_inverse=True, return_counts=True)
-        table, is_stated = (
-            _Table(misses, precisions, freedoms, 1 / counts[spot]),
-            np.isfinite(prior),
+        misses, precisions, freedoms, spots = zip(*self._rows, strict=True)
+        table = _Table(
+            np.array(misses), np.array(precisions), np.array(freedoms), spot_shares(spots)
         )
+        is_stated = np.isfinite(prior)
 
         # A row for each case: no path is hidden, or one of them is.
         hidden = np.vstack([np.zeros(len(prior), bool), np.diag(is_stated)[is_stated]])
@@ -88,7 +94,7 @@ class Bias:
         covariance = np.tensordot(chances, np.linalg.inv(information), 1)
         covariance += (chances * (errors - mean).T) @ (errors - mean)
 
-        spots_seen = table.shares @ (np.einsum("bss->bs", precisions)[:, :-1] > 0)
+        spots_seen = table.shares @ (np.einsum("bss->bs", table.precisions)[:, :-1] > 0)
         is_known = is_stated | rough.usable | (spots_seen >= _FEWEST_SPOTS)
         sigmas = np.where(is_known, relative_sigmas(covariance[:-1, :-1], limit), np.inf)
         return Adjustment(mean[:-1], sigmas, 0.0)

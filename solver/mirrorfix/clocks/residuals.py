@@ -12,6 +12,7 @@ import numpy as np
 
 from mirrorfix.channel.paths import Channel, predict
 from mirrorfix.clocks.adjustment import Adjustment
+from mirrorfix.clocks.first_paths import FirstPaths
 from mirrorfix.clocks.witness import Witness
 from mirrorfix.likelihood import first_arrival
 from mirrorfix.likelihood.records import Heard, make_work
@@ -40,14 +41,17 @@ class Residual(NamedTuple):
 
 
 def residual(
-    witness: Witness, vectors: Mapping[int, DelayVector], arrivals: Arrivals, rough: Adjustment
+    first_paths: FirstPaths,
+    witness: Witness,
+    vectors: Mapping[int, DelayVector],
+    arrivals: Arrivals,
+    rough: Adjustment,
 ) -> Residual | None:
     """Of a burst whose arrivals are late by the `rough` delays, by station number.
 
     None unless it has a sure place, and an arrival to spare.
     """
-    site = witness.engine.site
-    axes, metres_per_ns = 3 if site.height and site.tag_height is None else 2, site.speed * 1e-9
+    axes, metres_per_ns = first_paths.axes, first_paths.site.speed * 1e-9
     if len(arrivals) < axes + 2:
         return None
     late_ns, sigmas_ns = rough.delays / metres_per_ns, rough.sigmas / metres_per_ns

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mirrorfix.channel.paths import predict_many
-from mirrorfix.clocks.adjustment import Adjustment, typical_leads
+from mirrorfix.clocks.adjustment import Adjustment, spot_shares, typical_leads
 from mirrorfix.likelihood.records import Heard
 from mirrorfix.messages import DelayVector
 from mirrorfix.search.cells import Cells
@@ -122,12 +122,10 @@ class Testimony:
 
     def verdict(self) -> Adjustment | None:
         """The delays' errors, but for a constant. None until there are enough spots."""
-        numbers = {spot: n for n, spot in enumerate({row.spot: 0 for row in self._rows})}
-        if len(numbers) < _FEWEST_SPOTS:
+        spots = [row.spot for row in self._rows]
+        if len(set(spots)) < _FEWEST_SPOTS:
             return None
-        misses = np.array([row.lengths for row in self._rows])
-        spots = [numbers[row.spot] for row in self._rows]
-        shares = 1 / np.bincount(spots)[spots]
+        misses, shares = np.array([row.lengths for row in self._rows]), spot_shares(spots)
         heard = np.isfinite(misses)
         weights = shares * np.array([row.weight for row in self._rows])
         delays, residuals = _agree(misses, weights)
