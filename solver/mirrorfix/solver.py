@@ -47,8 +47,10 @@ class Solver:
         vectors = as_vectors(self.site, burst)
         if self.method == "paper":
             return assignments.locate(self._finder, vectors)
-        heard = self._engine.hear(vectors, timings or stated_timings(self.site, vectors))
-        return self._judge(vectors, heard, self._engine.explore(heard))
+        timings = timings or stated_timings(self.site, vectors)
+        heard = self._engine.hear(vectors, timings)
+        fix = self._judge(vectors, heard, self._engine.explore(heard))
+        return verdict.unless_crossed(fix, timings)
 
     def _judge(self, vectors: list[DelayVector], heard: Heard, found: Cells) -> Fix:
         """The fix that a search of the whole site makes, with nothing else known."""

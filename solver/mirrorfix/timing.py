@@ -18,11 +18,20 @@ class Timing(NamedTuple):
     clock: str | None = None  # None is a clock of the station's own
     arrival_ns: float = 0.0  # at the antenna, after any instant near the burst that they all use
     sigma_ns: float = 0.0  # of the station's synchronisation, and not of the pulse
+    is_crossed: bool = False  # whether the vector may be of another of its radio's antennas
 
 
 def wrapped(difference_ns: float) -> float:
     """The difference of two `arrival_ns`, of which one may have wrapped round."""
     return math.remainder(difference_ns, ARRIVAL_PERIOD_NS)
+
+
+def shared_clocks(site: Site) -> list[list[int]]:
+    """For each clock that several stations name, their numbers."""
+    clocks: dict[str | None, list[int]] = {}
+    for number, station in enumerate(site.stations):
+        clocks.setdefault(station.clock, []).append(number)
+    return [members for clock, members in clocks.items() if clock is not None and len(members) > 1]
 
 
 def stated_timings(site: Site, vectors: Sequence[DelayVector]) -> list[Timing]:

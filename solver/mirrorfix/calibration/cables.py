@@ -1,9 +1,10 @@
 """The delays of the cables between a radio and its antennas, from recorded bursts."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
+from mirrorfix.calibration.order import check_order
 from mirrorfix.clocks.adjustment import USABLE, Adjustment, Bursts, has_moved
 from mirrorfix.clocks.bias import Bias
 from mirrorfix.clocks.first_paths import LEAST_SIGMA, FirstPaths
@@ -11,7 +12,7 @@ from mirrorfix.clocks.residuals import residual
 from mirrorfix.clocks.witness import Testimony, Witness
 from mirrorfix.messages import DelayVector
 from mirrorfix.site import Site
-from mirrorfix.timing import Arrivals, wrapped
+from mirrorfix.timing import Arrivals, shared_clocks, wrapped
 
 Burst = tuple[Sequence[float] | None, Sequence[DelayVector]]
 
@@ -28,10 +29,11 @@ def find_delays(site: Site, bursts: Iterable[Burst]) -> dict[str, float]:
     Other places come from the echoes. With no echoes either, it takes a walk that four antennas
     hear, or five if the tag's height is free.
     The result is on the scale of the stated delays that hold, or else each clock's first is 0.
+    Raises CalibrationError if a clock's antennas are crossed.
     """
     bursts = list(bursts)
     found: dict[str, float] = {}
-    shared = list(_shared_clocks(site))
+    shared = shared_clocks(site)
     if not shared:
         return {}
     witness = Witness(site)
@@ -41,6 +43,7 @@ def find_delays(site: Site, bursts: Iterable[Burst]) -> dict[str, float]:
         if not len(known):
             continue
         sigma = np.median([paths.sigma(vector) for _, vectors in bursts for vector in vectors])
+        check_order(site, witness, members, pseudoranges, paths.ranges(known), heard)
         rows = np.random.default_rng(0).permutation(np.flatnonzero(np.isnan(known[:, 0])))
         testimony = Testimony(_SIGHTED)
         for row in rows[:_SIGHTED]:
@@ -50,7 +53,7 @@ def find_delays(site: Site, bursts: Iterable[Burst]) -> dict[str, float]:
         if len(rows) == len(known) and fit.usable.any():
             bias = Bias(_PLACED)
             for row in rows[:_PLACED]:
-                arrivals = _arrivals(site, members, heard[row])
+                arrivals = _arrivals(members, heard[row])
                 bias.add(residual(paths, witness, heard[row], arrivals, fit))
             if bias:
                 fit = bias.fit(fit, np.full(len(fit.delays), np.inf), told, USABLE * float(sigma))
@@ -65,8 +68,8 @@ def find_delays(site: Site, bursts: Iterable[Burst]) -> dict[str, float]:
 def contradicted_delays(site: Site, found: Mapping[str, float]) -> dict[str, float]:
     """Of what `find_delays` found, the delays for which the site states a wrong one."""
     wrong = set()
-    for members in _shared_clocks(site):
-        delays = {name: found[name] for name in members if name in found}
+    for members in shared_clocks(site):
+        delays = {name: found[name] for i in members if (name := site.stations[i].name) in found}
         names, errors = _stated_errors(site, delays)
         if len(names) > 1:
             _, outliers = errors.outliers()
@@ -74,15 +77,8 @@ def contradicted_delays(site: Site, found: Mapping[str, float]) -> dict[str, flo
     return {name: delay for name, delay in found.items() if name in wrong}
 
 
-def _shared_clocks(site: Site) -> Iterator[list[str]]:
-    for clock in dict.fromkeys(station.clock for station in site.stations):
-        members = [station.name for station in site.stations if station.clock == clock]
-        if clock is not None and len(members) > 1:
-            yield members
-
-
 def _tabulate(
-    paths: FirstPaths, members: list[str], bursts: list[Burst]
+    paths: FirstPaths, members: list[int], bursts: list[Burst]
 ) -> tuple[np.ndarray, np.ndarray, list[dict[int, DelayVector]]]:
     """One clock's pseudoranges, their places, and their vectors by station.
 
@@ -92,16 +88,16 @@ def _tabulate(
     references = {reference.tag: reference.position for reference in site.references}
     last: dict[str, np.ndarray] = {}
     for place, vectors in bursts:
+        numbered = {site.stations.index(site.station(v.station)): v for v in vectors}
         heard = {
-            name: vector.arrival_ns + paths.edge(vector).after_ns
-            for vector in vectors
-            if (name := site.station(vector.station).name) in members
-            and vector.arrival_ns is not None
+            i: vector.arrival_ns + paths.edge(vector).after_ns
+            for i, vector in numbered.items()
+            if i in members and vector.arrival_ns is not None
         }
         if len(heard) < 2:
             continue
         first, tag = next(iter(heard.values())), vectors[0].tag
-        row = np.array([wrapped(heard.get(s.name, np.nan) - first) for s in site.stations])
+        row = np.array([wrapped(heard.get(i, np.nan) - first) for i in range(len(site.stations))])
         row *= site.speed * 1e-9
         place = references.get(tag) if place is None else place
         if place is None:
@@ -109,7 +105,7 @@ def _tabulate(
                 continue
             last[tag] = row
         rows.append(row)
-        kept.append({site.stations.index(site.station(v.station)): v for v in vectors})
+        kept.append(numbered)
         # With no height, a place is found along with the delays.
         is_whole = place is not None and len(place) >= paths.axes
         places.append(
@@ -127,11 +123,11 @@ def _straightened(
     return straight
 
 
-def _arrivals(site: Site, members: list[str], heard: dict[int, DelayVector]) -> Arrivals:
+def _arrivals(members: list[int], heard: dict[int, DelayVector]) -> Arrivals:
     timed = {
         i: vector.arrival_ns
         for i, vector in heard.items()
-        if site.stations[i].name in members and vector.arrival_ns is not None
+        if i in members and vector.arrival_ns is not None
     }
     return {i: (wrapped(at - min(timed.values())), 0.0) for i, at in timed.items()}
 

@@ -147,14 +147,14 @@ def spot_shares(spots: Sequence[tuple[int, int]]) -> np.ndarray:
     return 1 / np.array([counts[spot] for spot in spots])
 
 
-def has_moved(pseudoranges: np.ndarray, before: np.ndarray | None) -> bool:
+def has_moved(pseudoranges: np.ndarray, before: np.ndarray | None, by: float = _MOVED) -> bool:
     """Whether a tag is elsewhere. Among four, a lone change may be a path that comes and goes."""
     if before is None:
         return True
     changes = sorted(change for change in (pseudoranges - before).tolist() if change == change)
     if len(changes) < 4:
-        return len(changes) < 2 or changes[-1] - changes[0] > _MOVED
-    return min(changes[-1] - changes[1], changes[-2] - changes[0]) > _MOVED
+        return len(changes) < 2 or changes[-1] - changes[0] > by
+    return min(changes[-1] - changes[1], changes[-2] - changes[0]) > by
 
 
 def typical_leads(pseudoranges: np.ndarray) -> np.ndarray:

@@ -8,13 +8,14 @@ import numpy as np
 
 from mirrorfix.clocks.adjustment import Adjustment
 from mirrorfix.clocks.audit import Audit
+from mirrorfix.clocks.crossing import Crossing
 from mirrorfix.clocks.first_paths import FirstPaths
 from mirrorfix.clocks.reference import Beacon
 from mirrorfix.clocks.troubles import Troubles
 from mirrorfix.clocks.witness import Witness
 from mirrorfix.messages import DelayVector
 from mirrorfix.site import Site
-from mirrorfix.timing import Arrivals, Timing, stated_timings, wrapped
+from mirrorfix.timing import Arrivals, Timing, shared_clocks, stated_timings, wrapped
 
 _STATED_PRIOR = 0.5  # first paths' errors
 # A station has restarted if its sample clock, having kept pace with `time`, slips this far.
@@ -36,15 +37,17 @@ class Synchroniser:
         self._paces: dict[int, tuple[float, float, bool]] = {}
         clocks = [None if s.delay_ns is None else s.clock for s in site.stations]
         shared = [c for c in dict.fromkeys(clocks) if c is not None and clocks.count(c) > 1]
+        witness = Witness(site)
+        self._crossings = [Crossing(site, witness, members) for members in shared_clocks(site)]
         if shared or (site.references and len(clocks) > 1):
-            self._paths, witness = FirstPaths(site), Witness(site)
+            self._paths = FirstPaths(site)
             for clock in shared:
                 prior = np.where([clock == other for other in clocks], _STATED_PRIOR, np.inf)
                 self._stated[clock] = Audit(self._paths, witness, prior, False)
             self._beacons = {
                 each.tag: Beacon(self._paths, witness, each) for each in site.references
             }
-        self._troubles = Troubles(site, self._stated, self._beacons)
+        self._troubles = Troubles(site, self._stated, self._beacons, self._crossings)
 
     @property
     def problems(self) -> dict[str, str]:
@@ -55,7 +58,7 @@ class Synchroniser:
     def timings(self, vectors: Sequence[DelayVector]) -> list[Timing]:
         """One for each vector of a burst. A reference tag's own do not rest on that tag."""
         stated = stated_timings(self._site, vectors)
-        if not vectors or not (self._stated or self._beacons):
+        if not vectors or not (self._crossings or self._beacons):
             return stated
         numbers = [self._numbers[self._site.station(vector.station).name] for vector in vectors]
         heard = dict(zip(numbers, vectors, strict=True))
@@ -87,6 +90,10 @@ class Synchroniser:
         }
         if tag not in self._beacons:
             self._troubles.synchronised(timed.keys(), timings.keys())
+        for crossing in self._crossings:
+            crossing.watch(vectors[0].time, heard)
+            for i in crossing.members if crossing.is_crossed else ():
+                timings[i] = Timing(is_crossed=True)
         self._troubles.log_new()
         return [timings.get(number, Timing()) for number in numbers]
 

@@ -2,12 +2,13 @@
 
 import logging
 import re
-from collections.abc import Iterable, Iterator, Mapping, Set
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from time import monotonic
 
 import numpy as np
 
 from mirrorfix.clocks.audit import Audit
+from mirrorfix.clocks.crossing import Crossing, crossed
 from mirrorfix.clocks.reference import SILENCE_S, Beacon
 from mirrorfix.site import Site
 
@@ -22,9 +23,14 @@ class Troubles:
     """Iterate over it for the present ones. Its clock is the time of the latest burst."""
 
     def __init__(
-        self, site: Site, stated: Mapping[str, Audit], beacons: Mapping[str, Beacon]
+        self,
+        site: Site,
+        stated: Mapping[str, Audit],
+        beacons: Mapping[str, Beacon],
+        crossings: Sequence[Crossing],
     ) -> None:
         self._site, self._stated, self._beacons = site, stated, beacons
+        self._crossings = crossings
         self._began: float | None = None
         self._now = 0.0
         self._unset_since: dict[int, float] = {}
@@ -63,6 +69,10 @@ class Troubles:
     def __iter__(self) -> Iterator[str]:
         if self._began is None:
             return
+        if found := [each for each in self._crossings if each.is_crossed]:
+            for each in found:
+                yield f"{crossed(self._site, each.members, each.likely)}, then restart the solver"
+            return  # It would explain any of the others.
         for clock, audit in self._stated.items():
             yield from self._of_statement(clock, audit)
         for i, (tag, error) in sorted(self.contradicted.items()):

@@ -29,6 +29,7 @@ _FEWEST_SPOTS, _CLOSE, _SPENT = 10, 0.03, 0.6
 _SCATTER = 0.15  # metres, of the arrivals about a right place
 _SLACK = 1.5  # the errors in the traced rooms, over what the scatter promises
 _CHEAP = 16_000  # cells of the grid times stations, which take about 20 ms to search
+_RECENT = 4  # searches are kept, since each of the checks asks for the same burst
 _LEAST_SIGMA = 0.01  # metres; the plan's own errors do not average out
 
 
@@ -46,6 +47,7 @@ class Placed(NamedTuple):
     top: int  # the best of its cells
     mean: np.ndarray
     chance: float
+    evidence: float  # the log likelihood ratio for the site as a whole
 
 
 class Witness:
@@ -53,7 +55,7 @@ class Witness:
 
     def __init__(self, site: Site) -> None:
         self._site = site
-        self._last: tuple[object, Sighting | None] = None, None
+        self._recent: deque[tuple[object, Placed | None]] = deque(maxlen=_RECENT)
 
     @cached_property
     def engine(self) -> Engine:
@@ -75,24 +77,29 @@ class Witness:
 
     def sight(self, heard: Mapping[int, DelayVector]) -> Sighting | None:
         """Of vectors by station number. None if they have no echoes, or no place explains them."""
-        if self._last[0] is not heard:
-            self._last = heard, self._search(heard)
-        return self._last[1]
-
-    def _search(self, vectors: Mapping[int, DelayVector]) -> Sighting | None:
-        vectors = {i: vector for i, vector in vectors.items() if len(vector.delays_ns) > 1}
-        if len(vectors) < 2:
+        if (placed := self._on_own_clocks(heard)) is None:
             return None
-        placed = self.place(list(vectors.values()), [Timing()] * len(vectors))
-        if placed is None:
-            return None
-        heard, found, top, mean, chance = placed
+        links, (_, found, top, mean, chance, _) = placed.heard.links, placed
         offsets, away = found.offsets[top], mean - found.cells["place"][top]
         lengths = np.full(len(self._site.stations), np.nan)
         moved = offsets["value"] + offsets["jacobian"] @ away
-        lengths[list(vectors)] = moved + heard.links["first"]
+        lengths[links["station"]] = moved + links["first"]
         x, y = (mean[:2] // _SPOT).astype(int).tolist()
         return Sighting(lengths, (x, y), chance**2)
+
+    def evidence(self, heard: Mapping[int, DelayVector]) -> float:
+        """That these echoes are of this site: a log likelihood ratio, or 0 if that is more."""
+        placed = self._on_own_clocks(heard)
+        return placed.evidence if placed else 0.0
+
+    def _on_own_clocks(self, heard: Mapping[int, DelayVector]) -> Placed | None:
+        for asked, placed in self._recent:
+            if asked is heard:
+                return placed
+        vectors = [vector for vector in heard.values() if len(vector.delays_ns) > 1]
+        placed = self.place(vectors, [Timing()] * len(vectors)) if len(vectors) > 1 else None
+        self._recent.append((heard, placed))
+        return placed
 
     def place(self, vectors: Sequence[DelayVector], timings: Sequence[Timing]) -> Placed | None:
         """None if no place explains the burst."""
@@ -104,7 +111,7 @@ class Witness:
         best = peaks[peaks["mass"].argmax()]
         near = np.linalg.norm(peaks["mean"] - best["mean"], axis=1) < _SPOT
         chance = float(np.exp(peaks["mass"][near] - evidence).sum())
-        return Placed(heard, found, int(best["top"]), best["mean"], chance)
+        return Placed(heard, found, int(best["top"]), best["mean"], chance, evidence)
 
 
 class Testimony:

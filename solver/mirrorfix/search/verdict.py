@@ -7,12 +7,14 @@ from msgspec.structs import astuple, replace
 
 from mirrorfix.messages import Alternative, DelayVector, Fix, Match, Point
 from mirrorfix.site import Site
+from mirrorfix.timing import Timing
 
 OK = 0.95
 HOPELESS = 0.999  # the chance that no place fits, at which none is even offered
 FEW = 5  # pulses, which cannot show that no place fits
 LEAST_RIVAL = 0.005  # of the fix's probability
 NO_PLACE = "no place in the plan explains these pulses"
+CROSSED = "the antennas seem to be crossed; check their cables, and the order of --stations"
 _DIGITS = 5
 
 
@@ -68,6 +70,15 @@ def doubted(fix: Fix, doubt: float, reason: str | None) -> Fix:
     if probability >= OK:
         return fix
     return replace(fix, status="ambiguous", reason=fix.reason or reason)
+
+
+def overruled(fix: Fix, reason: str) -> Fix:
+    """The fix, as likely wrong as right for a reason that matters more than its own."""
+    return replace(doubted(fix, 0.5, reason), reason=reason)
+
+
+def unless_crossed(fix: Fix, timings: Sequence[Timing]) -> Fix:
+    return overruled(fix, CROSSED) if any(timing.is_crossed for timing in timings) else fix
 
 
 def loosely(radius: float) -> str:

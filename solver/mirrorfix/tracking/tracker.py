@@ -92,7 +92,8 @@ class Tracker:
         Without `timings`, it follows the site's reference tags and checks its stated delays itself.
         """
         vectors = as_vectors(self._site, burst)
-        heard = self._engine.hear(vectors, timings or self._synchroniser.timings(vectors))
+        timings = timings or self._synchroniser.timings(vectors)
+        heard = self._engine.hear(vectors, timings)
         track, seconds = self._track(vectors[0])
         heard = heard._replace(bare_odds=track.record.standing(self._engine.parameters).bare_odds)
         is_new = not len(track.hypotheses)
@@ -102,7 +103,7 @@ class Tracker:
             track.settled = fix.status == "ok"
         else:
             fix = self._judge(track, vectors, heard, found)
-        return self._vet(track, vectors, fix)
+        return verdict.unless_crossed(self._vet(track, vectors, fix), timings)
 
     def _vet(self, track: _Track, vectors: list[DelayVector], fix: Fix) -> Fix:
         """Doubt a fix whose track shows that the room has changed, or that the tag is several."""
@@ -117,7 +118,7 @@ class Tracker:
         is_sure = fix.status == "ok" and fix.position
         jumped = is_sure and record.has_jumped(fix.time, fix.position or (), self._site.radius)
         if record.is_shared(fix.time):
-            return replace(verdict.doubted(fix, 0.5, SHARED), reason=SHARED)
+            return verdict.overruled(fix, SHARED)
         return verdict.doubted(fix, 0.5, JUMPED) if jumped else fix
 
     def _track(self, vector: DelayVector) -> tuple[_Track, float]:
