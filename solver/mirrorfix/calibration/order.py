@@ -13,7 +13,8 @@ from mirrorfix.site import Site
 
 _HEARD = 100  # bursts, whose echoes are tried
 _FEWEST_PLACES = 6
-_MISFIT, _BETTER = 0.3, 4.0  # metres, that the stated order must miss by; and times another's miss
+_ROUGH = 0.1  # metres; a smaller miss tells nothing
+_BETTER = 2.0  # times, that the stated order must miss by more than another
 
 
 def check_order(
@@ -46,7 +47,8 @@ def _by_places(
     def misfit(order: Order) -> float:
         misses = pseudoranges[:, members] - ranges[:, [order.get(i, i) for i in members]]
         misses -= typical_leads(misses)
-        return float(np.median(np.nanmax(misses, axis=1) - np.nanmin(misses, axis=1)))
+        spreads = np.nanmax(misses, axis=1) - np.nanmin(misses, axis=1)
+        return float(np.exp(np.log(spreads + _ROUGH).mean()))  # so that hidden paths weigh little
 
     best = min(other_orders(site, members), key=misfit)
-    return best if misfit({}) > max(_MISFIT, _BETTER * misfit(best)) else {}
+    return best if misfit({}) > _BETTER * misfit(best) else {}
