@@ -1,11 +1,13 @@
 """Accuracy and honesty from the plan alone: `python -m benchmarks.furnished [fitted] [fresh] ...`.
 
-The parts are `fitted` and `fresh` rooms, `abuses` of the fitted ones, and the measured `hall`.
+The parts are `fitted` and `fresh` rooms, `abuses` of the fitted ones, those of a `narrow` band, and
+the measured `hall`.
 """
 
 import math
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import pairwise, permutations
 
 import numpy as np
 from msgspec.structs import replace as amend
@@ -27,6 +29,7 @@ from benchmarks.traced import (
 from mirrorfix import Fix, Site, Solver, Tracker
 from mirrorfix.scoring import Score, score
 
+Walk = tuple[Site, list[Case]]
 Setup = tuple[str, Site, list[Case]]
 _BODY_LOSS, _BODY_ANGLE, _BODY_DEPTH_NS = 0.18, math.pi / 4, 3.0  # -15 dB, in a right angle behind
 
@@ -118,21 +121,36 @@ def show_rooms(rooms: Sequence[str]) -> None:
     print(f"| The same by plain TDOA | {' | '.join(cells)} | | {wrong:.0f} of {total:.0f} |")
 
 
-def show_abuses() -> None:
-    walks = [traced(room) for room in FITTED]
-    abuses = {
+def abuses(walks: Sequence[Walk], mixed: Iterable[Sequence[Walk]]) -> dict[str, list[Walk]]:
+    return {
         "Walls drawn 10 cm off": [(misdrawn(site, 0.1), cases) for site, cases in walks],
         "A worn tag": [(site, worn(site, cases)) for site, cases in walks],
-        "Another room's site file": [(walks[i - 1][0], walks[i][1]) for i in range(len(walks))],
+        "Another room's site file": [(site, cases) for (site, _), (_, cases) in mixed],
     }
+
+
+def abused_cells(walks: Sequence[Walk]) -> str:
+    tracks = [tracked(site, cases) for site, cases in walks]
+    singles = [single(site, cases[::3]) for site, cases in walks]
+    worst = cell(max(tracks, key=lambda each: each.median))
+    return f"{worst} | {honesty(tracks)} | {honesty(singles)}"
+
+
+def show_abuses() -> None:
+    walks = [traced(room) for room in FITTED]
     print(header("", "Set-up", "Worst room, tracked", "Wrong, tracked", "Single"))
-    for abuse, abused in abuses.items():
+    for abuse, abused in abuses(walks, pairwise([walks[-1], *walks])).items():
         for alike in zip(*(layouts(*walk) for walk in abused), strict=True):
-            tracks = [tracked(site, cases) for _, site, cases in alike]
-            singles = [single(site, cases[::3]) for _, site, cases in alike]
-            worst = cell(max(tracks, key=lambda each: each.median))
-            cells = abuse, alike[0][0], worst, honesty(tracks), honesty(singles)
-            print(f"| {' | '.join(cells)} |", flush=True)
+            cells = abused_cells([(site, cases) for _, site, cases in alike])
+            print(f"| {abuse} | {alike[0][0]} | {cells} |", flush=True)
+
+
+def show_narrow() -> None:
+    """The abuses at the factory image's rate, with every pair of all the rooms that are traced."""
+    walks = [traced(room, rate=250e6) for room in FITTED + FRESH if room_file(room)]
+    print(header("Four antennas at 250 MS/s", "Worst room, tracked", "Wrong, tracked", "Single"))
+    for abuse, abused in abuses(walks, permutations(walks, 2)).items():
+        print(f"| {abuse} | {abused_cells(abused)} |", flush=True)
 
 
 def show_hall() -> None:
@@ -150,6 +168,7 @@ if __name__ == "__main__":
         "fitted": lambda: show_rooms(FITTED),
         "fresh": lambda: show_rooms(FRESH),
         "abuses": show_abuses,
+        "narrow": show_narrow,
         "hall": show_hall,
     }
     for part in sys.argv[1:] or parts:

@@ -81,6 +81,15 @@ def test_the_measured_hall_is_placed_from_its_plan():
 
 
 @pytest.mark.usefixtures("data")
+def test_at_the_factory_rate_a_track_comes_to_trust_its_own_site_and_no_other():
+    (flat, in_flat), (_, in_office) = (traced(room, rate=250e6) for room in ("flat", "office"))
+    right = tracked(flat, in_flat)
+    assert right.ok >= 0.8
+    assert right.ok_and_wrong == 0
+    assert tracked(flat, in_office).ok == 0  # whose antennas stand in its corners too
+
+
+@pytest.mark.usefixtures("data")
 def test_a_traced_workshop_is_placed_honestly_and_more_data_never_hurts():
     site, cases = traced("workshop")
     cases = cases[:150]

@@ -98,7 +98,7 @@ def caution(
         1 - (1 - misled) * (1 - foreign),
         AMONG_FURNITURE if misled > foreign else ANOTHER_ROOM,
         surveyed * error**2,
-        p.error_tail * lasting,
+        p.error_tail * max(lasting, heard.spare > 0),  # A half-hidden path stays late for metres.
     )
 
 

@@ -194,6 +194,8 @@ class Tracker:
         explanation = self._explain(heard, found, hypotheses[0])
         if cell >= 0:
             record.add(explanation, site_evidence(found.cells, engine.space))
+            if heard.spare > 0:
+                record.add_echoes(float(found.cells["echoes"][cell]))
         care = caution(self._site, heard, explanation, record.standing(p), p)
         means = hypotheses["state"][:, :3].copy()
         spreads = care.widen(hypotheses["covariance"][:, :3, :3])
