@@ -1,5 +1,6 @@
 """Times the receiver's flowgraph beside GNU Radio's stock blocks, on the same 16-bit samples."""
 
+import gc
 import json
 import multiprocessing
 import os
@@ -20,6 +21,7 @@ from gnuradio import blocks, gr
 from mirrorfix.messages import DelayVector, decode
 from mirrorfix_blocks.gr.block import BUFFER_ITEMS
 from mirrorfix_blocks.gr.headless import Receiver
+from mirrorfix_blocks.gr.radio import size_buffers
 from mirrorfix_blocks.receiver import Signal
 
 NOISE_RMS = 32.0  # of a complex sample, in steps of the converter
@@ -110,21 +112,27 @@ def stock(files: Files, *, detect: bool) -> Run:
     return Run(time.perf_counter() - started, time.process_time() - cpu_before)
 
 
-def streamed(files: Files, warming: Files, signal: Signal) -> Run:
-    """Our blocks behind stock file sources, as they stand behind a radio, in a fresh process."""
+def streamed(files: Files, short: Files, signal: Signal) -> tuple[Run, Run]:
+    """Our blocks behind stock file sources, as they stand behind a radio, in a fresh process.
+
+    The short file runs twice: to load the kernels, and to time a flowgraph's start.
+    """
+    runs = []
     with multiprocessing.get_context("spawn").Pool(1) as pool:
-        for each in (warming, files):
+        for each in (short, short, files):
             with _subscriber() as (endpoint, vectors):
                 run = pool.apply(_stream, (each.channels, signal, endpoint))
-    return replace(run, vectors=vectors)
+            runs.append(replace(run, vectors=vectors))
+    return runs[1], runs[2]
 
 
 def _stream(paths: list[Path], signal: Signal, endpoint: str) -> Run:
     assert signal.rate_hz is not None
+    gc.collect()  # the last flowgraph and its buffers
     _bring_into_memory(*paths)
     sources = [blocks.file_source(SAMPLE_BYTES, str(path)) for path in paths]
     for source in sources:
-        source.set_min_output_buffer(0, BUFFER_ITEMS)
+        size_buffers(source, signal.rate_hz, len(sources), [0])
     with Receiver(signal, endpoint, None, lossless=True) as receiver:
         receiver.detect([(source, 0) for source in sources], "sc16", signal.rate_hz)
         started, cpu_before = time.perf_counter(), time.process_time()
@@ -191,8 +199,8 @@ def compare(
 ) -> list[Run]:
     """Print the rates on these bursts, each the median of `repeats`. Gives our runs.
 
-    `receive` is given twice: over the whole process, and less the time that it takes on a file of
-    the first few bursts. The other rates never include a start-up.
+    Ours are given twice: as a whole, and less the time that they take on the first few bursts.
+    For `receive` that is the start of a process, and for a stream the making of its buffers.
     """
     rate_hz = signal.rate_hz or 1.0
     with tempfile.TemporaryDirectory() as folder:
@@ -206,21 +214,22 @@ def compare(
                 stock(long, detect=False),
                 stock(long, detect=True),
                 receive(short, signal),
-                streamed(long, short, signal),
+                *streamed(long, short, signal),
                 receive(long, signal),
             )
             for _ in range(repeats)
         ]
     costs = np.median([[(run.seconds, run.cpu_seconds) for run in each] for each in rounds], axis=0)
-    reading, chain, start, stream, whole = costs
+    reading, chain, start, buffers, stream, whole = costs
     streams, wholes = [each[-2] for each in rounds], [each[-1] for each in rounds]
-    later = (whole - start) * len(bursts) / (len(bursts) - _WARMING_BURSTS)
+    scale = len(bursts) / (len(bursts) - _WARMING_BURSTS)
     rows = {
         "Reading the file alone": (reading, []),
         "Stock chain": (chain, []),
         "Our blocks behind a stock source": (stream, streams),
-        f"`receive --file`, less {start[0]:.1f} s of start-up": (later, wholes),
-        "The same, start-up included": (whole, wholes),
+        f"The same, less {buffers[0]:.2f} s of start-up": ((stream - buffers) * scale, streams),
+        "`receive --file`": (whole, wholes),
+        f"The same, less {start[0]:.1f} s of start-up": ((whole - start) * scale, wholes),
     }
     duration, channels = len(bursts) * period / rate_hz, len(long.channels)
     print(f"{channels} x {rate_hz / 1e6:g} MS/s for {duration:.2g} s, {len(bursts)} bursts", end="")

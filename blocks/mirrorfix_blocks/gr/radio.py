@@ -2,6 +2,7 @@
 
 import logging
 import time
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -50,11 +51,16 @@ def open_usrp(tuning: Tuning) -> Any:
         set_clock(usrp, uhd.time_spec, usrp.set_time_unknown_pps if needs_pps(tuning) else None)
     # By default it hands over a packet a call, and the detector could not keep up.
     usrp.set_recv_timeout(0.1, False)
-    usrp.set_max_noutput_items(_ITEMS_A_CALL)
-    items = min(round(tuning.rate_hz * _BUFFER_S), _MOST_BUFFER_ITEMS // tuning.channels)
-    for port in channels:
-        usrp.set_min_output_buffer(port, items)
+    size_buffers(usrp, tuning.rate_hz, tuning.channels, channels)
     return usrp
+
+
+def size_buffers(source: Any, rate_hz: float, channels: int, ports: Iterable[int]) -> None:
+    """For these ports of a stock source, which feeds a detector of so many channels."""
+    source.set_max_noutput_items(_ITEMS_A_CALL)
+    items = min(round(rate_hz * _BUFFER_S), _MOST_BUFFER_ITEMS // channels)
+    for port in ports:
+        source.set_min_output_buffer(port, items)
 
 
 def _import_gr_uhd() -> Any:
