@@ -20,6 +20,7 @@ from mirrorfix.likelihood import surveyed
 from mirrorfix.likelihood.joint import OFFSET, Problem, evaluate, score_echoes, score_link
 from mirrorfix.likelihood.records import make_work
 from mirrorfix.likelihood.response import TAIL
+from mirrorfix.search import scan
 from mirrorfix.search.cells import GATE
 from mirrorfix.search.peaks import PEAK
 from mirrorfix.timing import Timing
@@ -246,3 +247,20 @@ def test_a_tracks_step_is_kalmans():
     after = _corrected(straight, peak, engine.space)[0]
     assert after["state"] == pytest.approx(state)
     assert after["covariance"] == pytest.approx(spread)
+
+
+@numba.njit
+def _both_scans(grid, heard, parameters):
+    sketch, out = scan._sketch(grid, heard, parameters[0]), np.empty((len(grid.places), 2))
+    for cell in range(len(out)):
+        out[cell, 0], offset = scan._align_list(grid, heard.links[0], sketch.echoes[0, 0], cell, 6)
+        out[cell, 1] = scan._score(grid, heard, sketch, 0, cell, offset, parameters[0])
+    return out
+
+
+def test_the_quick_scan_of_a_list_scores_as_the_general_one(engine):
+    vector = DelayVector(station=SITE.stations[0].name, delays_ns=(0.0, 3.1, 7.7, 12.9, 21.3))
+    heard = engine.hear([vector], [Timing()])
+    quick, general = _both_scans(engine.grid, heard, engine.channel.parameters).T
+    assert np.ptp(quick) > 3
+    assert quick == pytest.approx(general, abs=1e-4)

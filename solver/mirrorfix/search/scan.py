@@ -152,9 +152,9 @@ def _align_list(
         if first + path < end:
             tried = link.anchors[pulse] / width - entries[first + path].bin
             shift, score = int(min(tried, 1e6) + 1e6 + _LEAD + 0.5) - 1_000_000, np.float32(0.0)
-            for k in range(np.uint64(first), np.uint64(end)):  # unsigned: early bins wrap to `last`
+            for k in range(np.uint64(first), np.uint64(end)):
                 if not entries[k].unlisted:
-                    score += table[min(np.uint64(shift + int(entries[k].bin)), last)]
+                    score += table[min(np.uint64(max(shift + int(entries[k].bin), 0)), last)]
             if score > best:
                 best, delay = score, tried * width
     return float(best), grid.shortest[link.station, cell] - delay - link.lag
