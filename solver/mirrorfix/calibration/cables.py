@@ -51,12 +51,8 @@ def find_delays(site: Site, bursts: Iterable[Burst]) -> dict[str, float]:
         told, straight = testimony.verdict(), _straightened(paths, witness, pseudoranges, known)
         fit = _search(paths, straight, float(sigma), known, told)
         if len(rows) == len(known) and fit.usable.any():
-            bias = Bias(_PLACED)
-            for row in rows[:_PLACED]:
-                arrivals = _arrivals(members, heard[row])
-                bias.add(residual(paths, witness, heard[row], arrivals, fit))
-            if bias:
-                fit = bias.fit(fit, np.full(len(fit.delays), np.inf), told, USABLE * float(sigma))
+            placed = [heard[row] for row in rows[:_PLACED]]
+            fit = _refined(paths, witness, members, placed, fit, told, float(sigma))
         names = [s.name for s, usable in zip(site.stations, fit.usable, strict=True) if usable]
         delays = dict(zip(names, (fit.delays[fit.usable] / metres_per_ns).tolist(), strict=True))
         if len(delays) > 1:
@@ -121,6 +117,24 @@ def _straightened(
     straight, rows = pseudoranges.copy(), np.isfinite(known[:, 0])
     straight[rows] -= witness.straight_ways(known[rows]) - paths.ranges(known[rows])
     return straight
+
+
+def _refined(
+    paths: FirstPaths,
+    witness: Witness,
+    members: list[int],
+    bursts: list[dict[int, DelayVector]],
+    rough: Adjustment,
+    told: Adjustment | None,
+    sigma: float,
+) -> Adjustment:
+    """By what the solver's own places leave over."""
+    bias = Bias(len(bursts))
+    for heard in bursts:
+        if row := residual(paths, witness, heard, _arrivals(members, heard), rough):
+            bias.add(row)
+    unknown = np.full(len(rough.delays), np.inf)
+    return bias.fit(rough, unknown, told, USABLE * sigma) if bias else rough
 
 
 def _arrivals(members: list[int], heard: dict[int, DelayVector]) -> Arrivals:

@@ -133,8 +133,9 @@ class Audit:
         if self._learns and not self.in_discord and self._count % every == 0:
             self._placed += 1
             so_far = Adjustment(self.errors, self.sigmas, 0.0)
-            self._bias.add(residual(self._paths, self._witness, heard, arrivals, so_far))
-            self._refine()
+            if row := residual(self._paths, self._witness, heard, arrivals, so_far):
+                self._bias.add(row)
+                self._refine()
 
     def _refine(self) -> None:
         """The rough fit finds what is wrong, and this one how far the rest is off."""

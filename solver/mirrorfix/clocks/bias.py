@@ -56,9 +56,8 @@ class Bias:
     def clear(self) -> None:
         self._rows.clear()
 
-    def add(self, row: Residual | None) -> None:
-        if row is not None:
-            self._rows.append(row)
+    def add(self, row: Residual) -> None:
+        self._rows.append(row)
 
     def fit(
         self, rough: Adjustment, prior: np.ndarray, told: Adjustment | None, limit: float

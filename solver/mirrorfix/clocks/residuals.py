@@ -107,11 +107,7 @@ def _first_paths(
             first_arrival.score(link, count, offset, blur, p, work)
         for k in range(min(count, first_arrival.CANDIDATES)):
             arrival = work.arrivals[k]
-            miss = link.first + offset - arrival.length
-            variance = link.first_variance + link.lag_variance + arrival.variance + blur * blur
-            chance = (
-                work.terms[k].information * (4 * variance + miss * miss) / 5
-            )  # Student's weight
+            chance = first_arrival.chance_of(link, k, offset, blur, work)
             if chance > path.chance:
                 path.length, path.chance = arrival.length, chance
                 path.variance = link.first_variance + arrival.variance

@@ -25,10 +25,9 @@ def score(link: Record, count: int, offset: float, blur: float, p: Record, work:
     for k in range(min(count, CANDIDATES)):
         share = arrivals[k].power / energy
         chance, weight = weigh_path(link, share, p)
-        miss = link.first + offset - arrivals[k].length
-        variance = link.first_variance + link.lag_variance + arrivals[k].variance + blur * blur
+        miss, variance = _miss(link, arrivals[k], offset, blur)
         density = unheard * weight * student(miss, variance)
-        terms[k].information = density * 5 / (4 * variance + miss * miss)
+        terms[k].information = density * _information(miss, variance)
         terms[k].gradient = terms[k].information * miss
         total, unheard = total + density, unheard * (1 - chance)
     late = link.first + offset - arrivals[0].length
@@ -37,6 +36,26 @@ def score(link: Record, count: int, offset: float, blur: float, p: Record, work:
         terms[k].information /= total
         terms[k].gradient /= total
     return total
+
+
+@inner
+def chance_of(link: Record, k: int, offset: float, blur: float, work: Work) -> float:
+    """After `score`: the chance that the first arrival is path k."""
+    miss, variance = _miss(link, work.arrivals[k], offset, blur)
+    return float(work.terms[k].information / _information(miss, variance))
+
+
+@inner
+def _miss(link: Record, arrival: Record, offset: float, blur: float) -> tuple[float, float]:
+    """How late the first arrival is on this path, and the variance of that."""
+    variance = link.first_variance + link.lag_variance + arrival.variance + blur * blur
+    return link.first + offset - arrival.length, variance
+
+
+@inner
+def _information(miss: float, variance: float) -> float:
+    """The weight that Student's law gives a miss."""
+    return 5 / (4 * variance + miss * miss)
 
 
 @inner
