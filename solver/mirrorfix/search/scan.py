@@ -151,7 +151,7 @@ def _align_list(
         path, pulse = GUESSES[guess, 0], GUESSES[guess, 1]
         if first + path < end:
             tried = link.anchors[pulse] / width - entries[first + path].bin
-            shift, score = int(min(tried, 1e6) + 1e6 + _LEAD + 0.5) - 1_000_000, np.float32(0.0)
+            shift, score = _bin(tried), np.float32(0.0)
             for k in range(np.uint64(first), np.uint64(end)):
                 if not entries[k].unlisted:
                     score += table[min(np.uint64(max(shift + int(entries[k].bin), 0)), last)]
@@ -170,7 +170,7 @@ def _score(
         return math.log(p.stray)
     width = grid.step / BINS_PER_STEP
     delay = grid.shortest[link.station, cell] - offset - link.lag  # of the shortest path
-    shift, total = int(min(max(delay / width + _LEAD + 0.5, -1e6), 1e6)), np.float32(0.0)
+    shift, total = _bin(delay / width), np.float32(0.0)
     last_bin, last_row = table.shape[1] - 1, table.shape[0] - 1
     is_list = link.kind == DELAY_LIST
     for k in range(np.uint64(first), np.uint64(end)):  # unsigned: no test for wrapping around
@@ -190,6 +190,12 @@ def _score(
         density += unheard * weight * first_arrival.student(late - entry.bin * width, variance)
         unheard *= 1 - sketch.firsts[number, entry.rank, 0]
     return total * link.trust * p.cluttered_temper + math.log(density)
+
+
+@inlined
+def _bin(delay: float) -> int:
+    """In a sketch, of a delay that is so many bins after the first pulse."""
+    return math.floor(min(max(delay + _LEAD + 0.5, -1e6), 1e6))
 
 
 @helper
