@@ -103,8 +103,10 @@ class Crossing:
             return
         pseudoranges, witness = self._pseudoranges(heard), self._witness
         rivals = sorted(self._rivals, key=lambda rival: len(rival.trials))
-        for rival in islice((r for r in rivals if r.learns_from(pseudoranges)), most):
-            stated, other = witness.evidence(heard), witness.evidence(self._as(heard, rival.order))
+        due = list(islice((rival for rival in rivals if rival.learns_from(pseudoranges)), most))
+        stated = witness.evidence(heard) if due else 0.0
+        for rival in due:
+            other = witness.evidence(self._as(heard, rival.order))
             rival.add(_Trial(pseudoranges, other - stated, other + stated + _LEAST_VARIANCE))
         leads = (rival.lead for rival in rivals if len(rival.trials) >= _FEWEST_SPOTS)
         self.is_crossed = max(leads, default=0.0) > (0.0 if self.is_crossed else _PROVEN)

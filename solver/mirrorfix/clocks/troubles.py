@@ -107,7 +107,7 @@ class Troubles:
             whose = "the stations" if audit.is_refuted else self._names(wrong)
             yield (
                 f"the tags contradict the delay_ns of {whose} on clock {clock!r}, so it is not "
-                "used: check the stations' positions, then run `mirrorfix calibrate`"
+                "used: check the antennas' order and positions, then run `mirrorfix calibrate`"
             )
 
     def _contradiction(self, i: int, witness: str, error: float) -> str:
