@@ -14,8 +14,9 @@ import numpy as np
 from msgspec.structs import replace as amend
 
 from benchmarks.clocks import with_delays
+from benchmarks.furnished import header, only
 from benchmarks.rooms import Case
-from benchmarks.traced import FITTED, FULL_RATE, heard_by, misdrawn, traced, with_stations
+from benchmarks.traced import FITTED, FULL_RATE, misdrawn, traced
 from mirrorfix import Site, Solver, Synchroniser
 from mirrorfix.calibration.cables import find_delays
 from mirrorfix.errors import CalibrationError
@@ -55,7 +56,7 @@ def sound_setups(site: Site, cases: list[Case]) -> Iterator[tuple[Site, list[Cas
         )
         drawn = replace(misdrawn(site, 0.1 * bool(seed), seed), stations=stations)
         for names in (_NAMES, *combinations(_NAMES, 2)):
-            yield with_stations(drawn, names), heard_by(cases, names)
+            yield only(drawn, cases, names)
 
 
 def main() -> None:
@@ -64,11 +65,9 @@ def main() -> None:
     parser.add_argument("--rate", type=float, default=FULL_RATE)
     args = parser.parse_args()
     logging.getLogger("mirrorfix").setLevel(logging.ERROR)
-    print(
-        "| | Told, of 23 orders | After m: median, most | Refused from a walk | From places ",
-        end="",
-    )
-    print("| Sound ones told or refused |\n" + "|---" * 6 + "|")
+    told_titles = "Told, of 23 orders", "After m: median, most"
+    refused_titles = "Refused from a walk", "From places", "Sound ones told or refused"
+    print(header("", *told_titles, *refused_titles))
     for room in args.rooms:
         site, cases = traced(room, rate=args.rate)
         site = with_delays(site, {})

@@ -7,12 +7,13 @@ import numpy as np
 from mirrorfix.calibration.order import check_order
 from mirrorfix.clocks.adjustment import USABLE, Adjustment, Bursts, has_moved
 from mirrorfix.clocks.bias import Bias
+from mirrorfix.clocks.crossing import raw_arrivals
 from mirrorfix.clocks.first_paths import LEAST_SIGMA, FirstPaths
 from mirrorfix.clocks.residuals import residual
 from mirrorfix.clocks.witness import Testimony, Witness
 from mirrorfix.messages import DelayVector
 from mirrorfix.site import Site
-from mirrorfix.timing import Arrivals, shared_clocks, wrapped
+from mirrorfix.timing import shared_clocks, wrapped
 
 Burst = tuple[Sequence[float] | None, Sequence[DelayVector]]
 
@@ -131,19 +132,10 @@ def _refined(
     """By what the solver's own places leave over."""
     bias = Bias(len(bursts))
     for heard in bursts:
-        if row := residual(paths, witness, heard, _arrivals(members, heard), rough):
+        if row := residual(paths, witness, heard, raw_arrivals(members, heard), rough):
             bias.add(row)
     unknown = np.full(len(rough.delays), np.inf)
     return bias.fit(rough, unknown, told, USABLE * sigma) if bias else rough
-
-
-def _arrivals(members: list[int], heard: dict[int, DelayVector]) -> Arrivals:
-    timed = {
-        i: vector.arrival_ns
-        for i, vector in heard.items()
-        if i in members and vector.arrival_ns is not None
-    }
-    return {i: (wrapped(at - min(timed.values())), 0.0) for i, at in timed.items()}
 
 
 def _search(

@@ -20,7 +20,7 @@ from mirrorfix.clocks.adjustment import has_moved
 from mirrorfix.clocks.witness import Witness
 from mirrorfix.messages import DelayVector
 from mirrorfix.site import Site
-from mirrorfix.timing import wrapped
+from mirrorfix.timing import Arrivals, wrapped
 
 Order = dict[int, int]  # for a station's vectors, the other station that they are really of
 
@@ -113,17 +113,21 @@ class Crossing:
 
     def _pseudoranges(self, heard: Mapping[int, DelayVector]) -> np.ndarray:
         """With whatever delays: they only tell one spot from another."""
-        timed = {
-            i: at for i in self.members if i in heard and (at := heard[i].arrival_ns) is not None
-        }
-        out = np.full(len(self._site.stations), np.nan)
-        for i, at in timed.items() if len(timed) > 1 else ():
-            out[i] = wrapped(wrapped(at) - wrapped(min(timed.values()))) * self._site.speed * 1e-9
+        timed, out = raw_arrivals(self.members, heard), np.full(len(self._site.stations), np.nan)
+        for i, (at, _) in timed.items() if len(timed) > 1 else ():
+            out[i] = at * self._site.speed * 1e-9
         return out
 
     def _as(self, heard: Mapping[int, DelayVector], order: Order) -> dict[int, DelayVector]:
         renamed = {order.get(i, i): vector for i, vector in heard.items()}
         return {i: replace(v, station=self._site.stations[i].name) for i, v in renamed.items()}
+
+
+def raw_arrivals(members: Sequence[int], heard: Mapping[int, DelayVector]) -> Arrivals:
+    """Of these stations on their one clock, with the cables' delays still in them."""
+    timed = {i: v.arrival_ns for i, v in heard.items() if i in members and v.arrival_ns is not None}
+    origin = wrapped(min(timed.values(), default=0.0))
+    return {i: (wrapped(wrapped(at) - origin), 0.0) for i, at in timed.items()}
 
 
 def other_orders(site: Site, members: Sequence[int]) -> Iterator[Order]:

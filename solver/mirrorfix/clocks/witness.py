@@ -29,7 +29,6 @@ _FEWEST_SPOTS, _CLOSE, _SPENT = 10, 0.03, 0.6
 _SCATTER = 0.15  # metres, of the arrivals about a right place
 _SLACK = 1.5  # the errors in the traced rooms, over what the scatter promises
 _CHEAP = 16_000  # cells of the grid times stations, which take about 20 ms to search
-_RECENT = 4  # searches are kept, since each of the checks asks for the same burst
 _LEAST_SIGMA = 0.01  # metres; the plan's own errors do not average out
 
 
@@ -55,7 +54,7 @@ class Witness:
 
     def __init__(self, site: Site) -> None:
         self._site = site
-        self._recent: deque[tuple[object, Placed | None]] = deque(maxlen=_RECENT)
+        self._last: tuple[object, Placed | None] = None, None
 
     @cached_property
     def engine(self) -> Engine:
@@ -93,13 +92,12 @@ class Witness:
         return placed.evidence if placed else 0.0
 
     def _on_own_clocks(self, heard: Mapping[int, DelayVector]) -> Placed | None:
-        for asked, placed in self._recent:
-            if asked is heard:
-                return placed
-        vectors = [vector for vector in heard.values() if len(vector.delays_ns) > 1]
-        placed = self.place(vectors, [Timing()] * len(vectors)) if len(vectors) > 1 else None
-        self._recent.append((heard, placed))
-        return placed
+        """The last is kept, since each of the checks asks for the same burst."""
+        if self._last[0] is not heard:
+            vectors = [vector for vector in heard.values() if len(vector.delays_ns) > 1]
+            placed = self.place(vectors, [Timing()] * len(vectors)) if len(vectors) > 1 else None
+            self._last = heard, placed
+        return self._last[1]
 
     def place(self, vectors: Sequence[DelayVector], timings: Sequence[Timing]) -> Placed | None:
         """None if no place explains the burst."""
