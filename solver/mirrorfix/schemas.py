@@ -23,6 +23,8 @@ def schemas() -> dict[str, Schema]:
     found["site"] |= {"title": "Site", "description": Site.__doc__, "additionalProperties": False}
     fields = found["delays"]["properties"]
     fields["delays_ns"] |= {"minItems": 1, "maxItems": MAX_PULSES}
+    del fields["delays_ns"]["default"]
+    found["delays"]["anyOf"] = [{"required": ["delays_ns"]}, {"required": ["range_m"]}]
     for name in ("tag", "station"):
         fields[name] |= {"minLength": 1, "maxLength": MAX_NAME_LENGTH}
     return {f"{name}.schema.json": schema for name, schema in found.items()}

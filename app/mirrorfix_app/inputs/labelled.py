@@ -179,8 +179,8 @@ def _survey(reader: Reader, folder: Path, needs_z: bool) -> tuple[Trajectory, li
 def _in_the_site(reader: Reader, path: Trajectory, needs_z: bool, name: str) -> Trajectory:
     """A robot's z is that of its base or its camera, so the site's `tag_height` comes first."""
     site, places = reader.site, path.places[:, : reader.site.dimensions]
-    if site.dimensions == 3 and site.tag_height is not None:
-        places = np.column_stack([places[:, :2], np.full(len(places), site.tag_height)])
+    if site.dimensions == 3 and site.usual_height is not None:
+        places = np.column_stack([places[:, :2], np.full(len(places), site.usual_height)])
     if needs_z and places.shape[1] < site.dimensions:
         raise MirrorfixError(f"{name}: it has no z; add one, or give the site a tag_height")
     if (outside := 1 - site.contains(places).mean()) > 0.2:

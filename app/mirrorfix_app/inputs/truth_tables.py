@@ -23,7 +23,7 @@ def placed_by_table(
     reader: Reader, recordings: Sequence[Path], lines: Lines, path: Path, needs_z: bool
 ) -> list[Placed]:
     """Every group, with its place if the table has one. A manifest needs no `recordings`."""
-    keys, tag_height = truth.header_keys(lines), reader.site.tag_height
+    keys, tag_height = truth.header_keys(lines), reader.site.usual_height
     dimensions = reader.site.dimensions if needs_z or "z" in keys else 2
     places = [(entry, entry.position(dimensions, tag_height)) for entry in truth.entries(lines)]
     if "file" in keys:

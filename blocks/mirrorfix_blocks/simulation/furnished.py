@@ -42,7 +42,7 @@ class FurnishedRoom:
         return lengths, gains[heard] * np.exp(-2j * math.pi * lengths / WAVELENGTH)
 
     def _in_space(self, place: tuple[float, ...]) -> Point:
-        x, y, z, *_ = map(float, (*place, self._site.tag_height or _PLANE))
+        x, y, z, *_ = map(float, (*place, self._site.usual_height or _PLANE))
         return x, y, z
 
     def _reflected(self, tag: Point) -> Paths:

@@ -62,7 +62,7 @@ def walk(
 def _height(site: Site, if_unknown: float) -> tuple[float, ...]:
     if site.height is None:
         return ()
-    return (float(if_unknown if site.tag_height is None else site.tag_height),)
+    return (float(if_unknown if site.usual_height is None else site.usual_height),)
 
 
 def _clearance(site: Site) -> float:

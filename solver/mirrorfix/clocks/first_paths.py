@@ -125,7 +125,7 @@ class FirstPaths:
 
     def _grid(self, size: float) -> np.ndarray:
         site = self.site
-        heights = [site.tag_height or 0.0]
+        heights = [site.usual_height or 0.0]
         if self.axes == 3:
             heights = [share * (site.height or 0.0) for share in (0.15, 0.45, 0.75)]
         west, south, east, north = site.floor_area.bounds

@@ -68,7 +68,7 @@ class PathFinder:
         site = self.site
         point = tuple(map(float, place))
         if len(point) == 2 and (site.height is None or site.tag_height is not None):
-            return (*point, site.tag_height or 0.0)
+            return (*point, site.usual_height or 0.0)
         if len(point) != site.dimensions:
             form = "X,Y" if site.height is None else "X,Y,Z"
             raise MirrorfixError(f"the site is {site.dimensions}-D; give the place as {form}")

@@ -20,9 +20,7 @@ class Space(NamedTuple):
 
 
 def space_of(site: Site) -> Space:
-    lowest = highest = float(site.tag_height or 0)
-    if site.height is not None and site.tag_height is None:
-        highest = float(site.height)
+    lowest, highest = site.tag_heights
     rings = map(shapely.get_coordinates, shapely.get_rings(shapely.get_parts(site.floor_area)))
     return Space(
         lowest,

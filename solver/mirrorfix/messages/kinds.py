@@ -21,6 +21,8 @@ class DelayVector(msgspec.Struct, frozen=True, kw_only=True):
     amplitude * exp(j phase) * p(t - delay), where p is the pulse with a peak of 1. `noise` is the
     root-mean-square error of an isolated pulse's complex amplitude, so (amplitude / noise)² is that
     pulse's energy over the noise density.
+
+    A vector with `range_m` needs no `delays_ns`, which then defaults to one pulse.
     """
 
     v: int = 1
@@ -29,7 +31,8 @@ class DelayVector(msgspec.Struct, frozen=True, kw_only=True):
     seq: int | None = None
     time: float = 0.0
     arrival_ns: float | None = None  # of the first pulse, by the station's own sample clock
-    delays_ns: tuple[float, ...]
+    range_m: float | None = None  # of the first pulse, by two-way ranging
+    delays_ns: tuple[float, ...] = ()
     sigmas_ns: tuple[float, ...] | None = None
     amplitudes: tuple[float, ...] | None = None
     phases: tuple[float, ...] | None = None
@@ -46,6 +49,10 @@ class DelayVector(msgspec.Struct, frozen=True, kw_only=True):
             name = getattr(self, key)
             if name is not None and not 0 < len(name) <= MAX_NAME_LENGTH:
                 raise MessageError(f"{key} must have 1 to {MAX_NAME_LENGTH} characters")
+        if self.range_m is not None and not math.isfinite(self.range_m):
+            raise MessageError("range_m must be a finite number of metres")
+        if self.range_m is not None and not len(self.delays_ns):
+            msgspec.structs.force_setattr(self, "delays_ns", (0.0,))
         self._check_pulses()
         if not math.isfinite(self.time):
             raise MessageError("time must be a finite number of Unix seconds")
@@ -102,6 +109,7 @@ class Fix(msgspec.Struct, frozen=True, kw_only=True):
     position: Point | None = None
     covariance: tuple[Point, ...] | None = None
     velocity: Point | None = None
+    heading: float | None = None  # a robot's yaw in the plan, in radians, once odometry shows it
     probability: float = 0.0
     alternatives: tuple[Alternative, ...] = ()
     paths: tuple[Match, ...] = ()

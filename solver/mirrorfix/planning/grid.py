@@ -18,7 +18,7 @@ def tag_height(site: Site) -> float:
     """The height at which a site is mapped."""
     if site.height is None:
         return 0.0
-    return min(CARRIED_HEIGHT, site.height / 2) if site.tag_height is None else site.tag_height
+    return min(CARRIED_HEIGHT, site.height / 2) if site.usual_height is None else site.usual_height
 
 
 def spacing(site: Site, count: float) -> float:

@@ -16,6 +16,7 @@ MAX_OVERLAPS = 200_000  # pairs of walls whose bounding boxes meet; tracing slow
 MAX_CROSSINGS = 10_000
 MAX_STATIONS = 32
 MAX_RINGS = 8
+MAX_THICKNESS = 2.0  # metres; a thicker wall is most likely in centimetres
 MAX_FRONT_TO_BACK_DB = 40.0
 MAX_EXTENT = 1000.0  # metres across; a larger plan is most likely in millimetres
 MIN_EXTENT = 0.1
@@ -38,6 +39,9 @@ def check(site: Description) -> None:
     _check_names("zones", [zone.name for zone in site.zones])
     for i, zone in enumerate(site.zones):
         _check_corners(f"zones[{i}].corners", zone.corners)
+    _check_names("frames", list(site.frames))
+    for name, frame in site.frames.items():
+        _require(len(frame.origin) in (2, 3), f"frames.{name}.origin", "give [x, y] or [x, y, z]")
     _check_calibration(site)
 
 
@@ -57,7 +61,9 @@ def _check_numbers(site: Description) -> None:
             _require(getattr(site, key) is None, key, "it needs the room's `height`; add that")
         return
     _require(MIN_EXTENT <= site.height <= 100, "height", f"give {MIN_EXTENT} to 100 metres")
-    within = site.tag_height is None or 0 <= site.tag_height <= site.height
+    low, high = site.tag_heights
+    _require(low <= high, "tag_height", "give the lowest height first, and then the highest")
+    within = low >= 0 and high <= site.height
     _require(within, "tag_height", f"give 0 to {site.height:g} metres, the room's height")
 
 
@@ -113,6 +119,8 @@ def _check_layout(site: Description) -> None:
         inside = room.intersects(shapely.Polygon(obstacle.corners))
         _require(inside, f"obstacles[{i}]", "it lies outside the room; move or remove it")
     for i, wall in enumerate(site.walls):
+        is_usual = wall.thickness is None or 0 < wall.thickness <= MAX_THICKNESS
+        _require(is_usual, f"walls[{i}].thickness", f"give metres, up to {MAX_THICKNESS:g}")
         _require(wall.start != wall.end, f"walls[{i}]", "`from` and `to` are one point; move one")
         inside = room.distance(shapely.LineString([wall.start, wall.end])) <= ON_WALL
         _require(inside, f"walls[{i}]", "it lies outside the room; move or remove it")

@@ -39,6 +39,7 @@ class Wall(_Part, frozen=True, rename={"start": "from", "end": "to"}):
     end: Corner
     name: str | None = None
     material: Material | None = None
+    thickness: float | None = None
 
 
 class Station(_Part, frozen=True):
@@ -62,6 +63,13 @@ class Zone(_Part, frozen=True):
 
     name: str
     corners: tuple[Corner, ...]
+
+
+class Frame(_Part, frozen=True):
+    """Where the plan's origin lies in another frame, and how its x axis is turned there."""
+
+    origin: tuple[float, ...] = (0.0, 0.0, 0.0)
+    yaw_deg: float = 0.0
 
 
 class Ring(_Part, frozen=True):
@@ -123,7 +131,7 @@ class Description:
     height: float | None = None
     floor: Material | None = None
     ceiling: Material | None = None
-    tag_height: float | None = None
+    tag_height: float | tuple[float, float] | None = None
     max_order: int = 2
     tolerance: float = 0.02
     radius: float = 0.5
@@ -131,12 +139,32 @@ class Description:
     stations: tuple[Station, ...]
     references: tuple[Reference, ...] = ()
     zones: tuple[Zone, ...] = ()
+    frames: dict[str, Frame] = field(default_factory=dict)
     calibration: Calibration = field(default_factory=Calibration)
 
     @property
     def dimensions(self) -> int:
         """How many coordinates a position has."""
         return 2 if self.height is None else 3
+
+    @property
+    def tag_heights(self) -> tuple[float, float]:
+        """The lowest and the highest that a tag can be. Both are 0 in a 2-D site."""
+        if self.tag_height is None:
+            return 0.0, float(self.height or 0.0)
+        low, high = np.broadcast_to(self.tag_height, 2).tolist()
+        return float(low), float(high)
+
+    @property
+    def usual_height(self) -> float | None:
+        """The stated `tag_height`, or the middle of its range. It stands in for a missing z."""
+        return None if self.tag_height is None else sum(self.tag_heights) / 2
+
+    @property
+    def free_axes(self) -> int:
+        """How many coordinates a fix solves for."""
+        low, high = self.tag_heights
+        return 3 if high > low else 2
 
     @property
     def is_radio(self) -> bool:

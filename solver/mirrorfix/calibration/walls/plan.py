@@ -85,7 +85,9 @@ class Plan:
         floor, height, tag_height = self.floor(amounts), site.height, site.tag_height
         if height is not None:
             (height,) = _rounded([height], [amounts[self.levels[1]] - floor])
-            tag_height = tag_height and min(max(_rounded([tag_height], [-floor])[0], 0.0), height)
+            if tag_height is not None:
+                low, high = np.clip(_rounded(site.tag_heights, [-floor] * 2), 0.0, height).tolist()
+                tag_height = (low, high) if high > low else low
 
         stations = []
         steps, lags_ns = (
