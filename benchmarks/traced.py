@@ -5,7 +5,9 @@ names. Receiving a walk takes a while, so vectors are kept in MIRRORFIX_CACHE if
 it when the receiver changes. `benchmarks.tracing` makes the rooms that the data folder lacks.
 """
 
+import json
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -13,6 +15,7 @@ import tempfile
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from msgspec.structs import replace as amend
@@ -24,50 +27,82 @@ from mirrorfix.messages import decode, encode
 from mirrorfix_blocks.receiver import Signal, vectors
 from mirrorfix_blocks.recordings import open_recording
 
-FITTED = ("office", "flat", "workshop")
-FRESH = ("studio", "clinic", "depot")  # see fresh/; no parameter was chosen on these
+EMPTY = ("office", "flat", "workshop")  # with furniture, and no people
+LIVED_IN = ("office", "workshop")
+FRESH = ("library", "garage")  # lived in; see fresh/. No parameter was chosen on these.
 FULL_RATE = 998.4e6
+START = 1_767_225_600.0  # The Unix time at which every traced walk begins.
 _STEP_S = 0.1
+_STILL_STEPS = 50  # The walk `still` stands at each of its places for so many steps.
+# This runs beside the data's own tools, which render a walk and mismeasure its plan.
+_RENDER = """
+import json, sys, render, rooms
+path, out, options = sys.argv[1], sys.argv[2], json.loads(sys.argv[3])
+site = render.render(path, out, **options)[1]
+open(out + ".tape", "w").write(json.dumps(rooms.by_tape(site)))
+"""
 
 
-def room_file(name: str) -> Path | None:
-    folders = DATA / "furnished", Path(os.environ.get("MIRRORFIX_ROOMS", DATA / "furnished"))
-    return next((p for folder in folders if (p := Path(folder, f"{name}.npz")).exists()), None)
+def room_file(name: str, lived_in: bool = False) -> Path | None:
+    folders = [DATA / ("livedin" if lived_in else "furnished")]
+    folders += [Path(extra)] if lived_in and (extra := os.environ.get("MIRRORFIX_ROOMS")) else []
+    return next((p for folder in folders if (p := folder / f"{name}.npz").exists()), None)
 
 
 def traced(
-    room: str,
-    walk: str = "walk",
-    rate: float = FULL_RATE,
-    options: Sequence[str] = (),
-    stations: Sequence[str] = "abcd",
+    room: str, walk: str = "walk", rate: float = FULL_RATE, **options: Any
 ) -> tuple[Site, list[Case]]:
-    """Antennas on one clock. `options` go to the data's renderer, such as --cables-ns."""
+    """A room with no people, its exact plan, and antennas on one clock.
+
+    `options` go to the data's renderer, such as `cables_ns`.
+    """
+    return _walk(room_file(room), f"empty-{room}", ".yaml", walk, rate, options)
+
+
+def lived_in(room: str, walk: str, rate: float = FULL_RATE) -> tuple[Site, list[Case]]:
+    """A room with people and a real tag, and its plan as measured by tape.
+
+    Each place of the walk `still` has a tag of its own.
+    """
+    site, cases = _walk(room_file(room, lived_in=True), room, ".tape", walk, rate, {})
+    for burst, _ in cases if walk == "still" else ():
+        burst[:] = [amend(v, tag=f"still{step_of(v) // _STILL_STEPS}") for v in burst]
+    return site, cases
+
+
+def step_of(vector: DelayVector) -> int:
+    """How many steps into its walk a vector was heard."""
+    return max(round((vector.time - START) / _STEP_S), 0)
+
+
+def _walk(
+    path: Path | None, name: str, plan: str, walk: str, rate: float, options: dict[str, Any]
+) -> tuple[Site, list[Case]]:
+    if path is None:
+        raise SystemExit(f"{name} is not traced; see benchmarks/tracing.py")
     with tempfile.TemporaryDirectory() as scratch:
-        name = "_".join([room, walk, f"{rate / 1e6:.0f}", *options]).replace(".", "p")
-        stem = Path(os.environ.get("MIRRORFIX_CACHE", scratch), name)
+        words = [name, walk, f"{rate / 1e6:.0f}", *re.findall(r"\w+", str(options))]
+        stem = Path(os.environ.get("MIRRORFIX_CACHE", scratch), "_".join(words))
         if not stem.with_suffix(".jsonl").exists():
-            _receive(room, [f"--walk={walk}", f"--rate={rate}", *options], stations, stem)
+            _receive(path, options | {"walk": walk, "rate": rate}, stem)
         lines = stem.with_suffix(".jsonl").read_text().splitlines()
-        site, truth = Site.load(stem.with_suffix(".yaml")), read_truth(stem.with_suffix(".csv"))
-    start, places = float(next(iter(truth))), list(truth.values())
-    bursts = group((decode(line, DelayVector) for line in lines), 0.02)
-    steps = ((burst, max(round((burst[0].time - start) / _STEP_S), 0)) for burst in bursts)
-    return site, [(burst, places[step]) for burst, step in steps]
+        site, truth = Site.load(stem.with_suffix(plan)), read_truth(stem.with_suffix(".csv"))
+    places, bursts = list(truth.values()), group(decode(line, DelayVector) for line in lines)
+    return site, [(burst, places[step_of(burst[0])]) for burst in bursts]
 
 
-def _receive(room: str, options: Sequence[str], stations: Sequence[str], stem: Path) -> None:
+def _receive(path: Path, options: dict[str, Any], stem: Path) -> None:
+    stations = tuple(json.loads(path.with_suffix(".room.json").read_text())["stations"])
     stem.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=stem.parent) as folder:
-        out, renderer = f"{folder}/out", DATA.parent / "tools" / "render.py"
-        command = [sys.executable, "-B", str(renderer), str(room_file(room)), out]
-        subprocess.run([*command, f"--stations={','.join(stations)}", *options], check=True)
-        codes = (9, 10) if any("--reference" in each for each in options) else (10,)
-        signal = Signal(kind="hrp", codes=codes, stations=tuple(stations))
+        out, keys = f"{folder}/out", json.dumps(options | {"stations": stations})
+        command = [sys.executable, "-B", "-c", _RENDER, str(path.resolve()), out, keys]
+        subprocess.run(command, check=True, cwd=DATA.parent / "tools")
+        signal = Signal(kind="hrp", codes=(9, 10)["reference" not in options :], stations=stations)
         found = _heard(Path(f"{out}.sigmf-meta"), signal)
         Path(f"{out}.jsonl").write_bytes(b"".join(encode(each) + b"\n" for each in found))
-        for made, kept in ((".yaml", ".yaml"), (".truth.csv", ".csv"), (".jsonl", ".jsonl")):
-            shutil.move(out + made, stem.with_suffix(kept))
+        for made in (".yaml", ".tape", ".truth.csv", ".jsonl"):
+            shutil.move(out + made, stem.with_suffix(made.removeprefix(".truth")))
 
 
 def _heard(path: Path, signal: Signal) -> list[DelayVector]:
