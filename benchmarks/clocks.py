@@ -16,7 +16,7 @@ from msgspec.structs import replace as amend
 from benchmarks.rooms import Case
 from benchmarks.traced import FITTED, FULL_RATE, on_own_clocks, room_file, traced
 from mirrorfix import Site, Solver, Synchroniser, Tracker
-from mirrorfix.calibration.cables import find_delays
+from mirrorfix.learning.batch import find_delays
 from mirrorfix.messages import ARRIVAL_PERIOD_NS
 from mirrorfix.scoring import Score, score
 

@@ -18,8 +18,8 @@ from benchmarks.furnished import header, only
 from benchmarks.rooms import Case
 from benchmarks.traced import FITTED, FULL_RATE, misdrawn, traced
 from mirrorfix import Site, Solver, Synchroniser
-from mirrorfix.calibration.cables import find_delays
 from mirrorfix.errors import CalibrationError
+from mirrorfix.learning.batch import find_delays
 
 _NAMES = "abcd"
 _STEP = 0.1  # metres, from one burst to the next

@@ -15,7 +15,7 @@ from benchmarks.surveyed import learnt
 from benchmarks.traced import FITTED, hall, heard_by, traced
 from mirrorfix import Site, Solver, Tracker
 from mirrorfix.channel.parameters import parameters_of
-from mirrorfix.search.engine import Engine
+from mirrorfix.inference.search import Engine
 
 
 def cases() -> Iterator[Setup]:

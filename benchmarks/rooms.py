@@ -80,7 +80,7 @@ def random_places(site: Site, count: int, rng: np.random.Generator) -> list[Poin
         if site.contains(
             np.add(place, 0.2 * np.array([[1, 0], [-1, 0], [0, 1], [0, -1], [0, 0]]))
         ).all():
-            height = site.height and (site.tag_height or rng.uniform(0.3, site.height - 0.5))
+            height = site.height and (site.usual_height or rng.uniform(0.3, site.height - 0.5))
             places.append((*place, height) if height else place)
     return places
 

@@ -16,10 +16,10 @@ from benchmarks.rooms import L_ROOM, ROOMS, Case, Score, drawn_cases, hall
 from benchmarks.traced import traced
 from mirrorfix import Fix, Site
 from mirrorfix.channel.paths import predict
-from mirrorfix.likelihood.joint import OFFSET, Problem, evaluate
-from mirrorfix.likelihood.records import make_work
+from mirrorfix.inference.search import engine_for
+from mirrorfix.measurements.joint import OFFSET, Problem, evaluate
+from mirrorfix.measurements.records import make_work
 from mirrorfix.messages import decode, encode
-from mirrorfix.search.engine import engine_for
 from mirrorfix.timing import stated_timings
 
 DENSE_STEP = 0.03

@@ -8,7 +8,7 @@ from scipy.optimize import least_squares
 
 from mirrorfix import DelayVector, Fix, Site
 from mirrorfix.channel.parameters import Parameters
-from mirrorfix.likelihood.hearing import Ear
+from mirrorfix.measurements.model import MeasurementModel
 from mirrorfix.timing import stated_timings
 
 _STEP = 0.25  # of the grid that least squares start from
@@ -18,7 +18,7 @@ class FirstPathTdoa:
     """Least squares on each burst alone. It times first paths as the solver does, to be fair."""
 
     def __init__(self, site: Site) -> None:
-        self._site, self._ear = site, Ear(site, Parameters(), site.diagonal)
+        self._site, self._ear = site, MeasurementModel(site, Parameters(), site.diagonal)
         west, south, east, north = site.floor_area.bounds
         self._bounds = (west, south), (east, north)
         x, y = np.meshgrid(

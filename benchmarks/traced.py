@@ -12,7 +12,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -41,6 +41,10 @@ path, out, options = sys.argv[1], sys.argv[2], json.loads(sys.argv[3])
 site = render.render(path, out, **options)[1]
 open(out + ".tape", "w").write(json.dumps(rooms.by_tape(site)))
 """
+_RANGES = """
+import json, sys, extras
+print(json.dumps({k: v.tolist() for k, v in extras.ranges(*sys.argv[1:]).items()}))
+"""
 
 
 def room_file(name: str, lived_in: bool = False) -> Path | None:
@@ -68,6 +72,18 @@ def lived_in(room: str, walk: str, rate: float = FULL_RATE) -> tuple[Site, list[
     for burst, _ in cases if walk == "still" else ():
         burst[:] = [amend(v, tag=f"still{step_of(v) // _STILL_STEPS}") for v in burst]
     return site, cases
+
+
+def with_ranges(room: str, walk: str, cases: Iterable[Case], bare: bool = False) -> list[Case]:
+    """A lived-in walk as ranging boards hear it: with their responses, or `bare`."""
+    command = [sys.executable, "-B", "-c", _RANGES, str(room_file(room, lived_in=True)), walk]
+    ranges = json.loads(subprocess.check_output(command, cwd=DATA.parent / "tools"))
+
+    def ranged(v: DelayVector) -> DelayVector:
+        kept = DelayVector(station=v.station, tag=v.tag, time=v.time, range_m=0) if bare else v
+        return amend(kept, range_m=ranges[v.station][step_of(v)], arrival_ns=None)
+
+    return [([ranged(vector) for vector in burst], place) for burst, place in cases]
 
 
 def step_of(vector: DelayVector) -> int:
@@ -118,6 +134,23 @@ def hall(walk: str = "walk") -> tuple[Site, list[Case]]:
     )
     places = read_truth(folder / f"{walk}.truth.csv").values()
     return Site.load(folder / "site.yaml"), list(zip(group(found, 0.02), places, strict=True))
+
+
+def measured(name: str) -> tuple[Site, list[Case]]:
+    """Real radios' first paths: `inrol` or `ghent`, and then `-tdoa` or `-ranges`."""
+    folder, lab = DATA / "ranges", name.partition("-")[0]
+    site, truth = Site.load(folder / f"{name}.yaml"), read_truth(folder / f"{lab}.truth.csv")
+    lines = (folder / f"{name}.jsonl").read_text().splitlines()
+    bursts = list(group((decode(line, DelayVector) for line in lines), site=site))
+    if lab == "ghent":
+        return site, [(burst, truth[burst[0].tag]) for burst in bursts]
+    times, known = [burst[0].time for burst in bursts], np.array(list(truth), float)
+    axes = [np.interp(times, known, axis).tolist() for axis in np.transpose(list(truth.values()))]
+    return site, list(zip(bursts, zip(*axes, strict=True), strict=True))
+
+
+def only(site: Site, cases: Iterable[Case], names: Iterable[str]) -> tuple[Site, list[Case]]:
+    return with_stations(site, names), heard_by(cases, names)
 
 
 def heard_by(cases: Iterable[Case], names: Iterable[str]) -> list[Case]:

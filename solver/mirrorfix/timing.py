@@ -1,7 +1,7 @@
-"""When a burst's first pulses reached the antennas, on the clocks that their stations share."""
+"""What is known of each vector's station: its clock, and the lasting errors of its measurements."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from mirrorfix.errors import MessageError
@@ -12,6 +12,16 @@ from mirrorfix.site import Site
 Arrivals = dict[int, tuple[float, float]]
 
 
+class Correction(NamedTuple):
+    """What a site has shown of one station's first arrivals, or of its ranges. It is in metres."""
+
+    bias: float  # They are this much too long.
+    scatter: float  # They scatter by this much more than the channel model allows.
+    late: float  # This share of them is late, by some way that the plan lacks.
+    shift: tuple[float, float, float]  # The antenna stands this far from its stated place.
+    walls: float  # Walls of no stated thickness delay them by this share more than is usual.
+
+
 class Timing(NamedTuple):
     """One vector's place in time. Vectors with the same `clock` share one unknown offset."""
 
@@ -19,6 +29,8 @@ class Timing(NamedTuple):
     arrival_ns: float = 0.0  # at the antenna, after any instant near the burst that they all use
     sigma_ns: float = 0.0  # of the station's synchronisation, and not of the pulse
     is_crossed: bool = False  # whether the vector may be of another of its radio's antennas
+    of_arrival: Correction | None = None  # Its `bias` is out of `arrival_ns` already.
+    of_range: Correction | None = None
 
 
 def wrapped(difference_ns: float) -> float:
@@ -53,3 +65,10 @@ def stated_timings(site: Site, vectors: Sequence[DelayVector]) -> list[Timing]:
         at_antenna = wrapped(vector.arrival_ns) - (station.delay_ns or 0.0)
         timings.append(Timing(clock, wrapped(at_antenna - origins.setdefault(clock, at_antenna))))
     return timings
+
+
+def raw_arrivals(members: Sequence[int], heard: Mapping[int, DelayVector]) -> Arrivals:
+    """Of these stations on their one clock, with the cables' delays still in them."""
+    timed = {i: v.arrival_ns for i, v in heard.items() if i in members and v.arrival_ns is not None}
+    origin = wrapped(min(timed.values(), default=0.0))
+    return {i: (wrapped(wrapped(at) - origin), 0.0) for i, at in timed.items()}

@@ -2,14 +2,14 @@
 
 import numpy as np
 import pytest
-
-from benchmarks.clocks import CABLES_NS, tracked, with_delays
-from benchmarks.traced import room_file, traced
-from mirrorfix.calibration.cables import find_delays
-from mirrorfix.clocks import Synchroniser
 from mirrorfix.clocks.adjustment import Adjustment
 from mirrorfix.clocks.bias import Bias
 from mirrorfix.clocks.residuals import Residual
+
+from benchmarks.clocks import CABLES_NS, tracked, with_delays
+from benchmarks.traced import room_file, traced
+from mirrorfix.clocks import Synchroniser
+from mirrorfix.learning.batch import find_delays
 from tests.clocks.air import REFERENCE, STATIONS, Air, run, site, walk
 
 ANTENNAS = np.array([STATIONS[name] for name in "abcd"])

@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from msgspec.structs import replace
 
-from mirrorfix.calibration.cables import contradicted_delays, find_delays
+from mirrorfix.learning.batch import contradicted_delays, find_delays
 from tests.clocks.air import CABLES_NS, REFERENCE, Air, site, walk
 
 

@@ -7,9 +7,9 @@ import pytest
 from msgspec.structs import replace
 
 from mirrorfix import Site, Solver, Synchroniser, Tracker
-from mirrorfix.calibration.cables import find_delays
-from mirrorfix.clocks.crossing import other_orders
 from mirrorfix.errors import CalibrationError
+from mirrorfix.learning.batch import find_delays
+from mirrorfix.learning.order import other_orders
 from tests.clocks.air import CABLES_NS, REFERENCE, Air, site, walk
 
 EQUAL = dict.fromkeys("abcd", 0.0)

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
+from mirrorfix.clocks.first_paths import FirstPaths
 from scipy.optimize import least_squares
 
-from mirrorfix.clocks.first_paths import FirstPaths
 from tests.clocks.air import STATIONS, site, walk
 
 SIGMA = 0.03

@@ -1,59 +1,60 @@
-"""Each kernel against the equations of docs/method.md, written out in plain NumPy."""
+"""The likelihoods' kernels against `plain`, which shares no code and no input with them."""
 
 import math
+from dataclasses import replace
 from itertools import combinations
 
 import numba
 import numpy as np
 import pytest
-from msgspec.structs import replace
-from scipy import linalg, stats
+from msgspec.structs import replace as amend
+from scipy import stats
 from scipy.special import expit, gammaln, logsumexp
 
-from benchmarks.recorded import pulses
-from benchmarks.rooms import ROOMS, box, room
+from benchmarks.rooms import box, room
 from mirrorfix import DelayVector, Solver
-from mirrorfix.channel.echo_map import BANDS, Tiles
-from mirrorfix.channel.parameters import Parameters
+from mirrorfix.calibration.walls.scoring import score_links
+from mirrorfix.channel import diffuse
+from mirrorfix.channel.echo_map import BANDS, TILE, Tiles
 from mirrorfix.channel.paths import predict_many
-from mirrorfix.likelihood import surveyed
-from mirrorfix.likelihood.joint import OFFSET, Problem, evaluate, score_echoes, score_link
-from mirrorfix.likelihood.records import make_work
-from mirrorfix.likelihood.response import TAIL
-from mirrorfix.search import scan
-from mirrorfix.search.cells import GATE
-from mirrorfix.search.peaks import PEAK
+from mirrorfix.measurements import coarse, survey_map
+from mirrorfix.measurements.joint import OFFSET, Problem, evaluate, score_echoes, score_link
+from mirrorfix.measurements.model import BOARD_SCATTER
+from mirrorfix.measurements.records import make_work
+from mirrorfix.measurements.response import TAIL
 from mirrorfix.timing import Timing
-from mirrorfix.tracking import motion
+from tests.solver import plain
+from tests.solver.plain import P
 
-P = Parameters()
-SITE = room(box(0, 0, 7, 4.6), [1.2, 1.1], [5.1, 3.9], [6, 0.8], max_order=1, tolerance=0.02)
+SITE = room(box(0, 0, plain.WIDTH, plain.DEPTH), *plain.STATIONS.tolist(), max_order=1)
+SITE = replace(SITE, room=amend(SITE.room, material="metal"), tolerance=plain.TOLERANCE)
 PLACE, TO_NS = np.array([3.3, 2.9, 0.0]), 1e9 / SITE.speed
+PATHS = plain.paths(0, PLACE)
 
 
 @numba.njit
-def _scores(channel, heard, place, offsets):
-    problem = Problem(channel, heard, make_work(heard))
-    link, count = score_link(problem, 0, place, offsets[0].value, 0.0)
-    link += score_echoes(problem, 0, count, offsets[0].value, 0.0)
+def _scores(channel, burst, place, offsets):
+    problem, at = Problem(channel, burst, make_work(burst)), offsets[0].value + burst.links[0].lag
+    link, count = score_link(problem, 0, place, at, 0.0)
+    link += score_echoes(problem, 0, count, at, 0.0)
     gradients = problem.work.terms[:count].gradient.copy()
     return link, gradients, sum(evaluate(problem, place, offsets, 0.0, True))
 
 
-def scores(engine, heard, offset, place=PLACE):
+def scores(search, burst, offset, place=PLACE):
     """The first link's score and gradients at this offset; and the burst's, over all offsets."""
-    offsets = np.zeros(heard.clocks, OFFSET)
+    offsets = np.zeros(burst.clocks, OFFSET)
     offsets["value"] = offset
-    return _scores(engine.channel, heard, place, offsets)
+    return _scores(search.channel, burst, place, offsets)
 
 
 @pytest.fixture(scope="module")
-def engine():
-    return Solver(SITE)._engine
+def search():
+    return Solver(SITE)._search
 
 
-def arrivals(engine, station=0, place=PLACE):
-    return predict_many(engine.channel, station, place[None])[1]
+def alone(search, **fields):
+    return search.model.measure([DelayVector(station="s0", **fields)], [Timing()])
 
 
 def slopes(function, lengths, step=1e-6):
@@ -61,206 +62,263 @@ def slopes(function, lengths, step=1e-6):
     return [(function(lengths + each) - function(lengths - each)) / (2 * step) for each in nudges]
 
 
-def energy_of(paths):
-    weights = np.where(paths["order"] > 0, 1 / P.specular_share, 1.0)
-    return paths["power"] @ weights + P.blocked_loss / (paths["length"][0] ** 2 + 1)
+def test_the_paths_and_the_scans_table_of_them(search):
+    found = predict_many(search.channel, 0, PLACE[None])[1]
+    assert found["length"] == pytest.approx(PATHS.lengths)
+    assert found["power"] == pytest.approx(PATHS.powers, rel=1e-3)
+    assert found["variance"] == pytest.approx(PATHS.variances)
+    assert found["slope"][:, :2] == pytest.approx(PATHS.slopes)
 
-
-def first_arrival(link, paths, lengths, offset):
-    """The density of the first arrival: as each early path, and as none."""
-    shares = (paths["power"] / energy_of(paths))[:4]
-    clear = (1 - P.blocked) * shares / (shares + P.first_threshold)
-    faint = P.blocked / 2 * shares / (shares + P.first_threshold / P.blocked_loss)
-    weights, stray = clear + faint, 1.0
-    if not math.isnan(dominance := link["dominance"]):
-        due, loss, law = np.log(shares / (1 - shares)), math.log(P.blocked_loss), stats.logistic
-        usual = law.pdf(dominance, -0.5, 1.5)
-        weights = clear * law.pdf(dominance, due, P.share_scale) / usual
-        weights += faint * law.pdf(dominance, due + loss, 2 * P.share_scale) / usual
-        stray = law.pdf(dominance, loss, 2 * P.share_scale) / usual
-    unheard = np.cumprod([1, *(1 - clear - faint)[:-1]])
-    sigmas = np.sqrt(link["first_variance"] + paths["variance"][:4])
-    planned = unheard * weights @ stats.t.pdf(link["first"] + offset, 4, lengths[:4], sigmas)
-    late, scale = link["first"] + offset - paths["length"][0], P.late_scale + link["resolution"]
-    hidden = P.late + (1 - P.late) * P.blocked_loss / (P.blocked_loss + shares[0]) / 2
-    law = stats.lomax(1, scale=scale)
-    return planned + P.stray * law.pdf(abs(late)) / 2 + hidden * stray * law.pdf(late)
+    table = coarse.tabulate(search.channel, PLACE[None], 0.12)
+    entries = table.entries[: table.starts[0, 1]]
+    assert list(entries["bin"]) == list(np.rint((PATHS.lengths - PATHS.lengths[0]) / 0.02))
+    assert list(entries["rank"]) == list(np.rint(-np.log2(PATHS.powers / PATHS.energy)))
 
 
 @pytest.mark.parametrize("late", [-0.3, -0.02, 0.05, 1.4])
-def test_a_first_arrival_and_its_gradient(engine, late):
-    heard = engine.hear([DelayVector(station="s0", delays_ns=(0.0,))], [Timing()])
-    paths = arrivals(engine)
-    offset = paths["length"][0] + late
+def test_a_first_arrival_and_its_gradient(search, late):
+    burst, at = alone(search, delays_ns=(0.0,)), PATHS.lengths[0] + late
 
-    def plain(lengths):
-        return math.log(first_arrival(heard.links[0], paths, lengths, offset))
+    def fit_of(lengths):
+        resolution = P.merging_sigmas * P.default_sigma
+        return math.log(
+            plain.first_arrival(PATHS, at, P.default_sigma**2, lengths, None, resolution)
+        )
 
-    fit, gradients, _ = scores(engine, heard, offset)
-    assert fit == pytest.approx(plain(paths["length"]))
-    assert gradients == pytest.approx(slopes(plain, paths["length"]), abs=1e-4)
+    fit, gradients, _ = scores(search, burst, at)
+    assert fit == pytest.approx(fit_of(PATHS.lengths), abs=1e-3)
+    assert gradients == pytest.approx(slopes(fit_of, PATHS.lengths), rel=1e-3, abs=1e-4)
+
+    arrivals = predict_many(search.channel, 0, PLACE[None])[1]
+    arrivals["variance"] /= plain.TOLERANCE**2
+    given = np.array([0, 5]), np.zeros(1, int), np.full(5, 0.1), np.ones(5), np.array([at + 0.1])
+    stretched = plain.Paths(PATHS.lengths + 0.1, PATHS.orders, PATHS.slopes)
+    expected = plain.first_arrival(stretched, at + 0.1, P.default_sigma**2, resolution=0.105)
+    found = score_links(search.channel, burst, arrivals, *given, plain.TOLERANCE)
+    assert found == pytest.approx([math.log(expected)], abs=1e-3)
+
+
+@pytest.mark.parametrize("late", [-0.2, 0.1, 0.9])
+def test_a_bare_range_is_a_first_arrival_with_no_offset(search, late):
+    length, variance = PATHS.lengths[0] + late, P.default_sigma**2 + BOARD_SCATTER**2
+    density = plain.first_arrival(PATHS, length, variance, resolution=0.105)
+    burst = alone(search, range_m=length)
+    assert scores(search, burst, 0.0)[2] == pytest.approx(
+        math.log(density * SITE.diagonal), abs=1e-3
+    )
+    (residual,) = search.residuals(burst, PLACE)
+    assert (residual["miss"], residual["length"]) == pytest.approx((late, PATHS.lengths[0]))
+    assert residual["slope"][:2] == pytest.approx(PATHS.slopes[0])
+
+
+def test_a_shared_offset_is_integrated_out_and_a_range_ties_it_down(search):
+    links = [plain.paths(station, PLACE) for station in range(3)]
+    lengths = np.array([own.lengths[0] for own in links]) + np.array([0.02, -0.03, 0.01])
+    vectors = [DelayVector(station=each.name, delays_ns=(0.0,)) for each in SITE.stations]
+    timings = [Timing("radio", at) for at in lengths * TO_NS]
+    shifts, variance = np.arange(-1, 1, 0.004), P.default_sigma**2 + BOARD_SCATTER**2
+    product = np.prod(
+        [
+            plain.first_arrival(own, at + shifts, variance, resolution=0.105)
+            for own, at in zip(links, lengths, strict=True)
+        ],
+        axis=0,
+    )
+    order = plain.STATIONS[lengths.argsort()]
+    nearest = [np.linalg.norm(order[:i] - order[i], axis=1).min() for i in (1, 2)]
+    product *= 0.004 * np.prod(P.late_scale + np.array(nearest))
+    found = scores(search, search.model.measure(vectors, timings), lengths.min())[2]
+    assert found == pytest.approx(math.log(product.sum()), abs=0.3)
+
+    vectors[0] = amend(vectors[0], range_m=lengths[0] + 0.1)
+    ranged = (
+        stats.t.pdf(shifts, 4, 0.1, BOARD_SCATTER)
+        + P.late * stats.lomax.pdf(abs(shifts - 0.1), 1) / 2
+    )
+    found = scores(search, search.model.measure(vectors, timings), lengths.min())[2]
+    assert found == pytest.approx(math.log(product @ ranged * SITE.diagonal), abs=0.3)
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_a_delay_list_and_its_gradient_by_every_assignment(engine, seed):
-    rng, paths = np.random.default_rng(seed), arrivals(engine)
-    kept = rng.normal(rng.permutation(paths["length"])[:4], 0.03)
+def test_a_delay_list_and_its_gradient_by_every_assignment(search, seed):
+    rng = np.random.default_rng(seed)
+    kept = rng.normal(rng.permutation(PATHS.lengths)[:4], 0.03)
     lengths = np.sort([*kept, kept[0] + 0.11, *rng.uniform(3, 12, 2)])
-    vector = DelayVector(station="s0", delays_ns=tuple(lengths * TO_NS))
-    heard = engine.hear([vector], [Timing()])
-    link, own, count = heard.links[0], heard.pulses[0], len(lengths)
+    count, sigma = len(lengths), P.default_sigma
 
-    merging = np.clip(1.5 - np.diff(paths["length"]) / link["resolution"], 0, 1)
-    chance = paths["detection"].copy()
+    span = (np.ptp(lengths) + 4 * sigma) * (count + 1) / (count - 1)
+    crowding = stats.norm.pdf(lengths[:, None], lengths, P.clutter_smoothing * span).mean(axis=1)
+    clutter = (1 / span + crowding) / 2
+    null = stats.geom.logpmf(count + 1, 1 / (1 + P.many_false_pulses)) + gammaln(count + 1)
+    null += math.log(2 * span / (count + 1)) + P.list_bias
+
+    resolution = min(np.diff(lengths).min(), P.merging_sigmas * sigma)
+    merging = np.clip(1.5 - np.diff(PATHS.lengths) / resolution, 0, 1)
+    chance = np.full(5, P.detection_probability)
     chance *= (1 - chance * np.append(0, merging) / 2) * (1 - chance * np.append(merging, 0) / 2)
-    rate = max(P.false_pulses, count - P.detection_probability**2 * len(paths))
-    sigmas = np.sqrt(paths["variance"][:, None] + own["variance"])
+    rate = max(P.false_pulses, count - P.detection_probability**2 * 5)
+    sigmas = np.sqrt(PATHS.variances[:, None] + np.full(count, sigma**2))
     assignments = [
         (list(rows), list(columns))
-        for size in range(len(paths) + 1)
-        for rows in combinations(range(len(paths)), size)
+        for size in range(6)
+        for rows in combinations(range(5), size)
         for columns in combinations(range(count), size)
     ]
 
     def weights(due):
-        odds = stats.norm.pdf(lengths, due[:, None], sigmas) / (rate * own["clutter"])
+        odds = stats.norm.pdf(lengths, due[:, None], sigmas) / (rate * clutter)
         odds *= (chance / (1 - chance))[:, None]
         return np.prod(1 - chance) * np.array([odds[pairs].prod() for pairs in assignments])
 
-    each = weights(paths["length"])
+    each = weights(PATHS.lengths)
     false = count - each @ [len(rows) for rows, _ in assignments] / each.sum()
     means = np.array([P.false_pulses, P.many_false_pulses])
-    prior = (
-        (means / (1 + means)) ** false / (1 + means) @ [1 - P.cluttered_lists, P.cluttered_lists]
-    )
-    plain = math.log(each.sum() * prior * (1 - P.clean_lists)) + gammaln(false + 1)
-    is_far = (abs(lengths - paths["length"][:, None]) > math.sqrt(20) * sigmas).all(axis=1)
-    beyond = np.prod(1 - chance[is_far & (paths["length"] > lengths[-1])])
-    plain += math.log(1 - P.stray + P.stray / beyond)
-    plain += (count - false) * math.log(rate) - link["null"]
+    kinds = [1 - P.cluttered_lists, P.cluttered_lists]
+    prior = (means / (1 + means)) ** false / (1 + means) @ kinds
+    expected = math.log(each.sum() * prior * (1 - P.clean_lists)) + gammaln(false + 1)
+    is_far = (abs(lengths - PATHS.lengths[:, None]) > math.sqrt(20) * sigmas).all(axis=1)
+    beyond = np.prod(1 - chance[is_far & (PATHS.lengths > lengths[-1])])
+    expected += math.log(1 - P.stray + P.stray / beyond) + (count - false) * math.log(rate) - null
 
-    fit, gradients, _ = scores(engine, heard, lengths[0])
-    assert fit == pytest.approx(plain, abs=0.01)
-    expected = slopes(lambda due: math.log(weights(due).sum()), paths["length"])
+    fit, gradients, _ = scores(search, alone(search, delays_ns=tuple(lengths * TO_NS)), lengths[0])
+    assert fit == pytest.approx(expected, abs=0.02)
+    expected = slopes(lambda due: math.log(weights(due).sum()), PATHS.lengths)
     assert gradients == pytest.approx(expected, abs=0.1)
 
 
-def tap_densities(link, taps, profile, misshape):
-    """Student's law for each innovation, from a dense Cholesky factor of the covariance."""
-    n, m = np.indices((len(taps), len(taps)))
-    overlap = np.exp(-(((n - m) * P.tap_spacing / P.pulse_width) ** 2) / 4) * (abs(n - m) <= 2)
-    covariance = overlap * profile[n + m] + np.diag(misshape * profile[::2] + link["noise"])
-    root = linalg.cholesky(covariance, lower=True)
-    variances = root.diagonal() ** 2
-    powers = abs(linalg.solve_triangular(root, taps, lower=True)) ** 2 + link["noise"] / variances
-    return (1 + powers / TAIL) ** -(TAIL + 1) / variances
+def test_the_diffuse_profiles():
+    power = np.random.default_rng(0).exponential(np.exp(-np.arange(90) / 25))
+    smooth = plain.diffuse_profile(power, 0.01, 7, 12.0)
+    assert diffuse.diffuse_profile(power, 0.01, 7, 12.0) == pytest.approx(smooth)
+    local = plain.local_profile(power, smooth, 0.01, 7, 4.0)
+    assert diffuse.local_profile(power, smooth, 0.01, 7, 4.0) == pytest.approx(local)
 
 
 @pytest.mark.parametrize("astray", [0.0, 0.4])
-def test_a_response_by_a_dense_cholesky_factor(astray):
-    site = ROOMS["office"]
-    engine, [([vector], place)] = Solver(site)._engine, pulses(site, 650e6, 1, seed=3)
-    place = np.array([place[0] + astray, place[1], 0.0])
-    heard, paths = engine.hear([vector], [Timing()]), arrivals(engine, place=place)
-    link = heard.links[0]
-    taps, background = heard.taps[0][: link["taps"]], heard.background[0][: 2 * link["taps"]]
-    offset, step = paths["length"][0] - link["first"], link["resolution"]
+def test_a_response_from_its_pulses_by_a_dense_cholesky_factor(search, astray):
+    rng, step = np.random.default_rng(0), P.tap_spacing * SITE.speed / 650e6
+    lengths = np.r_[PATHS.lengths, PATHS.lengths[0] + rng.uniform(2, 8, 30)]
+    pulses = np.r_[PATHS.powers**0.5, rng.rayleigh(0.015, 30)] * np.exp(6.3j * rng.random(35))
+    lengths, pulses = np.sort(lengths), pulses[lengths.argsort()]
+    fields = {"amplitudes": tuple(abs(pulses)), "phases": tuple(np.angle(pulses)), "noise": 0.003}
+    burst = alone(search, delays_ns=tuple(lengths * TO_NS), bandwidth_hz=650e6, **fields)
 
-    echoes, direct = paths[1:], paths["power"][0]
-    rest = energy_of(paths) - direct
-    powers = echoes["power"] / (rest + min(direct, rest * P.fade * math.exp(link["dominance"])))
-    width = P.pulse_width / P.tap_spacing
-    spreads = np.sqrt(width**2 / 2 + (link["first_variance"] + echoes["variance"]) / step**2)
-    delays = (echoes["length"] - offset - link["start"]) / step
-    bells = stats.norm.pdf(np.arange(len(background))[:, None] / 2, delays, spreads)
-    laid = bells @ powers * width * math.sqrt(math.pi)
-
-    fits = []
-    for level, paths_profile, misshape, temper in (
-        ("diffuse", P.bare_gain * laid, P.bare_misshape, P.bare_temper),
-        ("local", P.cluttered_gain * laid, P.cluttered_misshape, P.cluttered_temper),
-    ):
-        profile = background["fixed"] + P.diffuse_share * background[level] + paths_profile
-        ratios = tap_densities(link, taps["value"], profile, misshape) * taps["null"]
-        fits.append(temper * (np.log(P.missing + (1 - P.missing) * ratios).sum() - link["null"]))
-    smooth = P.roughness_weight * (P.bare_roughness - link["roughness"])
-    bare = expit(heard.bare_odds + np.clip(smooth, -2, 1))
-    plain = logsumexp([*fits, 0.0], b=[bare, 1 - bare, P.stray])
-    plain += math.log(first_arrival(link, paths, paths["length"], offset))
-    assert scores(engine, heard, offset, place)[0] == pytest.approx(plain, abs=0.15)
-
-
-def test_a_shared_offset_is_integrated_out(engine):
-    links = [arrivals(engine, station) for station in range(3)]
-    ranges = np.array([paths["length"][0] for paths in links]) + np.array([0.02, -0.03, 0.01])
-    vector = DelayVector(delays_ns=(0.0,))
-    vectors = [replace(vector, station=station.name) for station in SITE.stations]
-    heard = engine.hear(vectors, [Timing("radio", at) for at in ranges * TO_NS])
-    offsets = ranges.min() + np.arange(-0.3, 0.3, 0.004)
-    densities = [
-        [first_arrival(link, paths, paths["length"], offset + link["lag"]) for offset in offsets]
-        for link, paths in ((link, links[link["station"]]) for link in heard.links)
-    ]
-    plain = math.log(np.prod(densities, axis=0).sum() * 0.004) + heard.spread
-    assert scores(engine, heard, ranges.min())[2] == pytest.approx(plain, abs=0.2)
-
-
-def test_a_learnt_response_has_students_law():
-    rng, size = np.random.default_rng(0), 3 * BANDS
-    features, mean = rng.normal(size=(2, size)).astype("f4")
-    variances = rng.uniform(0.4, 1, BANDS).astype("f4")
-    gain = np.full((1, 1), -1.5 * np.log(variances).sum())
-    tiles = Tiles(np.zeros((1, 2), int), mean[None, None], 1 / variances[None, None], gain)
-    learnt = stats.multivariate_t(mean, np.diag(variances.repeat(3)), P.survey_tail)
-    unlearnt = stats.multivariate_t(np.zeros(size), df=P.survey_tail)
-    plain = learnt.logpdf(features) - unlearnt.logpdf(features)
-    assert surveyed._fit(tiles, 0, 0, features, P.survey_tail) == pytest.approx(plain, abs=1e-3)
-
-
-@numba.njit
-def _corrected(forecasts, peaks, space):
-    child, gates = forecasts.copy(), np.empty(1, GATE)
-    motion.set_gate(gates[0], forecasts[0], 0.0, space)
-    motion.correct(child[0], forecasts[0], gates[0], peaks[0], np.empty((6, 3)))
-    return child
-
-
-def test_a_tracks_step_is_kalmans():
-    engine, rng, dt = Solver(ROOMS["studio, 3-D"])._engine, np.random.default_rng(0), 0.3
-    root, before = rng.normal(0, 0.2, (6, 6)), np.zeros(1, motion.HYPOTHESIS)
-    before["state"], before["covariance"] = rng.normal(size=6), root @ root.T
-    step = np.kron([[1, dt], [0, 1]], np.eye(3))
-    noise = np.kron([[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]], np.diag([1, 1, P.vertical**2]))
-    state, spread = (
-        step @ before["state"][0],
-        step @ root @ root.T @ step.T + P.acceleration * noise,
+    # The first pulse stands alone, so the taps start two before it.
+    delays, count = (lengths - lengths[0]) / step + 2, int(np.ptp(lengths) / step) + 6
+    fine = np.arange(-3, 2 + SITE.diagonal / step + 4, 0.01)
+    energy = (
+        (abs(plain.waveform(fine, delays, pulses)) ** 2).sum() / 100 / plain.PULSE / math.pi**0.5
     )
-    straight = motion.predict(before, dt, engine.space, engine.channel.parameters)[1:]
-    assert straight["state"][0] == pytest.approx(state)
-    assert straight["covariance"][0] == pytest.approx(spread)
+    halves = plain.waveform(np.arange(2 * count) / 2, delays, pulses) / energy**0.5
+    taps, power, noise = halves[::2], abs(halves) ** 2, P.noise_factor * 0.003**2 / energy
+    share = power[4]
+    assert burst.links["first"][0] == pytest.approx(0, abs=0.01)
+    assert abs(burst.taps["value"][0, :count]) == pytest.approx(abs(taps), abs=0.01)
 
-    measured, error = state[:3] + 0.1, np.diag([0.01, 0.02, 0.05])
-    gain = spread[:, :3] @ np.linalg.inv(spread[:3, :3] + error)
-    state, spread = state + gain @ (measured - state[:3]), spread - gain @ spread[:3]
-    peak = np.zeros(1, PEAK)
-    peak["mean"], peak["covariance"] = state[:3], spread[:3, :3]
-    after = _corrected(straight, peak, engine.space)[0]
-    assert after["state"] == pytest.approx(state)
-    assert after["covariance"] == pytest.approx(spread)
+    smooth = plain.diffuse_profile(power, noise, 7, 2 * P.diffuse_window / step)
+    local = plain.local_profile(power, smooth, noise, 7, 2 * P.late_scale / step)
+    fixed = noise + plain.path_profile(2 * count, [2.0], P.timing_floor**2, share)
+    for i in range(5, int(4 + 2 * P.ringing / step)):
+        local[i] = max(local[i], (power - fixed)[i - 2 : i + 3].mean())
+    rough = np.mean(
+        np.r_[1, ((power + noise) / (smooth + noise))[8 : math.ceil(2.4 * SITE.diagonal / step)]]
+    )
+    variance = P.timing_floor**2 + P.timing_factor**2 * (smooth[0] + noise) / share
+
+    def densities(profile, misshape):
+        variances, ratios = plain.innovations(taps, profile, misshape, noise)
+        return (1 + ratios / TAIL) ** -(TAIL + 1) / variances
+
+    base, chance = fixed + P.diffuse_share * smooth, 2 * P.missing * step
+    variances, ratios = plain.innovations(taps, base, P.bare_misshape, noise)
+    null = (1 - chance) * densities(base, P.bare_misshape)
+    null += chance * stats.lomax.pdf(ratios, 0.5, scale=P.echo_strength) / variances
+
+    def ratio(profile, misshape):
+        return np.log(P.missing + (1 - P.missing) * densities(profile, misshape) / null).sum()
+
+    empty = (fixed + level * local for level in (P.diffuse_share, P.null_diffuse))
+    best_null = max(0, *(ratio(profile, P.cluttered_misshape) for profile in empty))
+
+    own = plain.paths(0, PLACE + (astray, 0, 0))
+    rest = own.energy - own.powers[0]
+    powers = own.powers[1:] / (rest + min(own.powers[0], rest * P.fade * share / (1 - share)))
+    due = (own.lengths[1:] - own.lengths[0]) / step + 2
+    laid = plain.path_profile(2 * count, due, variance + own.variances[1:] / step**2, powers)
+    bare = ratio(base + P.bare_gain * laid, P.bare_misshape)
+    cluttered = ratio(
+        fixed + P.diffuse_share * local + P.cluttered_gain * laid, P.cluttered_misshape
+    )
+    odds = np.clip(P.roughness_weight * (P.bare_roughness - math.log(rough)), -2, 1)
+    is_bare = expit(math.log(P.bare_prior / (1 - P.bare_prior)) + odds)
+    fits = [P.bare_temper * (bare - best_null), P.cluttered_temper * (cluttered - best_null), 0]
+    expected = logsumexp(fits, b=[is_bare, 1 - is_bare, P.stray])
+    dominance = math.log(share / (1 - share))
+    expected += math.log(
+        plain.first_arrival(own, own.lengths[0], variance * step**2, None, dominance, step)
+    )
+    found = scores(search, burst, own.lengths[0], PLACE + (astray, 0, 0))[0]
+    assert found == pytest.approx(expected, abs=0.15)
+
+
+def test_a_stored_response_is_its_pulses_at_an_energy_of_1():
+    delays, pulses = np.array([0.0, 3.3, 9.1]), np.array([1, 0.5j, -0.3])
+    expected = abs(plain.waveform(np.arange(20) - 1, delays, pulses, 1.2))
+    expected /= math.sqrt(expected @ expected / 1.2 / math.sqrt(math.pi))
+    assert survey_map.binned(delays, pulses, 1.2, 20) == pytest.approx(expected, abs=2e-3)
+
+
+def test_a_learnt_response_has_students_law_with_its_scale_integrated_out():
+    rng, size, nodes = np.random.default_rng(0), 3 * BANDS, TILE * TILE
+    means = rng.normal(0, 0.5, (1, nodes, size)).astype("f4")
+    features = (means[0, 37] + rng.normal(0, 0.8, size)).astype("f4")
+    variances = rng.uniform(0.4, 1, (1, nodes, BANDS)).astype("f4")
+    each = variances.repeat(3, axis=2)
+    energies, gains = (means**2 / each).sum(axis=2), -np.log(each).sum(axis=2) / 2
+    tiles = Tiles(np.zeros((1, 2), int), means, 1 / variances, energies, gains)
+    raster = survey_map.Raster(
+        np.zeros((TILE, TILE), "f4"), np.array([(0, 0, 0.1, 0, 0)], survey_map.FRAME)
+    )
+    powers = (features**2).reshape(BANDS, 3).sum(axis=1)
+    survey_map._paint(tiles, features, powers, np.array([[0, 0, np.inf]]), 0.5, -99.0, raster)
+
+    mean = means[0, 37].astype(float)
+    shape = np.diag(each[0, 37]) + survey_map.SCALE_SIGMA**2 * np.outer(mean, mean)
+    learnt = stats.multivariate_t(mean, shape, survey_map.TAIL).logpdf(features)
+    unlearnt = stats.multivariate_t(np.zeros(size), df=survey_map.TAIL).logpdf(features)
+    assert raster.values[2, 5] == pytest.approx(0.5 * (learnt - unlearnt), abs=1e-3)
+
+
+def test_the_search_integrates_as_a_dense_grid_does(search):
+    """This holds the scan, the refinement and the peaks together."""
+    lengths = [
+        plain.paths(station, PLACE).lengths[0] + miss
+        for station, miss in enumerate((0.1, 0, -0.05))
+    ]
+    vectors = [DelayVector(station=f"s{i}", range_m=length) for i, length in enumerate(lengths)]
+    posterior = search.locate(search.model.measure(vectors, [Timing()] * 3))
+
+    places = PLACE[:2] + np.mgrid[-0.7:0.7:0.05, -0.7:0.7:0.05].reshape(2, -1).T
+    variance, weights = P.default_sigma**2 + BOARD_SCATTER**2, np.ones(len(places))
+    for i, length in enumerate(lengths):
+        own = (plain.paths(i, place) for place in places)
+        weights *= [plain.first_arrival(each, length, variance, resolution=0.105) for each in own]
+    evidence = math.log(weights.sum() * 0.05**2 * SITE.diagonal**3 / SITE.floor_area.area)
+    assert posterior.evidence == pytest.approx(evidence, abs=0.2)
+    assert posterior.modes["mean"][0, :2] == pytest.approx(np.average(places, 0, weights), abs=0.02)
 
 
 @numba.njit
-def _both_scans(grid, heard, parameters):
-    sketch, out = scan._sketch(grid, heard, parameters[0]), np.empty((len(grid.places), 2))
-    for cell in range(len(out)):
-        out[cell, 0], offset = scan._align_list(grid, heard.links[0], sketch.echoes[0, 0], cell, 6)
-        out[cell, 1] = scan._score(grid, heard, sketch, 0, cell, offset, parameters[0])
+def _both_scans(table, burst, parameters, count):
+    sketch, out = coarse.sketch_of(table, burst, parameters[0]), np.empty((count, 2))
+    for cell in range(count):
+        out[cell, 0], at = coarse._align_list(table, burst.links[0], sketch.echoes[0, 0], cell, 6)
+        out[cell, 1] = coarse._score(table, burst, sketch, 0, cell, at, parameters[0])
     return out
 
 
-def test_the_quick_scan_of_a_list_scores_as_the_general_one(engine):
-    vector = DelayVector(station=SITE.stations[0].name, delays_ns=(0.0, 3.1, 7.7, 12.9, 21.3))
-    heard = engine.hear([vector], [Timing()])
-    quick, general = _both_scans(engine.grid, heard, engine.channel.parameters).T
+def test_the_quick_scan_of_a_list_scores_as_the_general_one(search):
+    burst, grid = alone(search, delays_ns=(0.0, 3.1, 7.7, 12.9, 21.3)), search.grid
+    quick, general = _both_scans(grid.paths, burst, search.channel.parameters, len(grid.places)).T
     assert np.ptp(quick) > 3
     assert quick == pytest.approx(general, abs=1e-4)

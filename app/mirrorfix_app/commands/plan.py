@@ -48,6 +48,18 @@ def plan(
         bool, typer.Option("--survey", help="Forecast for after a survey walk and `calibrate`.")
     ] = False,
     bare: Annotated[bool, typer.Option("--bare", help="The room has no furniture.")] = False,
+    people: Annotated[
+        bool, typer.Option("--people", help="People walk about, and the tag has a real antenna.")
+    ] = False,
+    carried: Annotated[
+        bool, typer.Option("--carried", help="The same, and a person carries the tag.")
+    ] = False,
+    ranges: Annotated[
+        bool, typer.Option("--ranges", help="The stations are boards that measure two-way ranges.")
+    ] = False,
+    ranges_only: Annotated[
+        bool, typer.Option("--ranges-only", help="They give no responses, as stock firmware.")
+    ] = False,
     cable: Annotated[
         float | None,
         typer.Option(metavar="METRES", help="Suggest antennas on one radio, this near to it."),
@@ -84,7 +96,8 @@ def plan(
             f"--bandwidth {bandwidth:g} makes a pulse {room.speed / bandwidth:.3g} m long at the "
             "site's speed; give it in hertz, such as 500e6"
         )
-    setup = Setup(bandwidth, snr, not bare, survey or bool(room.learnt and not suggest))
+    surveyed, ranges = survey or bool(room.learnt and not suggest), ranges or ranges_only
+    setup = Setup(bandwidth, snr, not bare, surveyed, people, carried, ranges, not ranges_only)
     cabling = cabling_of(room, cable, radio_at)
     if compare:
         with progress_bar("Trying set-ups") as progress:

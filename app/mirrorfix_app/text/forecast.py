@@ -34,7 +34,12 @@ def conditions(site: Site, setup: Setup) -> str:
         f"{count} stations on {clocks} clock{'s' * (clocks > 1)}" if count > 1 else "1 station"
     )
     survey = "after a survey" if setup.surveyed else "no survey"
-    return f"{stations}, {hertz(setup.bandwidth_hz)}, {_room(setup)}, {survey}"
+    parts = [stations, hertz(setup.bandwidth_hz), _room(setup), survey]
+    parts += ["a carried tag" if setup.carried else "people about"] * (
+        setup.carried or setup.people
+    )
+    parts += ["with ranges" if setup.responses else "ranges alone"] * setup.ranges
+    return ", ".join(parts)
 
 
 def summary(site: Site, setup: Setup, forecast: Forecast, step: float) -> list[str]:

@@ -10,17 +10,17 @@ import numpy as np
 from mirrorfix.calibration.survey import Known
 from mirrorfix.channel.parameters import parameters_of
 from mirrorfix.errors import CalibrationError
-from mirrorfix.likelihood.hearing import Ear, carries_response, same_bandwidth
+from mirrorfix.measurements.model import MeasurementModel, carries_response, same_bandwidth
 from mirrorfix.messages import DelayVector
 from mirrorfix.site import Site
 from mirrorfix.site.learnt import MOST_BINS, Confidence, Learnt, Samples
 
-_REACH = 2.5  # diagonals of the room, after which a response holds little but noise
+_REACH = 3.0  # diagonals of the room, after which a response holds little but noise
 _FEWEST_BINS = 32
 _ALIKE = 0.95  # the share of the responses that must be of one bandwidth
 
 
-class _Heard(NamedTuple):
+class _Station(NamedTuple):
     """One station's responses."""
 
     bursts: np.ndarray  # the number of each one's burst
@@ -40,7 +40,7 @@ class Responses:
             for vector in burst.vectors
             if carries_response(vector) and len(vector.delays_ns) > 1
         ]
-        self.stations: dict[str, _Heard] = {}
+        self.stations: dict[str, _Station] = {}
         if not vectors:
             return
         self._bandwidth_hz = float(np.median([vector.bandwidth_hz or 0 for _, vector in vectors]))
@@ -57,14 +57,16 @@ class Responses:
                 )
             self._bandwidth_hz, self._bin = earlier.bandwidth_hz, earlier.bin
             bins = next(iter(earlier.stations.values())).amplitudes.shape[1]
-        ear, rows = Ear(site, p, _REACH * site.diagonal), defaultdict(list)
+        ear, rows = MeasurementModel(site, p, _REACH * site.diagonal), defaultdict(list)
         for number, vector in vectors:
             if self.suits(vector):
                 row = (number, *ear.response(vector, self._bin, bins))
                 rows[site.station(vector.station).name].append(row)
         for name, heard in rows.items():
             numbers, amplitudes, noises = map(np.array, zip(*heard, strict=True))
-            self.stations[name] = _Heard(numbers, amplitudes.astype("f2"), float(np.median(noises)))
+            self.stations[name] = _Station(
+                numbers, amplitudes.astype("f2"), float(np.median(noises))
+            )
 
     def suits(self, vector: DelayVector) -> bool:
         """Whether a site that has learnt these would take the vector."""

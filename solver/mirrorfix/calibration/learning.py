@@ -9,11 +9,11 @@ import numpy as np
 from scipy.special import logsumexp
 
 from mirrorfix.calibration.echoes import Responses
-from mirrorfix.calibration.survey import Known
+from mirrorfix.calibration.survey import Known, moving
 from mirrorfix.calibration.trial import FOLDS, Outcome, Trial, clearness, find_blocks
 from mirrorfix.channel.echo_map import build_maps
 from mirrorfix.channel.parameters import parameters_of
-from mirrorfix.likelihood.surveyed import Painter
+from mirrorfix.measurements.survey_map import MapLikelihood
 from mirrorfix.scoring import CHI2_95
 from mirrorfix.site import Site
 from mirrorfix.site.learnt import Confidence
@@ -22,7 +22,9 @@ from mirrorfix.timing import Timing
 from mirrorfix.tracking import Tracker
 
 _CLEAR = 3.0  # standard errors, by which the map must beat chance at left-out places
-_TRUSTS = np.array([0.3, 0.4, 0.5, 0.6, 0.7, 0.85, 1.0])
+_EXPONENTS = np.array(
+    [0.4, 0.5, 0.6, 0.7, 0.85, 1.0, 1.2]
+)  # These are tried on the map's likelihood.
 _ERRORS = np.arange(0.0, 0.61, 0.02)  # those tried, in radii of the site
 _COVERAGE = 0.88  # of left-out fixes, by their 95% ellipses
 # More only cost time: bursts that choose the trust, that are tried, and tried by each station.
@@ -44,6 +46,8 @@ class Learning:
     def __init__(
         self, site: Site, bursts: Sequence[Known], timings: Sequence[Sequence[Timing]]
     ) -> None:
+        kept = moving(site, bursts)
+        bursts, timings = [bursts[i] for i in kept], [timings[i] for i in kept]
         self._site, self._bursts, self._timings = site, bursts, timings
         self._responses, self._blocks = Responses(site, bursts), find_blocks(site, bursts)
         self.confidence = self._weigh() if self._responses.stations else None
@@ -57,8 +61,16 @@ class Learning:
         confidence = confidence._replace(error=error)
         if error > self._site.radius / 5:  # enough to cost fixes their `ok`
             trials, alone = self._try(drawn, confidence, lambda share: progress(0.9 + share / 10))
+        return Lesson(self.taught(confidence), trials, alone)
+
+    @property
+    def has_responses(self) -> bool:
+        return bool(self._responses.stations)
+
+    def taught(self, confidence: Confidence) -> Site:
+        """The site with what all the bursts have heard."""
         learnt = self._responses.learnt(np.ones(len(self._bursts), bool), confidence)
-        return Lesson(replace(self._site, learnt=learnt), trials, alone)
+        return replace(self._site, learnt=learnt)
 
     def _folds(self, confidence: Confidence, most: int) -> Iterator[tuple[Site, np.ndarray]]:
         """A site that has learnt from the other blocks, and the bursts left out, in all `most`."""
@@ -71,33 +83,29 @@ class Learning:
 
     def _weigh(self) -> Confidence | None:
         """The trust is the exponent under which the maps give left-out places most probability."""
-        p, by_block, due, posteriors = (
-            parameters_of(self._site),
-            defaultdict(list),
-            0.0,
-            0 * _TRUSTS,
-        )
+        p, by_block = parameters_of(self._site), defaultdict(list)
+        due, posteriors = 0.0, np.zeros(len(_EXPONENTS))
         for site, left_out in self._folds(Confidence(), _MOST_WEIGHED):
-            maps = build_maps(site, p)
-            painter = Painter(site, maps, p)
+            maps = build_maps(site)
+            likelihood = MapLikelihood(site, maps, p)
             for number, echo_map in maps.items():
                 (west, south), spacing, _ = echo_map.lattice
                 for i, amplitudes in self._responses.heard(site.stations[number].name, left_out):
                     features = {number: echo_map.features(amplitudes)}
                     x, y = self._bursts[i].place[:2]
-                    fit, expected = painter.agreement(features, x, y).get(number, (0.0, 0.0))
+                    fit, expected = likelihood.agreement(features, x, y).get(number, (0.0, 0.0))
                     by_block[self._blocks[i]].append(fit)
                     due += expected
-                    fits = painter.paint(features).values
+                    fits = likelihood.paint(features).values
                     row, column = (max(round(at / spacing), 1) for at in (y - south, x - west))
                     near = fits[row - 1 : row + 2, column - 1 : column + 2].max(initial=-9.0)
                     rivals = np.append(fits[fits > fits.max() - 30], near)
-                    odds = _TRUSTS * near - logsumexp(np.outer(_TRUSTS, rivals), axis=1)
+                    odds = _EXPONENTS * near - logsumexp(np.outer(_EXPONENTS, rivals), axis=1)
                     posteriors += odds
         if clearness([sum(fits) / len(fits) for fits in by_block.values()]) < _CLEAR:
             return None
         agreement = sum(map(sum, by_block.values())) / due
-        return Confidence(float(_TRUSTS[posteriors.argmax()]), max(round(agreement, 2), 0.01))
+        return Confidence(float(_EXPONENTS[posteriors.argmax()]), max(round(agreement, 2), 0.01))
 
     def _try(
         self, drawn: Site, confidence: Confidence, progress: Callable[[float], None]

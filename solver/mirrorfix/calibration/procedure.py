@@ -5,13 +5,13 @@ from dataclasses import dataclass, field, replace
 
 from msgspec.structs import replace as amend
 
-from mirrorfix.calibration.cables import Burst, contradicted_delays, find_delays
 from mirrorfix.calibration.learning import Learning
 from mirrorfix.calibration.moving import Moved, move_walls
 from mirrorfix.calibration.survey import Known, TooFewError, find_spots
 from mirrorfix.calibration.trial import Outcome, Trial, share_found
 from mirrorfix.clocks.synchroniser import Synchroniser
 from mirrorfix.errors import CalibrationError
+from mirrorfix.learning.batch import Burst, contradicted_delays, find_delays, find_range_offsets
 from mirrorfix.messages import Point
 from mirrorfix.site import Site
 from mirrorfix.solver import Solver
@@ -67,13 +67,13 @@ def _with_delays(site: Site, bursts: Sequence[Burst]) -> Site:
     """A stated delay stays, unless the bursts contradict it."""
     found = find_delays(site, bursts)
     wrong = contradicted_delays(site, found)
-    stations = tuple(
-        amend(each, delay_ns=found.get(each.name))
-        if each.delay_ns is None or each.name in wrong
-        else each
-        for each in site.stations
-    )
-    return replace(site, stations=stations)
+    offsets, stations = find_range_offsets(site, bursts), []
+    for each in site.stations:
+        is_open = each.delay_ns is None or each.name in wrong
+        delay_ns = found.get(each.name) if is_open else each.delay_ns
+        offset = offsets.get(each.name, each.range_offset_m)
+        stations.append(amend(each, delay_ns=delay_ns, range_offset_m=offset))
+    return replace(site, stations=tuple(stations))
 
 
 def _learn(drawn: Site, site: Site, bursts: Sequence[Burst], progress: Progress) -> Calibrated:

@@ -16,6 +16,7 @@ MOST_SPOTS = 60  # more only cost time
 # Places nearer than this are one spot, whose echoes and errors are alike. It is less in a room
 # so small that this is over a share of its diagonal.
 SPOT, _SPOT_SHARE = 0.3, 0.05
+_MOST_STILL = 3  # So many bursts of a pause average its noise, and more only repeat its fading.
 FARTHEST = 0.5  # metres that a wall may be from where it is drawn
 
 
@@ -63,6 +64,18 @@ def find_spots(site: Site, bursts: Sequence[Known]) -> list[Spot]:
             f"{100 * apart:.0f} cm apart, and better at 10 all over the room"
         )
     return evenly(spots, MOST_SPOTS)
+
+
+def moving(site: Site, bursts: Sequence[Known]) -> list[int]:
+    """The numbers of the bursts, less all but the first few of each pause, which say no more."""
+    kept, pauses = [], dict[str, tuple[Point, int]]()
+    for i, (place, vectors) in enumerate(bursts):
+        start, count = pauses.get(vectors[0].tag, (place, 0))
+        if math.dist(place, start) > spot_size(site) / 4:
+            start, count = place, 0
+        pauses[vectors[0].tag] = start, count + 1
+        kept += [i] * (count < _MOST_STILL)
+    return kept
 
 
 def evenly(items: list, most: int) -> list:

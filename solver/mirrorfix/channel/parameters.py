@@ -1,8 +1,8 @@
-"""Every parameter of the channel, its likelihoods and the tracker, with its source.
+"""The parameters of the channel and of its likelihoods, as one record that kernels can read.
 
 Lengths are metres of path, and biases are nats. "Fitted" means chosen on the cases that
 `benchmarks.parameters` runs, which shows what changing one costs. `docs/method.md` has the
-equations.
+equations. The survey's map, the tracker and the learning keep their parameters beside their code.
 """
 
 from typing import NamedTuple
@@ -15,94 +15,69 @@ from mirrorfix.site import Site
 
 class Parameters(NamedTuple):
     # Propagation.
-    near_field: float = 0.3  # spreading loss ends at about the size of a device
-    cross_polar: float = 0.12  # power in the other polarisation: a tag tilted by 20 degrees
-    metal_share: float = 0.15  # of a surface of no stated material, the rest being concrete; fitted
-    station_error: float = 0.6  # over the site's tolerance; fitted, on four antennas' ellipses
+    near_field: float = 0.3  # Spreading loss ends at about the size of a device.
+    cross_polar: float = 0.12  # A tag tilted by 20° sends this share in the other polarisation.
+    metal_share: float = 0.15  # A surface of no stated material is this much metal (fitted).
+    station_error: float = 0.6  # A station's position is this uncertain, beside a wall's (fitted).
+    thickness_error: float = 0.5  # An unstated thickness is off by this share, as bricks vary.
 
-    # A list of delays. Fitted, on the lists.
-    detection_probability: float = 0.92  # of a direct path
-    detection_exponent: float = 0.18  # how that falls with a path's gain
-    false_pulses: float = 1.5  # their mean number, as a rule
-    many_false_pulses: float = 12.0  # and in a cluttered list, or one that no place explains
-    cluttered_lists: float = 0.05  # the share of such lists
-    clean_lists: float = 0.25  # the share that are just the paths, as annotated ones are
-    clutter_smoothing: float = 0.07  # of the false pulses' density, as a share of the list's span
-    merging_sigmas: float = 3.5  # paths nearer than this may come as one pulse
-    default_sigma: float = 0.03  # of a pulse whose vector gives none: 0.1 ns
+    # A list of delays. These are fitted on simulated and annotated lists.
+    detection_probability: float = 0.92  # A direct path is listed with this probability.
+    detection_exponent: float = 0.18  # It falls as this power of a path's gain.
+    false_pulses: float = 1.5  # A usual list has this many false pulses on average.
+    many_false_pulses: float = 12.0  # A cluttered list, or one of no place, has this many.
+    cluttered_lists: float = 0.05  # This share of lists is cluttered.
+    clean_lists: float = 0.25  # This share holds just the paths, as annotated lists do.
+    clutter_smoothing: float = 0.07  # False pulses' density is smoothed over this much of a list.
+    merging_sigmas: float = 3.5  # Paths within this many deviations may come as one pulse.
+    default_sigma: float = 0.03  # A pulse whose vector gives no sigma has this one, or 0.1 ns.
 
-    # The pulse. Its units are 1 / bandwidth.
-    pulse_width: float = 0.52  # of the Gaussian nearest to a band that is flat to -10 dB
-    tap_spacing: float = 0.85  # leaves only neighbouring taps correlated
-    noise_factor: float = 8.0  # estimators list no pulse under about this many times the noise
+    # The pulse, in units of 1 / bandwidth.
+    pulse_width: float = 0.52  # This Gaussian is the nearest to a band that is flat to -10 dB.
+    tap_spacing: float = 0.85  # Taps this far apart are correlated only with their neighbours.
+    noise_factor: float = 8.0  # Estimators list no pulse under about this many times the noise.
 
-    # The first arrival. Fitted, on the traced rooms.
-    first_threshold: float = 0.002  # its least power, over the strongest pulse's
-    precursor: float = 0.04  # and over that of a pulse right behind it
-    timing_floor: float = 0.02  # its error when it is alone, in taps
-    timing_factor: float = 0.2  # and when the diffuse echoes are as strong as it is
-    blocked: float = 0.05  # the chance that something not in the plan stands in its way
-    blocked_loss: float = 0.03  # the power then left: -15 dB, as behind a person
-    late: float = 0.02  # the chance that it is an echo that the plan lacks
-    late_scale: float = 1.0  # the median detour of such an echo, and so the length of a cluster
-    specular_share: float = 0.5  # of the echoes' energy, in the plan's paths
-    share_scale: float = 0.5  # the spread of the log of its energy over the rest's
+    # The first arrival. These are fitted on the lived-in rooms.
+    first_threshold: float = 0.002  # It has at least this share of the strongest pulse's power.
+    precursor: float = 0.025  # It has at least this share of the power of a pulse right behind.
+    edge_level: float = 0.005  # It is timed where its power reaches this share of its peak.
+    timing_floor: float = 0.04  # It is timed to this many taps when it is alone.
+    timing_factor: float = 0.1  # It is timed to this many when the diffuse echoes are as strong.
+    blocked: float = 0.2  # A body or a cabinet stands in its way with this probability.
+    blocked_loss: float = 0.07  # This share of its power is then left, or -12 dB.
+    late: float = 0.05  # Until the site has shown it, this share are echoes that the plan lacks.
+    late_scale: float = 1.0  # Such an echo's median detour is this, and so is a cluster's length.
+    specular_share: float = 0.5  # The plan's paths hold this share of the echoes' energy.
+    share_scale: float = 0.5  # The log of its energy over the rest's has this logistic scale.
 
-    # A response. Fitted, on the bare and on the traced rooms.
-    diffuse_window: float = 10.0  # over which the diffuse profile is smoothed
-    ringing: float = 0.6  # how long antennas may ring after a pulse; as measured in the hall
-    diffuse_share: float = 0.44  # of that profile, that is not the paths themselves
-    missing: float = 0.14  # the chance that an echo is not there
-    fade: float = 1.5  # a first path may be this much weaker than it should be, and not blocked
+    # A response. These are fitted on the bare and on the traced rooms.
+    diffuse_window: float = 10.0  # The diffuse profile is smoothed over this length.
+    ringing: float = 0.6  # Antennas ring for this long after a pulse, as measured in the hall.
+    diffuse_share: float = 0.44  # This share of that profile is not the paths themselves.
+    missing: float = 0.14  # An echo is absent with this probability.
+    fade: float = 1.5  # A first path may be this many times too weak without being blocked.
 
-    # A room is bare or cluttered. Each has its weight on the paths' powers, a share of a pulse
-    # that is misshapen, and a tempering exponent. Fitted, likewise.
-    bare_gain: float = 1.3
-    bare_misshape: float = 0.016
-    bare_temper: float = 1.35
+    # A room is bare or cluttered, and each has its own values of the next three. They are fitted.
+    bare_gain: float = 0.9  # The paths' powers are multiplied by this.
+    bare_misshape: float = 0.016  # This share of a pulse's power is not in its assumed shape.
+    bare_temper: float = 1.35  # The likelihood is raised to this tempering exponent.
     cluttered_gain: float = 0.6
     cluttered_misshape: float = 0.1
-    cluttered_temper: float = 0.7
-    bare_prior: float = 0.25
-    bare_roughness: float = 0.38  # the log of a bare room's power over its diffuse profile
-    roughness_weight: float = 5.0  # of a response's excess over that, against a bare room
+    cluttered_temper: float = 0.55
+    bare_prior: float = 0.25  # A room is bare with this probability, before anything is heard.
+    bare_roughness: float = 0.38  # The log of a bare room's power over its diffuse profile is this.
+    roughness_weight: float = 5.0  # Each unit by which a response is rougher costs this many nats.
 
-    # The null hypothesis, "no place fits". Fitted, on the wrong site files.
-    none_fits: float = 0.1  # its prior probability
-    null_diffuse: float = 0.7  # its `diffuse_share`, with the paths' power spread out
-    echo_strength: float = 8.0  # the scale of its random echoes' power, over the diffuse profile
-    list_bias: float = 3.5  # for it, since another room's pulses beat random ones
-    response_bias: float = 1.0  # likewise, for each station's response
-    cell_bias: float = (
-        0.185  # and for each of its resolution cells, beyond those of 500 MHz in 15 m
-    )
-    arrivals_bias: float = 4.5  # against it, where first arrivals alone fix the place
-    stray: float = 0.01  # the chance that a station, or a first pulse, is of something else
+    # The null hypothesis, that no place fits. These are fitted on wrong site files.
+    none_fits: float = 0.1  # This is its prior probability.
+    null_diffuse: float = 0.7  # This is its `diffuse_share`, with the paths' power spread out.
+    echo_strength: float = 8.0  # Its random echoes are about this far over the diffuse profile.
+    list_bias: float = 3.5  # Another room's list beats a random one by this much.
+    stray: float = 0.01  # A station, or a first pulse, is of something else with this probability.
 
-    # Errors that outlast a burst. Fitted, on the traced rooms.
-    widening: float = 1.2  # of a fix's covariance
-    persistence: float = 3.0  # the same, where it rests on echoes among furniture
-    error_tail: float = 0.25  # the chance that its error is then twice as wide again
-    misled: float = 0.12  # and that furniture leads one antenna astray for seconds on end
-
-    # Tracking.
-    acceleration: float = 0.4  # spectral density in m²/s³: 0.6 m/s of drift in a second
-    speed: float = 1.2  # of a walker, in m/s
-    turn_rate: float = 0.25  # sudden turns a second; fitted
-    vertical: float = 0.3  # motion upwards, over that along the floor
-    outlier: float = 0.001  # the chance that a burst is not from where its tag was; fitted
-    decorrelation: float = 0.4  # the distance in which misleading echoes change; fitted
-    settling: float = 20.0  # bursts, after which a track's verdict on its room counts in full
-
-    # What a survey has learnt. Fitted, on the traced rooms.
-    survey_reach: float = 1.5  # the distance in which echoes come and go
-    survey_fading: float = 1.5  # the variance of a response's fading, over that of what stays
-    survey_tail: float = 30.0  # the degrees of freedom of Student's law for a whole response
-    survey_plan: float = 0.4  # the weight of the plan's echoes, beside the map
-    survey_share: float = 0.15  # the map's weight, beside first arrivals that check one another
-    survey_cover: float = 2.0  # the nats that a map must promise, for a place to count as surveyed
-    survey_bias: float = 0.45  # the share of that promise that a fix must make good
-    least_agreement: float = 0.55  # of what left-out bursts kept of it, or the room has changed
+    # The plan and a survey's map tell of the same echoes, so each is tempered. These are fitted.
+    survey_plan: float = 0.5  # The plan's echoes have this exponent where a map is at hand.
+    survey_share: float = 0.15  # The map has this one where first arrivals check one another.
 
     def as_array(self) -> np.ndarray:
         """One record, whose fields a kernel reads by name."""
@@ -110,7 +85,8 @@ class Parameters(NamedTuple):
 
 
 PARAMETERS = record(**dict.fromkeys(Parameters._fields, "f8"))
-# Walls scatter most of a sound, and its taps are many and alike. Fitted, on one measured room.
+
+# Walls scatter most of a sound, and its taps are many and alike. These are fitted on one room.
 _SOUND = Parameters(
     specular_share=0.2, noise_factor=3.0, cluttered_gain=0.8, bare_temper=0.4, cluttered_temper=0.4
 )

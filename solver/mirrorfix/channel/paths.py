@@ -13,12 +13,13 @@ from mirrorfix.geometry.beams import MAX_PASSAGES
 from mirrorfix.geometry.scene import MAX_PATHS, RAY, Scene, cast_rays
 from mirrorfix.numerics.kernels import Record, inner, kernel, record
 from mirrorfix.site.checks import MAX_ORDER
-from mirrorfix.site.materials import LIGHT, Material, reflection_gain
+from mirrorfix.site.materials import SLABS, Material, reflection_gain
 
 _MATERIALS = (None, *get_args(Material))
+_USUAL_WALL: Material = "brick"  # It passes less than plasterboard, and more than concrete.
 _MOST_MET = MAX_ORDER + MAX_PASSAGES
-_WAVELENGTH = 0.046  # metres, of UWB channel 5 (IEEE 802.15.4); only diffraction needs it
-_GAINS = 256  # steps in the table of the detection probability
+_WAVELENGTH = 0.046  # UWB channel 5 has this wavelength in metres. Only diffraction needs it.
+_GAINS = 256  # The table of the detection probability has this many steps.
 
 # A beam's way from the station. Each surface met has a normal, and a row in the tables. A beam that
 # bends round a corner has the direction in which it reaches that, in place of the first normal.
@@ -33,13 +34,14 @@ ARRIVAL = record(
     length="f8",  # in metres of air, so with the delay of the walls passed through
     slope=("f8", 3),  # its gradient
     variance="f8",  # of the length, by the plan's errors
+    guessed="f8",  # the part of the length that walls of no stated thickness add
     gain="f8",  # of its power, by surfaces and antennas
     power="f8",  # over that of a direct path of 1 m
     detection="f8",  # the probability that a list of delays holds it
     order="i4",
     beam="i4",
     level="i4",
-    unlisted="?",  # too faint for a list of delays: bent, or beyond the site's `max_order`
+    unlisted="?",  # too faint for a list of delays: bent, dim, or beyond the site's `max_order`
 )
 
 
@@ -50,9 +52,11 @@ class Channel(NamedTuple):
     courses: np.ndarray  # COURSE, by beam
     powers: np.ndarray  # a row for each reflection, then for each passage
     excesses: np.ndarray
+    is_guessed: np.ndarray  # by row: whether its wall's thickness is not stated
     vertical: np.ndarray  # by station and level: antennas, floor and ceiling together
     detection: np.ndarray  # by the amplitude's gain
     tolerance: float
+    height_variance: float  # of a tag whose heights are searched as one
     listed: int  # the most reflections of a path in a list of delays
     parameters: np.ndarray
 
@@ -60,17 +64,26 @@ class Channel(NamedTuple):
 def build_channel(finder: PathFinder, parameters: Parameters | None = None) -> Channel:
     site, p = finder.site, parameters or parameters_of(finder.site)
     powers = [surfaces.reflected(each, False, site.is_radio, p) for each in _MATERIALS]
-    excesses = [0 * row for row in powers] + [surfaces.excess_length(each) for each in LIGHT]
-    powers += [surfaces.transmitted(each) for each in LIGHT]
+    excesses, is_guessed = [0 * row for row in powers], [False] * len(powers)
+    walls = {i: (site.surfaces[i].material, stated) for i, stated in site.passages.items()}
+    rows = {kind: row for row, kind in enumerate(dict.fromkeys(walls.values()), len(powers))}
+    for material, stated in rows:
+        slab = material or _USUAL_WALL, stated or SLABS[material or _USUAL_WALL].thickness
+        powers.append(surfaces.transmitted(*slab))
+        excesses.append(surfaces.excess_length(*slab))
+        is_guessed.append(not (material and stated))
+    low, high = site.tag_heights
     gains = np.minimum((np.arange(_GAINS + 1) + 0.5) / _GAINS, 1)
     return Channel(
         finder.scene,
-        _courses(finder),
+        _courses(finder, {i: rows[kind] for i, kind in walls.items()}),
         np.array(powers),
         np.array(excesses),
+        np.array(is_guessed),
         _vertical(finder, p),
         p.detection_probability * gains**p.detection_exponent,
         float(site.tolerance),
+        (high - low) ** 2 / 12 * (site.free_axes == 2),
         finder.listed,
         p.as_array(),
     )
@@ -82,7 +95,8 @@ def _stand_in(material: Material | None, gain: float) -> tuple[Material | None, 
     return material, (gain / reflection_gain(material)) ** 2
 
 
-def _courses(finder: PathFinder) -> np.ndarray:
+def _courses(finder: PathFinder, passages: dict[int, int]) -> np.ndarray:
+    """`passages` has the row in the tables of each surface that lets pulses through."""
     site = finder.site
     laws = [_stand_in(surface.material, surface.gain) for surface in site.surfaces]
     rows: list[tuple] = []
@@ -94,7 +108,7 @@ def _courses(finder: PathFinder) -> np.ndarray:
             for i, (surface, normal, passes) in enumerate(beam.met):
                 (material, factor), normals[i] = laws[surface], normal
                 if passes:
-                    tables[i] = len(_MATERIALS) + LIGHT.index(material)
+                    tables[i] = passages[surface]
                 else:
                     tables[i], scale = _MATERIALS.index(material), scale * factor
             if lead := math.hypot(*beam.lead):
@@ -125,28 +139,31 @@ def predict(
     p = channel.parameters[0]
     for k in range(count):
         ray = rays[k]
-        course, lead = channel.courses[ray.beam], channel.scene.beams[ray.beam].lead
+        course, beam = channel.courses[ray.beam], channel.scene.beams[ray.beam]
         x, y, z = ray.slope[0], ray.slope[1], ray.slope[2]
         gain = course.scale * channel.vertical[station, ray.level, int(abs(z) * STEPS)]
-        length = ray.length
+        length, guessed = ray.length, 0.0
         for i in range(course.count):
             cosine = int(abs(x * course.normals[i, 0] + y * course.normals[i, 1]) * STEPS)
             gain *= channel.powers[course.rows[i], cosine]
-            length += channel.excesses[course.rows[i], cosine]
+            excess = channel.excesses[course.rows[i], cosine]
+            length, guessed = length + excess, guessed + excess * channel.is_guessed[course.rows[i]]
         if course.aim[0] != 0 or course.aim[1] != 0:
             gain *= math.exp(2 * (course.aim[0] * x + course.aim[1] * y))
-        if lead > 0:
-            gain *= _diffraction(ray, course, lead)
+        if beam.lead > 0:
+            gain *= _diffraction(ray, course, beam.lead)
 
         slot = k
         while slot > 0 and arrivals[slot - 1].length > length:
             arrivals[slot] = arrivals[slot - 1]
             slot -= 1
         arrival = arrivals[slot]
-        arrival.length, arrival.unlisted = length, lead > 0 or ray.order > channel.listed
+        arrival.length, arrival.guessed = length, guessed
+        arrival.unlisted = beam.lead > 0 or beam.is_dim or ray.order > channel.listed
         arrival.slope[0], arrival.slope[1], arrival.slope[2] = x, y, z
         # The station's error, and twice each wall's, seen at 45 degrees.
         arrival.variance = channel.tolerance**2 * (p.station_error**2 + 2 * ray.order)
+        arrival.variance += (p.thickness_error * guessed) ** 2 + channel.height_variance * z * z
         set_gain(channel, arrival, gain)
         arrival.order, arrival.beam, arrival.level = ray.order, ray.beam, ray.level
     return count

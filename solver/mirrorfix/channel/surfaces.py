@@ -24,21 +24,21 @@ def reflected(material: Material | None, level: bool, radio: bool, p: Parameters
     if level:
         power += (1 - p.cross_polar) * (_one_face(material or "concrete", True) - power)
     if material in LIGHT:  # the echo of the back face falls within the same pulse
-        power *= 1 + ((1 - power) * _absorption(material)) ** 2
+        power *= 1 + ((1 - power) * _absorption(material, SLABS[material].thickness)) ** 2
     if material is None:
         power += p.metal_share * (1 - power)
     return power
 
 
-def transmitted(material: Material) -> np.ndarray:
+def transmitted(material: Material, thickness: float) -> np.ndarray:
     """Through both faces and what lies between. Inner echoes add in power: thicknesses vary."""
-    face, inside = _one_face(material, False), _absorption(material)
+    face, inside = _one_face(material, False), _absorption(material, thickness)
     return (1 - face) ** 2 * inside / (1 - (face * inside) ** 2)
 
 
-def excess_length(material: Material) -> np.ndarray:
+def excess_length(material: Material, thickness: float) -> np.ndarray:
     """By how much a passage delays a pulse, in metres of air."""
-    return SLABS[material].thickness * (_root(material) - COSINES)
+    return thickness * (_root(material) - COSINES)
 
 
 def dipole(p: Parameters) -> np.ndarray:
@@ -60,7 +60,6 @@ def _one_face(material: Material, tm: bool) -> np.ndarray:
     return ((cosines - _root(material)) / (cosines + _root(material))) ** 2
 
 
-def _absorption(material: Material) -> np.ndarray:
+def _absorption(material: Material, thickness: float) -> np.ndarray:
     """The share of the power that is left after one way through."""
-    slab = SLABS[material]
-    return np.exp(-_IMPEDANCE * slab.conductivity * slab.thickness / _root(material))
+    return np.exp(-_IMPEDANCE * SLABS[material].conductivity * thickness / _root(material))

@@ -1,11 +1,18 @@
-"""Whether a tag still stands where it did, by the echoes that one station hears from it.
+"""Whether a reference tag stands where it should, and where it did, by its echoes.
 
 Arrival times cannot tell: to them, a tag that is carried off looks like a crystal that wanders.
 """
 
-import numpy as np
+import math
+from collections.abc import Sequence
 
-from mirrorfix.messages import DelayVector
+import numpy as np
+from msgspec.structs import replace
+
+from mirrorfix.inference.cells import GATE, Prior
+from mirrorfix.inference.search import Search
+from mirrorfix.messages import DelayVector, Point
+from mirrorfix.timing import Timing
 
 _LEARNING = 8  # bursts
 _FOLLOWING = 1e-3  # of each later burst, so that the furniture may change by degrees
@@ -13,9 +20,40 @@ _PULSE = 0.6  # metres long, where the vector does not say
 _SPAN = np.arange(1.5, 30, 0.5)  # pulse lengths after the first pulse, which is the same anywhere
 # One less the correlation with the usual echoes. A change exceeds both this and their scatter.
 _LEAST_CHANGE, _TIMES_THE_SCATTER = 0.12, 3.0
+_CHECKS = 3  # The tag's stated place is tried on this many of its first bursts.
+_STATED_SIGMA = 0.05  # Its echoes may point this many metres from a place that is rightly stated.
+_MISPLACED = 8.0  # Another place must explain them better by this many nats; see benchmarks.clocks.
+
+
+class Placement:
+    """Whether the plan explains a tag's echoes far better from another place than its own."""
+
+    def __init__(self, stated: Point) -> None:
+        self._stated, self._gains = stated, list[float]()
+        self.elsewhere: Point | None = None  # that place, if so
+
+    def check(self, search: Search, vectors: Sequence[DelayVector]) -> bool:
+        """Take in a burst. Returns True at the one that shows the tag to be elsewhere."""
+        echoing = [replace(v, range_m=None) for v in vectors if len(v.delays_ns) > 1]
+        if len(self._gains) >= _CHECKS or not echoing:
+            return False
+        burst = search.model.measure(echoing, [Timing()] * len(echoing))
+        reach = math.hypot(_STATED_SIGMA, search.site.tolerance) + search.step / 4
+        gate = np.array([(self._stated, np.eye(3) / reach**2, 0.0, 4 * reach)], GATE)
+        near, anywhere = search.locate(burst, Prior(gate, -math.inf)), search.locate(burst)
+        squares = ((near.found.cells["place"] - self._stated) ** 2).sum(axis=1) / reach**2
+        there = (near.found.cells["fit"] - squares / 2).max(initial=0.0)
+        best = anywhere.found.cells["fit"].max(initial=0.0)
+        self._gains.append(best - there if anywhere.evidence > 0 else 0.0)
+        is_elsewhere = min(self._gains) > _MISPLACED
+        is_news = is_elsewhere and self.elsewhere is None
+        self.elsewhere = tuple(anywhere.modes["mean"][0].tolist()) if is_elsewhere else None
+        return is_news
 
 
 class Echoes:
+    """Whether the echoes that one station hears from the tag have changed."""
+
     def __init__(self, speed: float) -> None:
         self._speed = speed
         self._first: list[np.ndarray] = []

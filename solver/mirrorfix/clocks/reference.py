@@ -1,56 +1,61 @@
-"""A tag at a known place, as a beacon that the stations set their clocks by."""
+"""A tag at a known place, by which the stations set their clocks."""
 
 import math
 from itertools import combinations
 
 import numpy as np
 
-from mirrorfix.clocks.adjustment import USABLE
-from mirrorfix.clocks.audit import Audit
-from mirrorfix.clocks.echoes import Echoes
-from mirrorfix.clocks.first_paths import Edge, FirstPaths
+from mirrorfix.clocks.echoes import Echoes, Placement
 from mirrorfix.clocks.offsets import Offsets
-from mirrorfix.clocks.witness import Witness
+from mirrorfix.inference.search import Search
+from mirrorfix.learning.estimator import Estimator
+from mirrorfix.learning.sightings import Edge, leading_edge
+from mirrorfix.learning.state import USABLE
 from mirrorfix.messages import DelayVector
 from mirrorfix.site.description import Reference
-from mirrorfix.timing import Arrivals, wrapped
+from mirrorfix.timing import Arrivals, Timing, wrapped
 
-SILENCE_S = 2.0  # or so many of the tag's usual intervals, if that is longer
+SILENCE_S = 2.0  # A tag is silent after this long, or after so many of its usual intervals.
 _SILENT_INTERVALS = 4
 _LONGEST_INTERVAL_S = 15.0
-_GATE = 5.0
-_PATIENCE = 3  # bursts in a row, before a surprise is taken to last
-_SETTLED = 5  # updates of a pair; before that, a surprise may mean that the first was wrong
-_MOVED_SHARE = 2 / 3  # of the stations, whose echoes must change
+_GATE = 5.0  # An offset this many deviations from its forecast is a surprise.
+_PATIENCE = 3  # A surprise is taken to last once it has come in so many bursts in a row.
+_SETTLED = 5  # Before so many updates of a pair, a surprise may mean that the first was wrong.
+_MOVED_SHARE = 2 / 3  # The tag has moved if its echoes change at this share of the stations.
 
 
-class Beacon:
+class ReferenceClock:
     """Follows every pair of stations that hear one reference tag, so no station is essential."""
 
-    def __init__(self, paths: FirstPaths, witness: Witness, reference: Reference) -> None:
-        site, places = paths.site, np.array([paths.finder.in_space(reference.position)])
-        self.tag, self._paths = reference.tag, paths
-        self._ns_per_metre = 1e9 / site.speed
-        ways = witness.straight_ways(places)[0]
-        flights = np.where(np.isnan(ways), paths.ranges(places)[0], ways)
+    def __init__(self, search: Search, reference: Reference) -> None:
+        site, place = search.site, search.finder.in_space(reference.position)
+        self.tag, self._search = reference.tag, search
+        self._ns_per_metre, self._floor_ns = 1e9 / site.speed, 0.0
+        pulses = [DelayVector(station=each.name, delays_ns=(0.0,)) for each in site.stations]
+        paths = search.residuals(search.model.measure(pulses, [Timing()] * len(pulses)), place)
+        straight = [math.dist((*each.position, 0.0)[:3], place) for each in site.stations]
+        flights = np.where(paths["is_straight"], paths["length"], straight)
         self._flights_ns = (flights * self._ns_per_metre).tolist()
-        self._leap_ns = paths.reach * self._ns_per_metre
+        # No move within the room, and no echo, changes a difference of ranges by more than this.
+        self._leap_ns = 3 * site.diagonal * self._ns_per_metre
         clocks = [station.clock for station in site.stations]
         self._pairs = {pair: n for n, pair in enumerate(combinations(range(len(clocks)), 2))}
-        self._offsets = Offsets(
-            np.array(
-                [clocks[i] is not None and clocks[i] == clocks[j] for i, j in self._pairs], bool
-            )
-        )
+        shared = [clocks[i] is not None and clocks[i] == clocks[j] for i, j in self._pairs]
+        self._offsets = Offsets(np.array(shared, bool))
         self._surprises = [0] * len(self._pairs)
         self._echoes = [Echoes(site.speed) for _ in clocks]
         self._changes = 0
         self._firsts: dict[int, Edge] = {}  # as each station first heard it
         self._intervals_s: list[float] = []
         # The tag's own multipath is the same on every packet: a bias, and not a noise.
-        self.audit = Audit(paths, witness, np.where(np.isnan(ways), np.inf, 1.0), True)
+        self.estimator = Estimator(search, range(len(clocks)), ~paths["is_straight"])
+        self.placement = Placement(place)
         self.heard_at: float | None = None
         self.has_moved = False
+
+    def use(self, search: Search) -> None:
+        self._search = search
+        self.estimator.use(search)
 
     @property
     def silence_s(self) -> float:
@@ -68,14 +73,15 @@ class Beacon:
         first = next(iter(vectors.values()))
         if self.heard_at is not None and 0 < first.time - self.heard_at <= _LONGEST_INTERVAL_S:
             self._intervals_s = [*self._intervals_s[-8:], first.time - self.heard_at]
-        self.heard_at, self.audit.sigma = first.time, self._paths.sigma(first)
+        self.heard_at = first.time
+        self._floor_ns = self._search.model.usual_scatter(first) * self._ns_per_metre
         changed = {i: self._echoes[i].have_changed(vector) for i, vector in vectors.items()}
         if self._is_away([verdict for verdict in changed.values() if verdict is not None]):
             return set()
-        edges = {i: self._paths.edge(vector) for i, vector in vectors.items()}
-        for i in edges.keys() - self._firsts.keys():
-            self.audit.scale_prior(i, edges[i].sigma / self.audit.sigma)
-            self._firsts[i] = edges[i]
+        if self.placement.check(self._search, list(vectors.values())):
+            self.estimator.forget(slice(None))
+        edges = {i: leading_edge(self._search, vector) for i, vector in vectors.items()}
+        self._firsts = edges | self._firsts
         sent_ns = {
             i: _steady_ns(e, self._firsts[i]) - self._flights_ns[i] for i, e in edges.items()
         }
@@ -98,11 +104,11 @@ class Beacon:
         if measured:
             self._offsets.update(measured)
         if unexplained:  # With no echoes to go by, it may be the tag that has moved.
-            self.audit.forget(np.isin(range(len(self._echoes)), [*_culprits(unexplained, vectors)]))
+            self.estimator.forget(np.array([*_culprits(unexplained, vectors)], int))
         return _culprits(jumped, vectors)
 
     def arrivals(self, vectors: dict[int, DelayVector]) -> Arrivals:
-        """A burst on the clock of the station in step with most others, before any audit."""
+        """A burst on the clock of the station in step with most others, with the tag's bias."""
         best: Arrivals = {}
         for hub in () if self.has_moved else vectors:
             found = {i: at for i in vectors if i != hub and (at := self._after(vectors, hub, i))}
@@ -135,8 +141,8 @@ class Beacon:
             return 0.0
         expected, variance = offsets.forecast(pair, time, at_ns)
         miss = abs(wrapped(offset_ns - expected))
-        floor = self.audit.sigma * self._ns_per_metre
-        return miss if miss > floor + _GATE * math.sqrt(variance + offsets.noise(pair)) else 0.0
+        allowed = self._floor_ns + _GATE * math.sqrt(variance + offsets.noise(pair))
+        return miss if miss > allowed else 0.0
 
     def _after(
         self, vectors: dict[int, DelayVector], hub: int, i: int
@@ -154,7 +160,7 @@ class Beacon:
             return None
         offset, variance = self._offsets.forecast(pair, time, at_ns)
         later = wrapped(self._difference(vectors, low, high) - offset)
-        limit = 2 * USABLE * self.audit.sigma * self._ns_per_metre
+        limit = 2 * USABLE * self._ns_per_metre
         if abs(later) > self._leap_ns or variance > limit**2:
             return None
         return later if i == high else -later, variance

@@ -1,53 +1,60 @@
-"""Puts the stations' arrival times on common clocks, burst by burst."""
+"""Puts the stations' arrival times on common clocks, and corrects their ranges, burst by burst."""
 
 import math
-import statistics
 from collections.abc import Iterable, Sequence
+from functools import cached_property
+from itertools import permutations
 
 import numpy as np
 
-from mirrorfix.clocks.adjustment import Adjustment
-from mirrorfix.clocks.audit import Audit
-from mirrorfix.clocks.crossing import Crossing
-from mirrorfix.clocks.first_paths import FirstPaths
-from mirrorfix.clocks.reference import Beacon
+from mirrorfix.clocks.reference import ReferenceClock
 from mirrorfix.clocks.troubles import Troubles
-from mirrorfix.clocks.witness import Witness
+from mirrorfix.inference.search import Search, search_for
+from mirrorfix.learning.estimator import Estimator
+from mirrorfix.learning.order import OrderTest
+from mirrorfix.learning.ranges import RecentRanges, flights
+from mirrorfix.learning.sightings import leading_edge
+from mirrorfix.learning.state import BIAS_SIGMAS
 from mirrorfix.messages import DelayVector
 from mirrorfix.site import Site
-from mirrorfix.timing import Arrivals, Timing, shared_clocks, stated_timings, wrapped
+from mirrorfix.timing import Arrivals, Correction, Timing, shared_clocks, stated_timings, wrapped
 
-_STATED_PRIOR = 0.5  # first paths' errors
 # A station has restarted if its sample clock, having kept pace with `time`, slips this far.
 _IN_PACE_S, _SLIP_S, _MOST_SKEW = 1e-3, 0.02, 1e-4
+_DETOUR = 1.0  # A clear first path is at most this many metres longer than the straight way.
+_CONTRADICTION = 3.0  # A reference tag overrules a stated delay that is this many deviations off.
+
+Heard = dict[int, DelayVector]  # one burst's vectors, by the numbers of their stations
 
 
 class Synchroniser:
     """Give it every group of vectors, in order. It depends on nothing else, so a log replays.
 
     Each clock's stated delays, and each reference tag, put some of the stations on one time.
-    The tags that move check them all, and those that have stations in common are joined.
+    The tags that they hear correct them all, and those that have stations in common are joined.
     """
 
     def __init__(self, site: Site) -> None:
         self._site, self._ns_per_metre = site, 1e9 / site.speed
         self._numbers = {station.name: i for i, station in enumerate(site.stations)}
-        self._stated: dict[str, Audit] = {}
-        self._beacons: dict[str, Beacon] = {}
         self._paces: dict[int, tuple[float, float, bool]] = {}
-        clocks = [None if s.delay_ns is None else s.clock for s in site.stations]
-        shared = [c for c in dict.fromkeys(clocks) if c is not None and clocks.count(c) > 1]
-        witness = Witness(site)
-        self._crossings = [Crossing(site, witness, members) for members in shared_clocks(site)]
-        if shared or (site.references and len(clocks) > 1):
-            self._paths = FirstPaths(site)
-            for clock in shared:
-                prior = np.where([clock == other for other in clocks], _STATED_PRIOR, np.inf)
-                self._stated[clock] = Audit(self._paths, witness, prior, False)
-            self._beacons = {
-                each.tag: Beacon(self._paths, witness, each) for each in site.references
-            }
-        self._troubles = Troubles(site, self._stated, self._beacons, self._crossings)
+        self._stated: dict[str, Estimator] = {}
+        self._orders: list[OrderTest] = []
+        for members in shared_clocks(site):
+            self._orders.append(OrderTest(self._search, members))
+            stated = [i for i in members if site.stations[i].delay_ns is not None]
+            if len(stated) > 1:
+                estimator = Estimator(self._search, stated, np.zeros(len(stated), bool))
+                self._stated[site.stations[stated[0]].clock or ""] = estimator
+        references = site.references if len(site.stations) > 1 else ()
+        self._references = {each.tag: ReferenceClock(self._search, each) for each in references}
+        self._ranges: Estimator | None = None  # It is made at the first range.
+        self._recent = RecentRanges()
+        self._troubles = Troubles(site, self._stated, self._references, self._orders)
+
+    @cached_property
+    def _search(self) -> Search:
+        return search_for(self._site)
 
     @property
     def problems(self) -> dict[str, str]:
@@ -55,50 +62,131 @@ class Synchroniser:
         text = "; ".join(self._troubles)
         return {"clocks": text} if text else {}
 
+    def inherit(self, old: "Synchroniser") -> None:
+        """Take over what another has learnt, as far as it holds in this one's edited site."""
+        site, before = self._site, old._site
+        kept = {i for i, each in enumerate(site.stations) if (each,) == before.stations[i : i + 1]}
+        if site.speed != before.speed or not kept:
+            return
+        for clock, estimator in old._stated.items():
+            own = self._stated.get(clock)
+            if own and own.columns == estimator.columns and kept >= own.columns.keys():
+                estimator.use(self._search)
+                self._stated[clock] = estimator
+        if site.stations == before.stations:
+            self._paces, self._ranges = old._paces, old._ranges
+            for each in set(site.references) & set(before.references) if self._references else ():
+                self._references[each.tag] = old._references[each.tag]
+            for learner in (*self._references.values(), *filter(None, [self._ranges])):
+                learner.use(self._search)
+
     def timings(self, vectors: Sequence[DelayVector]) -> list[Timing]:
         """One for each vector of a burst. A reference tag's own do not rest on that tag."""
         stated = stated_timings(self._site, vectors)
-        if not vectors or not (self._crossings or self._beacons):
-            return stated
-        numbers = [self._numbers[self._site.station(vector.station).name] for vector in vectors]
-        heard = dict(zip(numbers, vectors, strict=True))
+        numbers = [self._number(vector) for vector in vectors]
+        timings: dict[int, Timing] = {}
+        if vectors and (self._stated or self._orders or self._references):
+            timings = self._on_clocks(dict(zip(numbers, vectors, strict=True)), stated)
+        if any(vector.range_m is not None for vector in vectors):
+            for i, correction in self._of_ranges(vectors).items():
+                timings[i] = timings.get(i, Timing())._replace(of_range=correction)
+        return [timings.get(number, Timing()) for number in numbers]
+
+    def _number(self, vector: DelayVector) -> int:
+        return self._numbers[self._site.station(vector.station).name]
+
+    def _of_ranges(self, vectors: Sequence[DelayVector]) -> dict[int, Correction]:
+        if self._ranges is None:
+            count = len(self._site.stations)
+            self._ranges = Estimator(self._search, range(count), np.zeros(count, bool), True)
+        heard = {self._number(vector): vector for vector in self._recent.completed(vectors)}
+        self._ranges.watch(heard, flights(self._site, heard))
+        state = self._ranges.state(vectors[0].tag) or self._ranges.held
+        usable = (i for i in heard if state and state.sigmas[i] < math.inf)
+        return {i: state.correction(i, with_sigma=True) for i in usable} if state else {}
+
+    def _on_clocks(self, heard: Heard, stated: Sequence[Timing]) -> dict[int, Timing]:
+        first = next(iter(heard.values()))
         timed = {i: vector for i, vector in heard.items() if vector.arrival_ns is not None}
-        self._troubles.note(vectors[0].time, heard.keys(), timed.keys())
+        self._troubles.note(first.time, heard.keys(), timed.keys())
         self._watch_for_restarts(timed)
         by_clock: dict[str, Arrivals] = {}
-        for number, timing in zip(numbers, stated, strict=True):
+        for number, timing in zip(heard, stated, strict=True):
             if timing.clock is not None:
                 by_clock.setdefault(timing.clock, {})[number] = timing.arrival_ns, 0.0
-        tag = vectors[0].tag
-        if timed and (own := self._beacons.get(tag)):
+        if timed and (own := self._references.get(first.tag)):
             self._troubles.restarted(own.hear(timed))
             for arrivals in by_clock.values():
-                self._compare(arrivals, own, self._corrected(own, own.arrivals(timed)))
-        sources = {
-            clock: self._by_statement(self._stated[clock], arrivals, heard)
-            for clock, arrivals in by_clock.items()
-        }
-        for beacon in self._beacons.values():
-            if beacon.tag != tag:
-                arrivals = beacon.arrivals(timed)
-                self._audit(beacon.audit, arrivals, heard)
-                sources[f"reference {beacon.tag}"] = self._corrected(beacon, arrivals)
+                self._compare(arrivals, own, own.arrivals(timed))
+
+        corrections: dict[int, Correction] = {}
+        sources = {}
+        for reference in self._references.values():
+            if reference.tag != first.tag and (arrivals := reference.arrivals(timed)):
+                name, estimator = f"reference {reference.tag}", reference.estimator
+                sources[name] = self._learnt(estimator, heard, arrivals, corrections, False)
+        for clock, arrivals in by_clock.items():
+            if arrivals := self._possible(clock, heard, arrivals):
+                found = self._learnt(self._stated[clock], heard, arrivals, corrections, True)
+                sources = {clock: found} | sources
         timings = {
-            i: Timing(clock, at, math.sqrt(variance))
+            i: Timing(clock, at, math.sqrt(variance), of_arrival=corrections[i])
             for clock, arrivals in _join(sources.items()).items()
             for i, (at, variance) in arrivals.items()
         }
-        if tag not in self._beacons:
+        if first.tag not in self._references:
             self._troubles.synchronised(timed.keys(), timings.keys())
-        for crossing in self._crossings:
-            crossing.watch(vectors[0].time, heard)
-            for i in crossing.members if crossing.is_crossed else ():
-                timings[i] = Timing(is_crossed=True)
+        for test in self._orders:
+            test.watch(first.time, heard)
+            if test.is_crossed_for(first.tag):
+                timings |= dict.fromkeys(test.members, Timing(is_crossed=True))
         self._troubles.log_new()
-        return [timings.get(number, Timing()) for number in numbers]
+        return timings
 
-    def _watch_for_restarts(self, vectors: dict[int, DelayVector]) -> None:
-        for i, vector in vectors.items() if self._beacons else ():
+    def _learnt(
+        self,
+        estimator: Estimator,
+        heard: Heard,
+        arrivals: Arrivals,
+        corrections: dict[int, Correction],
+        is_stated: bool,
+    ) -> Arrivals:
+        """The arrivals less their biases. Adds to the `corrections`.
+
+        A stated delay that is plainly wrong is not used, and the doubt about one that holds counts
+        as scatter.
+        """
+        tag = next(iter(heard.values())).tag
+        if tag not in self._references or estimator.held is None:
+            estimator.watch(heard, arrivals)
+        if (state := estimator.state(tag)) is None:
+            return {}
+        found = estimator.corrected(arrivals, state)
+        corrections |= {i: state.correction(estimator.columns[i], is_stated) for i in found}
+        if is_stated:
+            return {
+                i: (at, 0.0)
+                for i, (at, _) in found.items()
+                if not state.wrong[estimator.columns[i]]
+            }
+        return found
+
+    def _possible(self, clock: str, heard: Heard, arrivals: Arrivals) -> Arrivals:
+        """By stated delays. No clear path comes later than another by more than the way between."""
+        arrivals = {i: at for i, at in arrivals.items() if i not in self._troubles.contradicted}
+        stations, search = self._site.stations, self._search
+        late = {
+            i
+            for i, j in permutations(arrivals, 2)
+            if (arrivals[i][0] - arrivals[j][0]) / self._ns_per_metre - _DETOUR
+            > math.dist(stations[i].position, stations[j].position)
+        }
+        is_impossible = any(leading_edge(search, heard[i]).is_strong for i in late)
+        self._troubles.judged(clock, is_impossible)
+        return {} if is_impossible or len(arrivals) < 2 else arrivals
+
+    def _watch_for_restarts(self, vectors: Heard) -> None:
+        for i, vector in vectors.items() if self._references else ():
             time, at_ns = vector.time, wrapped(vector.arrival_ns or 0.0)
             then, then_ns, was_in_pace = self._paces.get(i, (math.inf, 0.0, False))
             slip = abs(math.remainder((at_ns - then_ns) * 1e-9 - (time % 1 - then % 1), 1))
@@ -106,56 +194,27 @@ class Synchroniser:
             self._paces[i] = time, at_ns, slip < _IN_PACE_S
             if was_in_pace and slip > _SLIP_S:
                 self._troubles.restarted({i})
-                for beacon in self._beacons.values():
-                    beacon.restart(i)
+                for reference in self._references.values():
+                    reference.restart(i)
 
-    def _audit(self, audit: Audit, arrivals: Arrivals, heard: dict[int, DelayVector]) -> None:
-        vector = next(iter(heard.values()))
-        if arrivals and vector.tag not in self._beacons and audit.is_due(vector.time):
-            pseudoranges = np.full(len(self._numbers), np.nan)
-            for i, (at, _) in arrivals.items():
-                pseudoranges[i] = (at + self._paths.edge(heard[i]).after_ns) / self._ns_per_metre
-            audit.sigma = self._paths.sigma(vector)
-            audit.add(vector.tag, vector.time, pseudoranges, heard, arrivals)
-
-    def _by_statement(
-        self, audit: Audit, arrivals: Arrivals, heard: dict[int, DelayVector]
-    ) -> Arrivals:
-        """Stated delays are taken as they are, or not at all."""
-        arrivals = {i: at for i, at in arrivals.items() if i not in self._troubles.contradicted}
-        self._audit(audit, arrivals, heard)
-        if audit.in_discord or not arrivals:
-            return {}
-        pseudoranges = {i: at / self._ns_per_metre for i, (at, _) in arrivals.items()}
-        if not audit.admits(pseudoranges, heard):
-            return {}
-        middle = statistics.median_low(at for at, _ in arrivals.values())
-        reach = self._paths.reach * self._ns_per_metre
-        return {
-            i: a for i, a in arrivals.items() if abs(a[0] - middle) < reach and not audit.wrong[i]
-        }
-
-    def _corrected(self, beacon: Beacon, arrivals: Arrivals) -> Arrivals:
-        errors = (beacon.audit.errors * self._ns_per_metre).tolist()
-        sigmas = (beacon.audit.sigmas * self._ns_per_metre).tolist()
-        return {
-            i: (at - errors[i], variance + sigmas[i] ** 2)
-            for i, (at, variance) in arrivals.items()
-            if sigmas[i] < math.inf
-        }
-
-    def _compare(self, stated: Arrivals, beacon: Beacon, live: Arrivals) -> None:
+    def _compare(self, stated: Arrivals, reference: ReferenceClock, live: Arrivals) -> None:
         """Note the stated delays that a reference tag contradicts."""
+        estimator = reference.estimator
+        if estimator.held is None:
+            estimator.refit()
+        live = estimator.corrected(live, estimator.held)
         both = [i for i in stated if i in live]
         if len(both) < 2:
             return
         errors = np.array([stated[i][0] - live[i][0] for i in both]) / self._ns_per_metre
         sigmas = np.sqrt([live[i][1] for i in both]) / self._ns_per_metre
-        offsets, wrong = Adjustment(errors, sigmas, 0.0).outliers()
-        for i, offset, is_wrong in zip(both, offsets.tolist(), wrong, strict=True):
+        allowed = _CONTRADICTION * np.hypot(sigmas, BIAS_SIGMAS[-1])
+        agree = np.abs(errors[:, None] - errors) < allowed
+        errors -= np.median(errors[agree[agree.sum(axis=1).argmax()]])
+        for i, error, limit in zip(both, errors.tolist(), allowed, strict=True):
             self._troubles.contradicted.pop(i, None)
-            if is_wrong:
-                self._troubles.contradicted[i] = beacon.tag, offset
+            if abs(error) > limit:
+                self._troubles.contradicted[i] = reference.tag, error
 
 
 def _join(sources: Iterable[tuple[str, Arrivals]]) -> dict[str, Arrivals]:

@@ -113,9 +113,9 @@ def convert(document: Any, kind: type[Record]) -> Record:
 
 def _conform(value: Any, kind: inspect.Type, key: str) -> Any:
     match kind:
-        case inspect.UnionType():  # always `X | None`, and None never gets here
-            wanted = next(t for t in kind.types if not isinstance(t, inspect.NoneType))
-            return _conform(value, wanted, key)
+        case inspect.UnionType():  # It is `X | None` or `X | tuple | None`, and None never comes.
+            kinds = [t for t in kind.types if not isinstance(t, inspect.NoneType)]
+            return _conform(value, kinds[-1] if _is_list(value) else kinds[0], key)
         case inspect.StructType() | inspect.DataclassType():
             return _conform_fields(value, kind.fields, key)
         case inspect.DictType() if isinstance(value, Mapping):

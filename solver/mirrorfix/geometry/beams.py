@@ -16,10 +16,9 @@ from mirrorfix.errors import SiteError
 from mirrorfix.geometry.wedges import Vector, split_wedge
 from mirrorfix.site import Site
 from mirrorfix.site.checks import ON_WALL
-from mirrorfix.site.materials import LIGHT
 
 MAX_BEAMS = 300_000  # for one station
-MAX_PASSAGES = 2  # light walls on one path
+MAX_PASSAGES = 2  # A path passes through this many walls at most.
 MAX_CORNERS = 32  # the nearest to a station, round which its shortest path may bend
 _EVERYWHERE = (0.0, 0.0, 1.0)  # as a half-plane
 
@@ -51,11 +50,11 @@ class Beam(NamedTuple):
 def trace(site: Site, position: tuple[float, ...], max_order: int, hidden: bool) -> list[Beam]:
     """Every beam from a station, up to `max_order` reflections.
 
-    With `hidden`, those too that pass through light walls, or bend round a corner in sight.
+    With `hidden`, those too that pass through walls, or bend round a corner in sight.
     """
     segments = np.array([(*s.start, *s.end) for s in site.surfaces], dtype=float)
     pieces, owners = _cut_at_crossings(segments)
-    light = _light_walls(site) if hidden else set()
+    passages = site.passages if hidden else {}
 
     def split(apex: Vector, first: Vector, last: Vector, met: tuple[Meeting, ...]) -> list[Beam]:
         near = half_plane(segments[met[-1].surface], apex, away=True) if met else _EVERYWHERE
@@ -75,7 +74,7 @@ def trace(site: Site, position: tuple[float, ...], max_order: int, hidden: bool)
         order = len(beam.walls)
         if order < max_order and site.surfaces[beam.far].gain > 0:
             beams += split(*_reflect(beam, segments[beam.far]))
-        if beam.far in light and len(beam.met) - order < MAX_PASSAGES:
+        if beam.far in passages and len(beam.met) - order < MAX_PASSAGES:
             normal = half_plane(segments[beam.far], beam.apex, away=False)[:2]
             beams += split(*beam[:3], (*beam.met, Meeting(beam.far, normal, True)))
         if len(beams) > MAX_BEAMS:
@@ -84,13 +83,6 @@ def trace(site: Site, position: tuple[float, ...], max_order: int, hidden: bool)
                 "lower it, or simplify the plan"
             )
     return beams + bent
-
-
-def _light_walls(site: Site) -> set[int]:
-    """What passes through the room's own walls does not come back."""
-    outer = len(set(site.room.corners))
-    inner = list(enumerate(site.surfaces))[outer:] if site.is_radio else []
-    return {number for number, surface in inner if surface.material in LIGHT}
 
 
 def _shadows(segments: np.ndarray, direct: list[Beam]) -> list[tuple[Vector, Vector, Vector]]:

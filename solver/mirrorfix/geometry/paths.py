@@ -28,7 +28,7 @@ class Path(NamedTuple):
 class PathFinder:
     """The images of a site's stations, traced once and then looked up from any place.
 
-    With `hidden`, paths also pass through light walls, and the shortest may bend round a corner.
+    With `hidden`, paths also pass through walls, and the shortest may bend round a corner.
     """
 
     def __init__(self, site: Site, max_order: int | None = None, hidden: bool = False) -> None:

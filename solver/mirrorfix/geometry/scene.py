@@ -13,6 +13,7 @@ from mirrorfix.geometry.beams import Beam, half_plane, trace
 from mirrorfix.numerics.kernels import inner, kernel, record
 from mirrorfix.site import Site
 from mirrorfix.site.checks import ON_WALL
+from mirrorfix.site.materials import LIGHT
 
 MAX_PATHS = 2048  # from one place to one station
 _INDEX_CELLS = 4096  # the index has about this many squares, or more where they would be large
@@ -24,7 +25,8 @@ _EDGE = 1e-5  # metres
 
 # `bounds` are the half-planes, ax + by + c >= 0, that enclose the beam. `lead` is the length in the
 # plan from the station to (x, y), where that is a corner that the beam bends round; else 0.
-BEAM = record(x="f8", y="f8", bounds=("f8", (4, 3)), lead="f8", order="i4", image="i4")
+BEAM = record(x="f8", y="f8", bounds=("f8", (4, 3)), lead="f8", order="i4", image="i4", is_dim="?")
+# A beam `is_dim` if it has passed a heavy wall, so that the way round a corner may be the stronger.
 # An image in floor and ceiling. It is `absent` if one of them absorbs, or the station is on it.
 LEVEL = record(z="f8", order="i4", floors="i4", absent="?")
 # A path as the kernels see it. `slope` is the gradient of its length, a unit vector.
@@ -90,7 +92,8 @@ def _tabulate(site: Site, beams: list[Beam]) -> np.ndarray:
             near or (fx + lx, fy + ly, -(fx + lx) * x - (fy + ly) * y),
         ]
         image = images.setdefault(_image_key(beam), len(images))
-        rows.append((x, y, bounds, math.hypot(*beam.lead), len(beam.walls), image))
+        is_dim = any(m.passes and site.surfaces[m.surface].material not in LIGHT for m in beam.met)
+        rows.append((x, y, bounds, math.hypot(*beam.lead), len(beam.walls), image, is_dim))
     return np.array(rows, dtype=BEAM)
 
 
@@ -174,7 +177,7 @@ def cast_rays(scene: Scene, station: int, x: float, y: float, z: float, rays: np
             count -= bent < math.inf
             bent = beam.lead + beyond
             dx, dy = dx * bent / beyond, dy * bent / beyond
-        straight |= beam.order == 0 and beam.lead == 0
+        straight |= beam.order == 0 and beam.lead == 0 and not beam.is_dim
         for number in range(1 if beam.lead > 0 else scene.levels.shape[1]):
             level = scene.levels[station, number]
             if beam.order + level.order > scene.max_order or count == len(rays):

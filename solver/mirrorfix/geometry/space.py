@@ -21,6 +21,8 @@ class Space(NamedTuple):
 
 def space_of(site: Site) -> Space:
     lowest, highest = site.tag_heights
+    if site.free_axes == 2:
+        lowest = highest = (lowest + highest) / 2
     rings = map(shapely.get_coordinates, shapely.get_rings(shapely.get_parts(site.floor_area)))
     return Space(
         lowest,

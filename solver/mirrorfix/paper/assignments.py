@@ -16,10 +16,10 @@ from mirrorfix.errors import MessageError
 from mirrorfix.geometry import PathFinder
 from mirrorfix.geometry.scene import cast_many
 from mirrorfix.geometry.space import space_of
-from mirrorfix.likelihood.hearing import in_metres
+from mirrorfix.integrity import verdict
+from mirrorfix.measurements.model import in_metres
 from mirrorfix.messages import Alternative, DelayVector, Fix, Match, Point
 from mirrorfix.paper.hyperbolic import chan_ho
-from mirrorfix.search import verdict
 from mirrorfix.site.checks import MAX_EXTENT
 
 MAX_ASSIGNMENTS = 200_000

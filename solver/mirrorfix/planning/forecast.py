@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mirrorfix.measurements.model import BOARD_SCATTER
 from mirrorfix.planning.grid import unknowns, volume_grid
 from mirrorfix.planning.signature import Link, Setup
 from mirrorfix.site import Site, Station
 
 CONFUSABLE = 0.05  # A place with a greater chance of being mistaken cannot be sure of an ok fix.
-_BATCH = 256  # places at a time, whose tables then stay in the cache
+_BATCH = 256  # This many places are forecast at a time, so that their tables stay in the cache.
 _STILL = np.zeros(3)
 
 Progress = Callable[[float], None]  # is told the share that is done
@@ -112,6 +113,11 @@ class Forecaster:
         information = np.sum([part.information for part in parts], axis=0)
         distances, lags = np.sum([part.distances for part in parts], axis=0), []
         delays = np.sum([part.delays for part in parts], axis=0)
+        for part in parts if self.setup.ranges else ():
+            delays += part.weight > 0
+            slopes = part.slopes * np.sqrt(_ranged(part.weight))[:, None]
+            information += slopes[:, :, None] * slopes[:, None, :]
+            lags.append(part.lateness * np.sqrt(_ranged(part.coarse_weight))[:, None])
         for clock in dict.fromkeys(filter(None, clocks)):
             own = [part for part, name in zip(parts, clocks, strict=True) if name == clock]
             delays += np.maximum(np.sum([part.weight > 0 for part in own], axis=0) - 1, 0)
@@ -138,6 +144,11 @@ class Forecaster:
         misses = np.where(astray, misses, np.minimum(near, reach))
         misses[(delays < unknowns(site)) | (variances.sum(axis=1) > site.diagonal**2)] = np.inf
         return Forecast(places, misses.astype("f4"), astray.mean(axis=1), self.rivals[rivals])
+
+
+def _ranged(weights: np.ndarray) -> np.ndarray:
+    """The information in a board's two-way range, from that in the first arrival's own time."""
+    return weights / (1 + weights * BOARD_SCATTER**2)
 
 
 def _differences(values: Sequence[np.ndarray], weights: Sequence[np.ndarray]) -> list[np.ndarray]:

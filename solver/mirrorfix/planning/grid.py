@@ -11,7 +11,7 @@ CARRIED_HEIGHT = 1.1  # of a tag in a hand or on a belt
 
 def unknowns(site: Site) -> int:
     """How many coordinates a fix solves for."""
-    return 3 if site.height is not None and site.tag_height is None else 2
+    return site.free_axes
 
 
 def tag_height(site: Site) -> float:

@@ -15,20 +15,22 @@ from mirrorfix.channel.paths import ARRIVAL, Channel, build_channel, predict
 from mirrorfix.channel.pulse import add_path
 from mirrorfix.channel.typical import (
     BARE,
+    CARRIED,
     DECAY_LENGTH,
     FURNISHED,
+    PEOPLE,
     TIMING_SHARE,
     Clutter,
     learnt_ripples,
 )
 from mirrorfix.geometry import PathFinder
 from mirrorfix.geometry.scene import MAX_PATHS, RAY
-from mirrorfix.likelihood.first_arrival import expected_energy
+from mirrorfix.measurements.first_arrival import expected_energy
 from mirrorfix.numerics.kernels import kernel
 from mirrorfix.site import Calibration, Site, Station
 
 _MOST_TAPS = 400
-_RIPPLES = 64  # that stand for a survey's map
+_RIPPLES = 64  # This many plane waves stand for a survey's map.
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,10 @@ class Setup:
     snr_db: float = 48.0  # as in the simulator
     furnished: bool = True
     surveyed: bool = False
+    people: bool = False
+    carried: bool = False
+    ranges: bool = False  # whether the stations measure two-way ranges
+    responses: bool = True  # and whether they give echoes, which stock firmware does not
 
 
 class Signature(NamedTuple):
@@ -61,7 +67,10 @@ class Link:
         alone = replace(site, stations=(station,), references=(), calibration=learned, learnt=None)
         self._channel = build_channel(PathFinder(alone, hidden=True), p)
         self._surveyed = setup.surveyed
+        self._has_echoes, bodies = setup.responses, CARRIED if setup.carried else PEOPLE
         self._clutter = FURNISHED if setup.furnished else BARE
+        if setup.people or setup.carried:
+            self._clutter = self._clutter._replace(**bodies)
         self._noise = p.noise_factor * 10 ** (-setup.snr_db / 10)
         self._span = max(site.max_order, 1) * site.diagonal
         self.resolution = p.tap_spacing * site.speed / setup.bandwidth_hz
@@ -79,15 +88,18 @@ class Link:
         echoes, first, weight, delays, clear = _listen(
             self._channel, self._clutter, places, shift, resolution, taps, cell**2 / 12, self._noise
         )
+        if not self._has_echoes:
+            return Signature(0 * echoes[:, :1], 0 * echoes[:, :1], first, weight, 0 * delays)
         # A strong pulse is timed by its shape, as the Slepian-Bangs formula has it.
         shaping = p.pulse_width / p.tap_spacing * math.sqrt(math.pi)
         sharpness = np.sqrt(1 + np.expm1(math.sqrt(2) * echoes) / (2 * shaping))
         sharpness[:, -2:] = 0.0
         echoes *= math.sqrt(resolution / self.resolution)  # for the taps that were merged
         if self._surveyed:
-            bands, strengths = learnt_ripples(resolution / 2, p)
+            bands, strengths = learnt_ripples(resolution / 2)
             omegas = np.resize(bands, _RIPPLES)
             strengths = np.resize(strengths, _RIPPLES) * len(bands) / _RIPPLES
+            strengths *= self._clutter.kept
             waves = omegas * [np.cos(self._bearings), np.sin(self._bearings)]
             sizes = np.sqrt(2 * np.outer(np.minimum(clear, self._span), strengths))
             phases = (places + shift)[:, :2] @ waves - np.outer(first, omegas) + self._phases
@@ -134,7 +146,7 @@ def _listen(
             gap = (arrivals[k].length - earliest.length) / (width * resolution)
             near += arrivals[k].power * math.exp(-min(gap * gap, 50.0))
         timing = p.timing_floor**2 + p.timing_factor**2 * (diffuse + near + noise) / earliest.power
-        timing = min(timing, 0.25) + blurring / resolution**2
+        timing = min(timing, 0.25) + clutter.scatter**2 + blurring / resolution**2
         first[i], clear[i] = earliest.length, DECAY_LENGTH * math.log(1 + diffuse / noise)
         weight[i] = (1 - p.blocked) / TIMING_SHARE / (timing * resolution**2 + earliest.variance)
 
@@ -144,6 +156,7 @@ def _listen(
             variance = timing + (arrivals[k].variance + blurring) / resolution**2
             delay = (arrivals[k].length - earliest.length) / resolution
             power = arrivals[k].power * math.exp(-arrivals[k].length / clutter.free_path)
+            power *= clutter.kept
             add_path(paths, delay, variance, power, width)
         fall = math.exp(-resolution / 2 / DECAY_LENGTH)
         for n in range(2 * taps):  # at half taps, so each counts half

@@ -12,10 +12,12 @@ import shapely
 from numpy.typing import ArrayLike
 
 from mirrorfix.errors import MessageError
-from mirrorfix.site.materials import Material, reflection_gain
+from mirrorfix.site.materials import LIGHT, Material, reflection_gain
 
 Corner = tuple[float, float]
 SPEED_OF_LIGHT = 299_792_458.0
+# A range of tag heights up to this many metres is too thin for echoes to place a tag within it.
+_THIN = 0.8
 _DB_PER_AIM = 40 / math.log(10)
 
 
@@ -49,6 +51,7 @@ class Station(_Part, frozen=True):
     position: tuple[float, ...]
     clock: str | None = None  # stations that name the same one are sampled together
     delay_ns: float | None = None  # in its cable and channel; without it, it is unsynchronised
+    range_offset_m: float | None = None  # by which its two-way ranges are too long
 
 
 class Reference(_Part, frozen=True):
@@ -164,7 +167,7 @@ class Description:
     def free_axes(self) -> int:
         """How many coordinates a fix solves for."""
         low, high = self.tag_heights
-        return 3 if high > low else 2
+        return 3 if high - low > _THIN * (self.tag_height is not None) else 2
 
     @property
     def is_radio(self) -> bool:
@@ -192,6 +195,22 @@ class Description:
         area = shapely.Polygon(self.room.corners).difference(blocked)
         shapely.prepare(area)
         return area
+
+    @cached_property
+    def passages(self) -> dict[int, float | None]:
+        """The surfaces that radio pulses pass through, by number, and any stated thickness.
+
+        What passes the room's own walls does not come back, and a heavy obstacle is solid.
+        """
+        if not self.is_radio:
+            return {}
+        first = len(self.surfaces) - len(self.walls)
+        inner = list(enumerate(self.surfaces))[len(set(self.room.corners)) : first]
+        found: dict[int, float | None] = {i: None for i, each in inner if each.material in LIGHT}
+        for i, wall in enumerate(self.walls, first):
+            if wall.material not in ("metal", "absorber"):
+                found[i] = wall.thickness
+        return found
 
     def gain(self, name: str, material: Material | None) -> float:
         """The share of a wave's amplitude that a reflection off the named surface keeps."""

@@ -19,12 +19,16 @@ class Slab(NamedTuple):
 # Recommendation ITU-R P.2040-3, table 3, at 6.5 GHz.
 SLABS: dict[Material | None, Slab] = {
     "concrete": Slab(5.24, 0.200, 0.2),
-    "brick": Slab(3.91, 0.032, 0.24),
+    "brick": Slab(3.91, 0.032, 0.12),
     "plasterboard": Slab(2.73, 0.049, 0.025),
     "glass": Slab(6.31, 0.044, 0.006),
     "wood": Slab(1.99, 0.035, 0.04),
 }
-LIGHT: tuple[Material, ...] = ("plasterboard", "glass", "wood")  # which radio pulses pass through
+LIGHT: tuple[Material, ...] = (
+    "plasterboard",
+    "glass",
+    "wood",
+)  # Pulses pass these with little loss.
 
 
 def reflection_gain(material: Material | None) -> float:

@@ -12,16 +12,18 @@ from typing import NamedTuple
 import numpy as np
 
 from mirrorfix.geometry.space import Space, crosses, free_axes
+from mirrorfix.inference.cells import GATE
+from mirrorfix.inference.peaks import PEAK, add_cell, find_peaks, label
 from mirrorfix.numerics.algebra import chi_square, difference, log_add, ranking
 from mirrorfix.numerics.kernels import Record, inner, kernel
-from mirrorfix.search.cells import GATE
-from mirrorfix.search.peaks import PEAK, add_cell, find_peaks, label
-from mirrorfix.tracking.motion import HYPOTHESIS, correct, freedom, ground_speed, set_gate
+from mirrorfix.tracking.motion import HYPOTHESIS, STATES, correct, set_gate
 
 MAX_HYPOTHESES = 32
-_PRUNE = 13.0  # nats behind the leader
-_MEMORY = 5  # bursts over which the mean at one spot is taken
-_MOST_LOST = 8.0  # the log odds that no hypothesis is right, so that poor bursts can be undone
+_PRUNE = 13.0  # A hypothesis this many nats behind the leader is dropped.
+_MEMORY = 5  # The mean at one spot is taken over this many bursts.
+_MOST_LOST = 8.0  # The log odds that no hypothesis is right stop here, so that they can come back.
+_OUTLIER = 0.001  # A burst is not from where its tag was with this probability (fitted).
+_TWIN = 0.06  # A new peak and a hypothesis within about this many metres are one place.
 
 
 class Step(NamedTuple):
@@ -32,9 +34,9 @@ class Step(NamedTuple):
     lost: float  # the log weight of "no place fits"
     cells: np.ndarray
     anywhere: bool  # whether they cover the whole site
-    seconds: float
     bursts: int  # of the track, this one included
-    change: float  # the share of a list's pulses that are new since the last burst
+    novelty: float  # the share of the burst's misleading echoes that earlier ones did not have
+    newcomer: np.ndarray  # one hypothesis: what is known of a tag's motion when it is first seen
     widest: float  # how far a peak reaches
 
 
@@ -58,13 +60,10 @@ def advance(step: Step, space: Space, parameters: np.ndarray) -> Outcome:
     children = np.zeros(len(tops) + len(parents), HYPOTHESIS)
     for i in range(len(children)):
         children[i].weight, children[i].cell = -math.inf, tops[i] if i < len(tops) else -1
-    novelty = step.change / step.bursts
-    if len(parents):
-        novelty = min(max(ground_speed(parents[0]) * step.seconds / p.decorrelation, novelty), 1.0)
     past, lead = -math.inf, 0.0
     for i in range(len(parents)):
-        fit = _branch(step, i, gates, labels, novelty, space, p, children)
-        past = log_add(past, parents[i].weight - (1 - novelty) * parents[i].fit)
+        fit = _branch(step, i, gates, labels, space, children)
+        past = log_add(past, parents[i].weight - (1 - step.novelty) * parents[i].fit)
         lead = fit if i == 0 else lead
 
     # The tag may have been carried off at any time, to a place in the plan or not.
@@ -73,9 +72,9 @@ def advance(step: Step, space: Space, parameters: np.ndarray) -> Outcome:
     if len(parents):
         for i in range(len(children)):
             children[i].weight -= past
-        lost = min(max(step.lost - past, odds + math.log(p.outlier)), _MOST_LOST)
+        lost = min(max(step.lost - past, odds + math.log(_OUTLIER)), _MOST_LOST)
     if step.anywhere:
-        children = _add_newcomers(step, min(lost - odds, 0.0), space, p, children)
+        children = _add_newcomers(step, min(lost - odds, 0.0), space, children)
     return Outcome(_survivors(children), lost, lead)
 
 
@@ -99,17 +98,15 @@ def _branch(
     number: int,
     gates: np.ndarray,
     labels: np.ndarray,
-    novelty: float,
     space: Space,
-    p: Record,
     children: np.ndarray,
 ) -> float:
     """Share a parent among the peaks and its own forecast. Gives the burst's fit to it."""
     parent, free, count = step.parents[number], free_axes(space), len(children) - len(step.parents)
-    parts, top = np.zeros((2, count), PEAK), 0.0
+    parts, top, novelty = np.zeros((2, count), PEAK), 0.0, step.novelty
     for j in range(len(labels)):
         top = max(top, step.cells[j].fit)
-    evidence = coasting = p.outlier * math.exp(-min(top, 600.0))
+    evidence = coasting = _OUTLIER * math.exp(-min(top, 600.0))
     for motion in range(2):
         gate, chance = gates[2 * number + motion], step.forecasts[2 * number + motion].weight
         for j in range(len(labels)):
@@ -133,7 +130,7 @@ def _branch(
         novelty, 1 / min(step.bursts, _MEMORY), coasting / evidence / 2
     )
     weight = parent.weight - (1 - novelty) * parent.fit + mean - math.log(evidence)
-    spare, gain = np.empty(1, HYPOTHESIS), np.empty((6, 3))
+    spare, gain = np.empty(1, HYPOTHESIS), np.empty((STATES, 3))
     for motion in range(2):
         forecast = step.forecasts[2 * number + motion]
         for k in range(count):
@@ -158,34 +155,32 @@ def _merge(into: Record, child: Record) -> None:
     into.weight = log_add(into.weight, child.weight)
     share = math.exp(child.weight - into.weight)
     into.fit += share * (child.fit - into.fit)
-    for a in range(6):
-        for b in range(6):
+    for a in range(STATES):
+        for b in range(STATES):
             apart = (child.state[a] - into.state[a]) * (child.state[b] - into.state[b])
             change = child.covariance[a, b] - into.covariance[a, b] + (1 - share) * apart
             into.covariance[a, b] += share * change
-    for a in range(6):
+    for a in range(STATES):
         into.state[a] += share * (child.state[a] - into.state[a])
     for a in range(3):
         into.wake[a] += share * (child.wake[a] - into.wake[a])
 
 
 @kernel
-def _add_newcomers(
-    step: Step, prior: float, space: Space, p: Record, children: np.ndarray
-) -> np.ndarray:
+def _add_newcomers(step: Step, prior: float, space: Space, children: np.ndarray) -> np.ndarray:
     """Add the burst's own peaks. One at a known place can raise its weight, never add to it."""
-    peaks = find_peaks(step.cells, space, step.widest)[0]
+    peaks = find_peaks(step.cells, space, step.widest)
     known, made = len(children), len(children)
     children = np.concatenate((children, np.zeros(len(peaks), HYPOTHESIS)))
     gate = np.empty(1, GATE)[0]
     for i in range(len(peaks)):
+        children[made] = step.newcomer[0]
         child, peak = children[made], peaks[i]
         for a in range(3):
             child.state[a] = child.wake[a] = peak.mean[a]
-            child.covariance[a + 3, a + 3] = (p.speed * freedom(a, space, p)) ** 2
             for b in range(3):
                 child.covariance[a, b] = peak.covariance[a, b]
-        set_gate(gate, child, math.sqrt(peak.covariance[0, 0] + (p.speed / 20) ** 2), space)
+        set_gate(gate, child, math.sqrt(peak.covariance[0, 0] + _TWIN**2), space)
         # No later burst that is the same can fit it better, however narrow its forecast grows.
         child.weight, child.cell, child.fit = prior + peak.mass, peak.top, step.cells[peak.top].fit
         twin = -1

@@ -1,19 +1,26 @@
 """How tags move: at a nearly constant velocity, with a sudden turn now and then."""
 
 import math
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from mirrorfix.geometry.space import Space, free_axes
+from mirrorfix.inference.cells import GATE
 from mirrorfix.numerics.algebra import difference, invert
 from mirrorfix.numerics.kernels import Record, inner, kernel, record
-from mirrorfix.search.cells import GATE
 
-_WAKE_S = 1.0  # by which a hypothesis's wake trails it
+ACCELERATION = 0.2  # This spectral density, in m²/s³, is a drift of 0.45 m/s in a second (fitted).
+SPEED = 1.2  # A walker goes at about this many metres a second.
+TURN_RATE = 0.25  # A tag turns suddenly this many times a second (fitted).
+VERTICAL = 0.3  # It moves upwards this much, beside its motion along the floor.
+WAKE_S = 1.0  # A hypothesis's wake trails it by this long.
 
+STATES = 6  # The place comes first, and then the velocity.
 HYPOTHESIS = record(
-    state=("f8", 6),  # place, then velocity
-    covariance=("f8", (6, 6)),
+    state=("f8", STATES),
+    covariance=("f8", (STATES, STATES)),
     wake=("f8", 3),  # its place, smoothed: jitter leaves that behind no more than standing does
     weight="f8",  # a logarithm; it includes the fit
     fit="f8",  # the mean log likelihood ratio of the bursts heard at this spot
@@ -22,47 +29,52 @@ HYPOTHESIS = record(
 )
 
 
-@kernel
-def predict(
-    hypotheses: np.ndarray, seconds: float, space: Space, parameters: np.ndarray
-) -> np.ndarray:
+class Transition(NamedTuple):
+    """The state x becomes F x + u, with noise of covariance Q: first if it turns, then if not."""
+
+    F: np.ndarray
+    u: np.ndarray
+    Q: np.ndarray
+    log_chances: np.ndarray  # of those two
+
+
+class Walker:
+    """The motion model of a tag of which nothing else is known."""
+
+    def __init__(self, is_height_free: bool) -> None:
+        self._freedom = np.diag([1.0, 1.0, VERTICAL**2 * is_height_free])
+        self.newcomer = np.zeros(1, HYPOTHESIS)
+        self.newcomer["covariance"][0, 3:6, 3:6] = SPEED**2 * self._freedom
+        self.transition = lru_cache(maxsize=256)(self._transition)
+
+    def _transition(self, seconds: float) -> Transition:
+        """A burst that comes late steps back in time, and the next one forward again."""
+        t, span = seconds, abs(seconds)
+        step = np.kron([[1, t], [0, 1]], np.eye(3))
+        drift = ACCELERATION * span * np.kron([[t * t / 3, t / 2], [t / 2, 1]], self._freedom)
+        turn, turning = step @ self.newcomer["covariance"][0] @ step.T, TURN_RATE * span
+        turning = min(max(turning, 1e-4), 0.5)
+        chances = np.log([turning, 1 - turning])
+        return Transition(step, np.zeros(STATES), np.array([drift + turn, drift]), chances)
+
+
+def predict(hypotheses: np.ndarray, transition: Transition, seconds: float) -> np.ndarray:
     """Each hypothesis turning, then going straight on. Their weights are those two chances."""
-    forecasts, p = np.empty(2 * len(hypotheses), HYPOTHESIS), parameters[0]
-    turning = min(max(p.turn_rate * seconds, 0.01), 0.5)
-    for i in range(len(forecasts)):
-        forecasts[i] = hypotheses[i // 2]
-        forecast = forecasts[i]
-        state, spread = forecast.state, forecast.covariance
-        forecast.weight = math.log(1 - turning if i % 2 else turning)
-        for a in range(3):
-            forecast.wake[a] -= (state[a] - forecast.wake[a]) * math.expm1(-seconds / _WAKE_S)
-            spread[a + 3, a + 3] += (1 - i % 2) * (p.speed * freedom(a, space, p)) ** 2
-            state[a] += seconds * state[a + 3]
-            for b in range(6):
-                spread[a, b] += seconds * spread[a + 3, b]
-        for a in range(3):
-            for b in range(6):
-                spread[b, a] += seconds * spread[b, a + 3]
-            noise = p.acceleration * freedom(a, space, p) ** 2 * seconds
-            spread[a, a] += noise * seconds**2 / 3
-            spread[a, a + 3] += noise * seconds / 2
-            spread[a + 3, a] += noise * seconds / 2
-            spread[a + 3, a + 3] += noise
-    return forecasts
+    F, u, Q, log_chances = transition  # noqa: N806
+    forecasts = hypotheses.repeat(2).reshape(-1, 2)
+    places, wakes = forecasts["state"][..., :3], forecasts["wake"]
+    forecasts["wake"] = wakes - (places - wakes) * math.expm1(-abs(seconds) / WAKE_S)
+    forecasts["state"] = forecasts["state"] @ F.T + u
+    forecasts["covariance"] = (F @ hypotheses["covariance"] @ F.T)[:, None] + Q
+    forecasts["weight"] = log_chances
+    return forecasts.ravel()
 
 
-@inner
-def freedom(axis: int, space: Space, p: Record) -> float:
-    """Motion along an axis, over that along the floor."""
-    return 1.0 if axis < 2 else p.vertical * (free_axes(space) == 3)
-
-
-@inner
-def ground_speed(hypothesis: Record) -> float:
+def ground_speed(hypothesis: np.void) -> float:
     """How fast it has lately been covering ground, beyond what its own error could feign."""
-    x, y, _ = difference(hypothesis.state, hypothesis.wake)
-    error = hypothesis.covariance[0, 0] + hypothesis.covariance[1, 1]
-    return math.sqrt(max(x * x + y * y - 2 * error, 0.0)) / _WAKE_S
+    x, y = (hypothesis["state"][:2] - hypothesis["wake"][:2]).tolist()
+    error = hypothesis["covariance"][:2, :2].trace()
+    return math.sqrt(max(x * x + y * y - 2 * error, 0.0)) / WAKE_S
 
 
 @inner
@@ -98,13 +110,13 @@ def correct(child: Record, forecast: Record, gate: Record, peak: Record, gain: n
     This is Kalman's update, written for the posterior of the place instead of a measurement.
     """
     moved = difference(peak.mean, gate.mean)
-    for a in range(6):
+    for a in range(STATES):
         for b in range(3):
             gain[a, b] = a == b
             for c in range(3 * (a >= 3)):
                 gain[a, b] += forecast.covariance[a, c] * gate.precision[c, b]
             child.state[a] += gain[a, b] * moved[b]
-    for a in range(6):
+    for a in range(STATES):
         for b in range(a + 1):
             spread = forecast.covariance[a, b] if b >= 3 else 0.0
             for c in range(3):

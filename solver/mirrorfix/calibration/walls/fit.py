@@ -13,7 +13,7 @@ from mirrorfix.calibration.walls.model import Model
 from mirrorfix.calibration.walls.priors import INDEPENDENT_SPOTS
 from mirrorfix.calibration.walls.ringing import find_ringing
 from mirrorfix.channel.parameters import parameters_of
-from mirrorfix.likelihood.hearing import carries_response
+from mirrorfix.measurements.model import carries_response
 from mirrorfix.site import Antenna, Calibration, Site
 
 STAGES = (0.12, 0.07, 0.04, 0.025)  # the tolerances at which walls are sought, in metres

@@ -100,7 +100,7 @@ def _precision(model: Model, information: np.ndarray) -> np.ndarray:
 
 def _widths(model: Model) -> np.ndarray:
     """Of the likelihood's peak in each path's length, roughly."""
-    own = model.links.heard.links["resolution"][model.paths.links] / 4
+    own = model.links.burst.links["resolution"][model.paths.links] / 4
     return np.sqrt(own**2 + model.tolerance**2 * model.paths.arrivals["variance"])
 
 

@@ -4,11 +4,12 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
+from msgspec.structs import replace
 
 from mirrorfix.calibration.survey import Spot, evenly
 from mirrorfix.calibration.walls.priors import INDEPENDENT_SPOTS
 from mirrorfix.channel.parameters import Parameters
-from mirrorfix.likelihood.hearing import Ear
+from mirrorfix.measurements.model import MeasurementModel
 from mirrorfix.messages import DelayVector
 from mirrorfix.site import Site
 from mirrorfix.timing import stated_timings
@@ -37,12 +38,12 @@ class Links:
                     for vector, timing in zip(heard, stated_timings(site, heard), strict=True):
                         clock = f"{first} {timing.clock}" if timing.clock else str(len(vectors))
                         clocks[clock] = place, number, vote / len(chosen)
-                        vectors.append(vector)
+                        vectors.append(replace(vector, range_m=None))
                         timings.append(timing._replace(clock=clock))
         longest = max(site.max_order, 2) * site.diagonal
-        self.heard = Ear(site, parameters, longest).hear(vectors, timings)
-        self.clocks = self.heard.links["clock"]
-        self.stations = self.heard.links["station"]
+        self.burst = MeasurementModel(site, parameters, longest).measure(vectors, timings)
+        self.clocks = self.burst.links["clock"]
+        self.stations = self.burst.links["station"]
         self.places, self.spots, self.weights = (
             np.array(column)[self.clocks] for column in zip(*clocks.values(), strict=True)
         )

@@ -12,8 +12,8 @@ from mirrorfix.calibration.walls.plan import Plan
 from mirrorfix.calibration.walls.scoring import score_links
 from mirrorfix.channel.parameters import Parameters
 from mirrorfix.errors import CalibrationError, SiteError
-from mirrorfix.likelihood.first_arrival import CANDIDATES
-from mirrorfix.likelihood.records import ANCHORS
+from mirrorfix.measurements.first_arrival import CANDIDATES
+from mirrorfix.measurements.records import EARLY_PULSES
 from mirrorfix.site import Site
 
 MOST_WALLS = 150  # that may move: those with the most echoes
@@ -27,7 +27,7 @@ class Model:
         self.links, self._parameters = Links(site, spots, parameters), parameters
         self.tolerance = site.tolerance
         self.gains, self.aims = np.ones(len(site.surfaces) + 2), np.zeros((len(site.stations), 2))
-        self.offsets = np.zeros(self.links.heard.clocks)
+        self.offsets = np.zeros(self.links.burst.clocks)
         self._start(Plan(site, ()))
         if not len(self.paths.arrivals):
             raise CalibrationError(
@@ -67,14 +67,14 @@ class Model:
         """Let each clock's offset take up what its paths' changes share, by these weights."""
         clocks = self.links.clocks[self.paths.links]
         shares = weights / np.bincount(clocks, weights)[clocks]
-        self._drifts = np.zeros((len(self.offsets), len(self.amounts)))
-        np.add.at(self._drifts, clocks, shares[:, None] * self.paths.slopes)
-        self.slopes = self.paths.slopes - self._drifts[clocks]
+        self._offset_jacobian = np.zeros((len(self.offsets), len(self.amounts)))
+        np.add.at(self._offset_jacobian, clocks, shares[:, None] * self.paths.slopes)
+        self.slopes = self.paths.slopes - self._offset_jacobian[clocks]
 
     def move(self, step: np.ndarray) -> None:
         self.amounts = self.amounts + step
         self.stretches += self.paths.slopes @ step
-        self.offsets += self._drifts @ step
+        self.offsets += self._offset_jacobian @ step
 
     def scores(
         self,
@@ -88,7 +88,7 @@ class Model:
         factors = self.factors if factors is None else factors
         return links.weights[chosen] * score_links(
             paths.channel,
-            links.heard,
+            links.burst,
             paths.arrivals,
             paths.starts,
             chosen,
@@ -100,14 +100,16 @@ class Model:
 
     def align(self) -> None:
         """Try each early path as each early pulse, and keep every clock's best offset."""
-        links, starts, clocks = self.links.heard.links, self.paths.starts, self.links.clocks
+        links, starts, clocks = self.links.burst.links, self.paths.starts, self.links.clocks
         lengths = self.paths.arrivals["length"] + self.stretches
         sizes, trials = np.bincount(clocks), [self.offsets]
-        for member, path, pulse in product(range(sizes.max()), range(CANDIDATES), range(ANCHORS)):
+        for member, path, pulse in product(
+            range(sizes.max()), range(CANDIDATES), range(EARLY_PULSES)
+        ):
             if path == 0 or pulse == 0:
                 own = np.cumsum(sizes) - 1 - member % sizes
                 early = lengths[np.minimum(starts[own] + path, starts[own + 1] - 1)]
-                trials.append(early - links["anchors"][own, pulse] - links["lag"][own])
+                trials.append(early - links["early_pulses"][own, pulse] - links["lag"][own])
         self.choose_offsets(np.array(trials))
 
     def choose_offsets(self, trials: np.ndarray) -> None:

@@ -16,7 +16,7 @@ from scipy.sparse.csgraph import connected_components
 
 from mirrorfix.calibration.walls.priors import CABLE, LEVEL, SHIFT, STATION, TURN
 from mirrorfix.messages import Point
-from mirrorfix.site import Outline, Site
+from mirrorfix.site import Frame, Outline, Site
 from mirrorfix.site.checks import ON_WALL
 
 _STEEPEST_TURN = 0.1  # of a face's length
@@ -117,6 +117,7 @@ class Plan:
             ),
             height=height,
             tag_height=tag_height,
+            frames={name: _raised(frame, floor) for name, frame in site.frames.items()},
             stations=tuple(stations),
         )
 
@@ -199,6 +200,12 @@ def indoors(area: shapely.Geometry, point: Point, slack: float) -> Point:
     if area.distance(spot) <= slack or (inner := area.buffer(-_CLEARANCE)).is_empty:
         return point
     return _rounded((0.0, 0.0), shapely.shortest_line(inner, spot).coords[0])
+
+
+def _raised(frame: Frame, floor: float) -> Frame:
+    """Heights now count from a floor that is so far above the drawn one."""
+    x, y, z = (*frame.origin, 0.0)[:3]
+    return Frame((x, y, round(z + floor, 3)), frame.yaw_deg) if floor else frame
 
 
 def _rounded(point: Iterable[float], step: Iterable[float]) -> Point:

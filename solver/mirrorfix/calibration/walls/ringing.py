@@ -10,7 +10,7 @@ import numpy as np
 
 from mirrorfix.calibration.survey import MOST_SPOTS, Spot, evenly
 from mirrorfix.channel.parameters import Parameters
-from mirrorfix.likelihood.hearing import carries_response
+from mirrorfix.measurements.model import carries_response
 from mirrorfix.messages import DelayVector
 from mirrorfix.site import Ring
 

@@ -3,15 +3,15 @@
 import numpy as np
 
 from mirrorfix.channel.paths import Channel, set_gain
-from mirrorfix.likelihood.joint import Problem, score_arrivals, score_echoes
-from mirrorfix.likelihood.records import Heard, make_work
+from mirrorfix.measurements.joint import Problem, score_arrivals, score_echoes
+from mirrorfix.measurements.records import Measurements, make_work
 from mirrorfix.numerics.kernels import kernel
 
 
 @kernel
 def score_links(
     channel: Channel,
-    heard: Heard,
+    burst: Measurements,
     arrivals: np.ndarray,
     starts: np.ndarray,
     chosen: np.ndarray,
@@ -25,7 +25,7 @@ def score_links(
     The arrivals were predicted for a tolerance of 1. They are longer by `stretches`, and stronger
     by `factors`; a factor of 0 takes a path away.
     """
-    problem, scores = Problem(channel, heard, make_work(heard)), np.empty(len(chosen))
+    problem, scores = Problem(channel, burst, make_work(burst)), np.empty(len(chosen))
     paths = problem.work.arrivals
     for i, number in enumerate(chosen):
         count: int = np.int64(0)  # type: ignore[assignment]  # a literal would compile twice
@@ -39,7 +39,7 @@ def score_links(
                 paths[slot].length, count = length, count + 1
                 paths[slot].variance *= tolerance * tolerance
                 set_gain(channel, paths[slot], arrivals[k].gain * factors[k])
-        link = heard.links[number]
+        link = burst.links[number]
         offset = offsets[link.clock] + link.lag
         scores[i] = score_arrivals(problem, number, count, offset, 0.0)[0]
         scores[i] += score_echoes(problem, number, count, offset, 0.0)

@@ -1,0 +1,1 @@
+"""One burst to a posterior over places. This is the only search."""

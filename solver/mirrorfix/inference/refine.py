@@ -1,0 +1,185 @@
+"""The fine stage: halve the likeliest cells again and again, until they resolve the posterior.
+
+A cell is scored with every path blurred to its size, so that a narrow peak still draws its cell.
+What is left is a quadrature of the likelihood, which follows ridges and stops at walls.
+"""
+
+import math
+
+import numpy as np
+
+from mirrorfix.channel.paths import Channel
+from mirrorfix.geometry.space import Space, free_axes, on_floor
+from mirrorfix.inference.cells import CELL, Cells, Prior, log_density
+from mirrorfix.measurements import survey_map
+from mirrorfix.measurements.joint import OFFSET, Problem, evaluate
+from mirrorfix.measurements.records import Measurements, make_work
+from mirrorfix.numerics.algebra import difference, norm, ranking, zero
+from mirrorfix.numerics.kernels import helper, inlined, inner, kernel
+
+BLUR = 12**-0.5  # Across a cell, a path's length has a deviation of this many cells.
+_LEVELS = 9
+_LAG = 10.0  # A cell more than this many nats behind the best stays whole.
+# A peak is resolved once its best cell has under this share of its neighbourhood, in 2-D and 3-D.
+_RESOLVED = (0.3, 0.2)
+_FEWEST = 8  # At least this many cells may be halved at any level.
+# Where first arrivals check one another, less will do. The scan ranks so well that the seeds are
+# given up once so many in a row, or this share of them, have lagged.
+_PATIENCE, _PATIENT_SHARE = 5, 0.06
+_CHECKED = 0.6  # This share of the lag is then enough.
+# A cell of fewer taps than this inherits its score of the echoes, which are far coarser. The second
+# holds near a track; elsewhere the echoes' detail is still a check on the first arrivals.
+_SAME_ECHOES, _SAME_ON_TRACK = 0.125, 0.3
+_FILLED, _FILLINGS = 3, 3  # So many best cells get their missing neighbours, so many times.
+
+
+@kernel
+def refine(
+    channel: Channel, space: Space, burst: Measurements, prior: Prior, seeds: Cells, width: int
+) -> Cells:
+    """Cells that do not overlap. At most `width` are halved at first, and ever fewer after that."""
+    problem, free = Problem(channel, burst, make_work(burst)), free_axes(space)
+    spare = 2 * free * _FILLED * _FILLINGS
+    room = len(seeds.cells) + (4 * width + _LEVELS * _FEWEST) * 2**free + _LEVELS * spare
+    found = Cells(np.empty(room, CELL), np.empty((room, burst.clocks), OFFSET))
+    first, end = zero(), _sow(problem, prior, seeds, found)
+    for level in range(_LEVELS if end else 0):
+        order, count = _by_rank(found, first, end), end
+        for _ in range(_FILLINGS):
+            for i in order[:_FILLED]:
+                if found.cells[i].rank > found.cells[order[0]].rank - _LAG / 3:
+                    end = _fill(problem, space, prior, found, i, first, end)
+            if end == count:
+                break
+            order, count = _by_rank(found, first, end), end
+        if level == _LEVELS - 1 or _share(found, order[0], first, end) < _RESOLVED[free - 2]:
+            break
+        lag = _LAG * (_CHECKED if burst.redundancy > 0 else 1.0)
+        # Once cells inherit their echoes, no peak can hide in them any more.
+        lag /= 1 + _inherits(burst, prior, found.cells[order[0]].size / 2)
+        first, least = end, found.cells[order[0]].rank - lag
+        for i in order[: max(int(width * 0.7**level), _FEWEST)]:
+            if found.cells[i].rank > least:
+                end = _halve(problem, space, prior, found, i, end)
+        if end == first:
+            break
+    kept = np.flatnonzero(found.cells[:end]["fit"] > -math.inf)
+    return Cells(found.cells[kept], found.offsets[kept])
+
+
+@inner
+def _sow(problem: Problem, prior: Prior, seeds: Cells, found: Cells) -> int:
+    """Score the seeds, best first. Gives how many."""
+    count, best, lagged = len(seeds.cells), -math.inf, 0
+    patience = max(_PATIENCE, _PATIENT_SHARE * count) if problem.burst.redundancy > 0 else count
+    for i in range(count):
+        found.cells[i] = seeds.cells[i]
+        for clock in range(problem.burst.clocks):
+            found.offsets[i, clock] = seeds.offsets[i, clock]
+        _score(problem, prior, found, i, math.nan)
+        best = max(best, found.cells[i].rank)
+        lagged = lagged + 1 if found.cells[i].rank < best - _LAG else 0
+        if lagged >= patience:
+            return i + 1
+    return count
+
+
+@helper
+def _by_rank(found: Cells, first: int, end: int) -> np.ndarray:
+    ranks = np.empty(end - first)
+    for i in range(len(ranks)):
+        ranks[i] = found.cells[first + i].rank
+    return ranking(ranks) + first
+
+
+@inlined
+def _score(problem: Problem, prior: Prior, found: Cells, i: int, echoes: float) -> None:
+    """`echoes` is NaN, unless the cell inherits them."""
+    cell, is_own = found.cells[i], math.isnan(echoes)
+    fit, own = evaluate(problem, cell.place, found.offsets[i], BLUR * cell.size, is_own)
+    cell.echoes = own if is_own else echoes
+    cell.fit = fit + cell.echoes + survey_map.read(problem.burst.raster, cell.place, cell.size)
+    cell.rank = cell.fit + log_density(prior, cell.place)
+
+
+@inner
+def _inherits(burst: Measurements, prior: Prior, size: float) -> bool:
+    taps = _SAME_ON_TRACK if prior.floor == -math.inf else _SAME_ECHOES
+    return burst.redundancy > 0 and size < taps * burst.resolution
+
+
+@inner
+def _add(
+    problem: Problem,
+    space: Space,
+    prior: Prior,
+    found: Cells,
+    source: int,
+    by: tuple[float, float, float],
+    size: float,
+    end: int,
+) -> int:
+    """Score a cell so far from another, if a tag can be there. Gives the new number of cells."""
+    old, new = found.cells[source], found.cells[end]
+    new.size, new.at_edge = size, old.at_edge
+    for axis in range(3):
+        new.place[axis] = old.place[axis] + by[axis]
+    if not space.lowest <= new.place[2] <= space.highest:
+        return end
+    if new.at_edge and not on_floor(space, new.place[0], new.place[1]):
+        return end
+    for clock in range(problem.burst.clocks):
+        offset = found.offsets[source, clock]
+        followed = offset.jacobian[0] * by[0] + offset.jacobian[1] * by[1]
+        found.offsets[end, clock].value = offset.value + followed + offset.jacobian[2] * by[2]
+    _score(
+        problem,
+        prior,
+        found,
+        end,
+        old.echoes if _inherits(problem.burst, prior, size) else math.nan,
+    )
+    return end + 1
+
+
+@inner
+def _halve(problem: Problem, space: Space, prior: Prior, found: Cells, i: int, end: int) -> int:
+    """Put a cell's parts in its place."""
+    size, free, before = found.cells[i].size / 2, free_axes(space), end
+    for part in range(2**free):
+        rise = size * (part // 4 - 0.5) * (free == 3)
+        by = (size * (part % 2 - 0.5), size * (part // 2 % 2 - 0.5), rise)
+        end = _add(problem, space, prior, found, i, by, size, end)
+    if end > before:
+        found.cells[i].fit = -math.inf
+    return end
+
+
+@inner
+def _fill(
+    problem: Problem, space: Space, prior: Prior, found: Cells, i: int, first: int, end: int
+) -> int:
+    """Add the neighbours that a cell lacks on its level, since its peak may lie beyond it."""
+    size, present = found.cells[i].size, 0
+    for j in range(first, end):
+        away = difference(found.cells[j].place, found.cells[i].place)
+        if 0 < norm(away) < 1.2 * size:
+            for axis in range(3):
+                if abs(away[axis]) > 0.6 * size:
+                    present |= 1 << (2 * axis + (away[axis] > 0))
+    for side in range(2 * free_axes(space)):
+        if not present >> side & 1:
+            step, axis = size * (2 * (side % 2) - 1), side // 2
+            by = (step * (axis == 0), step * (axis == 1), step * (axis == 2))
+            end = _add(problem, space, prior, found, i, by, size, end)
+    return end
+
+
+@inner
+def _share(found: Cells, i: int, first: int, end: int) -> float:
+    """Of a cell in the posterior of those that touch it."""
+    own, total = found.cells[i], 0.0
+    for j in range(first, end):
+        if norm(difference(found.cells[j].place, own.place)) < 1.8 * own.size:
+            total += math.exp(found.cells[j].rank - own.rank)
+    return 1 / total

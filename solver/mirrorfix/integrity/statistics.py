@@ -1,0 +1,176 @@
+"""The named statistics of a fix, from its burst and from its track's past.
+
+Each is defined so that more of it is better. `docs/method.md` has their equations.
+"""
+
+import math
+from collections import deque
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from mirrorfix.integrity.observation import Observation
+from mirrorfix.messages import Point
+from mirrorfix.site.learnt import Confidence
+
+_RECENT = 5  # A recent mean is of about this many bursts.
+_LOOKS = 30.0  # A track's mean is of about this many independent looks, or 9 m of walking.
+_AT_REST = 0.03  # A burst of a still tag is worth this much of a look, as the people about move.
+_LEAST_NATS, _MOST_NATS = -5.0, 15.0  # One burst's evidence is cut to this span.
+_MOST_ODDS = 9.0  # The posterior's log odds are cut here, as its pruning leaves no more.
+_FASTEST = 3.0  # No walker's fixes lie more metres apart than this in a second.
+_JUMPS, _JUMPS_S = 3, 5.0  # So many jumps within so many seconds are of several devices.
+_SETTLING = 20  # After so many bursts a track's verdict on a bare room counts in full.
+_LEAST_AGREEMENT = 0.55  # A room has changed when its map's fit falls to this share of the usual.
+
+
+class Place(NamedTuple):
+    """Whether the fix is at the right place, if the site file is right."""
+
+    lead: float  # the log odds of the posterior's mass within the radius
+    recent_lead: float
+    unbroken: float  # the log of one more than the looks since the fix last jumped
+    precision: float  # the log of the radius over the ellipse's longest deviation
+    recent_evidence: float
+    recent_echoes: float
+    coverage: float  # the nats that a survey's map promises here
+    agreement: float  # the share of its usual fit that the map has lately had
+    motion: float  # the share of a look that each recent burst has been worth
+    checks: float
+    bareness: float
+    measured: float  # 0, or -1 if the place is a forecast
+
+
+class Site(NamedTuple):
+    """Whether the site file, and its survey, are of this room.
+
+    Means over the track are multiplied by the root of its looks, as in a test of significance.
+    """
+
+    explained: float  # the log odds that some place fits, by the likelihoods alone
+    mean_evidence: float
+    evidence: float
+    echoes: float
+    agreement: float
+    # These three are negative: they are what another room's echoes would score as well.
+    looks: float
+    links: float
+    sharpness: float
+
+
+class Statistics(NamedTuple):
+    place: Place
+    site: Site
+
+
+@dataclass(slots=True)
+class TrackScore:
+    """What a track's past says of its fix, its room and its tag."""
+
+    bursts: int = 0
+    looks: float = 0.0
+    unbroken: float = 0.0
+    bare: float = 0.0
+    recent: np.ndarray = field(default_factory=lambda: np.zeros(6))
+    whole: np.ndarray = field(default_factory=lambda: np.zeros(4))
+    by_station: dict[int, np.ndarray] = field(default_factory=dict)  # the map's fit, and its due
+    last: tuple[float, Point] | None = None  # the time and place of the last fix
+    sure: tuple[float, Point] | None = None  # and of the last that was `ok`
+    jumps: deque[float] = field(default_factory=lambda: deque(maxlen=_JUMPS))  # their times
+
+    def add(self, seen: Observation, time: float, place: Point, usual: float) -> Statistics:
+        """`usual` is the map's fit over its due, as the survey's left-out bursts had it."""
+        self.bursts += 1
+        look = (1.0 if self.bursts == 1 else seen.novelty) + _AT_REST
+        self.looks = min(self.looks + look, _LOOKS)
+        has_jumped = _is_too_far(self.last, time, place, seen.radius, _FASTEST / 2)
+        self.unbroken, self.last = 0.0 if has_jumped else self.unbroken + look, (time, place)
+        self.bare += (
+            (seen.bare - self.bare) / min(self.bursts, 5 * _SETTLING) * (not seen.is_forecast)
+        )
+        for station, pair in seen.agreement.items():
+            self.by_station[station] = self.by_station.get(station, 0) * (
+                1 - 1 / _LOOKS
+            ) + np.array(pair)
+
+        lead = _log_odds(seen.mass)
+        evidence, echoes = (
+            min(max(x, _LEAST_NATS), _MOST_NATS) for x in (seen.evidence, seen.echoes)
+        )
+        fit, due = (sum(pair[i] for pair in seen.agreement.values()) for i in (0, 1))
+        fit, motion = max(fit, _LEAST_NATS), seen.novelty * (self.bursts > 1)
+        self.recent += (np.array([lead, evidence, echoes, fit, due, motion]) - self.recent) / min(
+            self.bursts, _RECENT
+        )
+        self.whole += (np.array([evidence, echoes, fit, due]) - self.whole) * look / self.looks
+        recent, whole, root = self.recent.tolist(), self.whole.tolist(), math.sqrt(self.looks)
+        (xx, xy, _), (_, yy, _), (_, _, zz) = seen.covariance.tolist()
+        widest = (xx + yy) / 2 + math.hypot((xx - yy) / 2, xy) + zz
+        bareness = min(max(self.bare, -3.0), 2.0) if seen.cells else 0.0
+        return Statistics(
+            Place(
+                lead,
+                recent[0],
+                math.log1p(min(self.unbroken, _LOOKS)),
+                min(math.log(seen.radius / math.sqrt(widest)), 3.0),
+                recent[1],
+                recent[2],
+                min(due, 8.0),
+                _agreement(recent[3], recent[4], usual),
+                recent[5],
+                min(seen.checks, 4.0),
+                bareness,
+                -1.0 * seen.is_forecast,
+            ),
+            Site(
+                -_log_odds(seen.unexplained),
+                whole[0],
+                root * whole[0],
+                root * whole[1],
+                root * _agreement(whole[2], whole[3], usual),
+                -root,
+                -root * min(seen.links, 4.0),
+                -root * seen.cells / 30 / (1 + math.exp(-2 * bareness)),
+            ),
+        )
+
+    def bare_odds(self, prior: float) -> float:
+        """The log odds that the room is bare, from those before anything was heard."""
+        weight = min(self.bursts / _SETTLING, 1.0)
+        return min(max((1 - weight) * prior + weight * 5 * self.bare, -5.0), 5.0)
+
+    def changed(self, usual: Confidence) -> list[int]:
+        """The stations that have lately heard far less of the learnt echoes than is usual."""
+        least = _LEAST_AGREEMENT * usual.agreement
+        return [
+            i for i, (fit, due) in self.by_station.items() if fit + 3 * math.sqrt(due) < least * due
+        ]
+
+    def has_jumped(self, time: float, place: Point, radius: float) -> bool:
+        """Note a sure fix. Whether no tag could have come there from the last one."""
+        if jumped := _is_too_far(self.sure, time, place, 2 * radius, _FASTEST):
+            self.jumps.append(time)
+        self.sure = time, place
+        return jumped
+
+    def is_shared(self, time: float) -> bool:
+        """Whether several devices seem to send as this tag."""
+        return len(self.jumps) == _JUMPS and abs(time - self.jumps[0]) < _JUMPS_S
+
+
+def _is_too_far(
+    before: tuple[float, Point] | None, time: float, place: Point, slack: float, speed: float
+) -> bool:
+    return before is not None and math.dist(place, before[1]) > slack + speed * abs(
+        time - before[0]
+    )
+
+
+def _log_odds(chance: float) -> float:
+    return min(max(math.log((chance + 1e-300) / (1 - chance + 1e-300)), -_MOST_ODDS), _MOST_ODDS)
+
+
+def _agreement(fit: float, due: float, usual: float) -> float:
+    """Half a nat more is due, so that unsurveyed ground agrees with nothing."""
+    return min(fit / (due + 0.5) / usual, 1.2)

@@ -1,0 +1,249 @@
+"""The one estimator of some stations' biases, positions and noise, from the tags that they hear.
+
+It keeps two states. In `held`, what is stated is right but for what real radios do. In `freed`, it
+is plainly wrong. The second counts only for tags whose own later bursts it explains far better.
+"""
+
+import math
+from collections import OrderedDict, deque
+from collections.abc import Iterator, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from msgspec.structs import replace
+
+from mirrorfix.inference.search import Posterior, Search
+from mirrorfix.learning.adjustment import NEAR, WIDE, Adjustment, Layout, Solution
+from mirrorfix.learning.sightings import (
+    Place,
+    Sighting,
+    has_moved,
+    likeliest_place,
+    sight,
+)
+from mirrorfix.learning.state import Cases, State
+from mirrorfix.learning.support import LAPSE_S, Support
+from mirrorfix.messages import DelayVector
+from mirrorfix.timing import Arrivals, Timing
+
+_KEPT = 150  # The fit is of this many of the latest sightings.
+_YOUNG = 40  # Until it has this many, it takes them as often as it may.
+_SPACING_S, _SETTLED_SPACING_S = 0.08, 0.6  # This long lies between two, however many tags send.
+_STILL_S = 2.0  # A tag that has not moved is looked at again after this long.
+_BY_ECHOES, _ECHOES_EVERY = 10, 10  # Echoes alone place so many at first, and then one in so many.
+_SINCE_CHANGE = 8  # Once a tag contradicts the state, only so many sightings are taken to be since.
+_SUSPECT = 4.0  # The free fit must be this many nats better before it is tried on the bursts.
+_MOST_TAGS = 1000
+
+
+class _Kept(NamedTuple):
+    tag: str
+    time: float
+    sighting: Sighting
+
+
+class Estimator:
+    """`members` are the stations' numbers, and `unknown` marks those with no stated bias.
+
+    Their `arrivals` share a clock; or, if it `is_absolute`, they are times of flight by ranging.
+    """
+
+    def __init__(
+        self, search: Search, members: Sequence[int], unknown: np.ndarray, is_absolute: bool = False
+    ) -> None:
+        self.columns = {station: column for column, station in enumerate(members)}
+        self.use(search)
+        self._cases, self._is_absolute = Cases(unknown, is_absolute), is_absolute
+        self._kept: deque[_Kept] = deque()
+        self._last: OrderedDict[str, tuple[float, np.ndarray]] = OrderedDict()
+        self._kept_at, self._count, self._unfitted, self._usual = math.inf, 0, 0, 0.0
+        self._rng = np.random.default_rng(0)
+        self.support = Support()
+        self.held: State | None = None
+        self.freed: State | None = None
+
+    def use(self, search: Search) -> None:
+        """Place bursts with this search from now on."""
+        self._search, self._metres_per_ns = search, search.site.speed * 1e-9
+
+    def forget(self, columns: np.ndarray | slice) -> None:
+        """These stations' biases have changed, by any amount."""
+        self._cases.unknown[columns] = True
+        self._kept.clear()
+        self.support, self.held, self.freed, self._count = Support(), None, None, 0
+
+    def state(self, tag: str) -> State | None:
+        """What holds for a tag. None if its bursts fit no biases that have been found."""
+        return self.freed if self.support.convinces(tag) else self.held
+
+    def corrected(self, arrivals: Arrivals, state: State | None) -> Arrivals:
+        """Less their biases, and less those whose bias is not known."""
+        if state is None:
+            return {}
+        biases, sigmas = ((each / self._metres_per_ns).tolist() for each in state[:2])
+        return {
+            i: (at - biases[column], variance + sigmas[column] ** 2)
+            for i, (at, variance) in arrivals.items()
+            if sigmas[column := self.columns[i]] < math.inf
+        }
+
+    def watch(self, heard: Mapping[int, DelayVector], arrivals: Arrivals) -> None:
+        """Take in a burst in service, where it must not hold the fixes up."""
+        vector = heard[next(iter(arrivals))]
+        if self.held is None:
+            self._usual = self._search.model.usual_scatter(vector)
+            self.refit()
+        is_young = self._count < _YOUNG or self.freed is not None or self.support.is_mounting
+        spacing = self._search.cost * (_SPACING_S if is_young else _SETTLED_SPACING_S)
+        if 0 < abs(vector.time - self._kept_at) < spacing or not self._is_news(vector, arrivals):
+            return
+        self._kept_at, was_refuted = vector.time, self.support.is_convincing
+        self.support.lapse(vector.time)
+        while self._kept and (
+            len(self._kept) >= _KEPT or abs(vector.time - self._kept[0].time) > LAPSE_S
+        ):
+            self._kept.popleft()
+            self._unfitted += len(self._kept) < _KEPT - 1
+        self.add(heard, arrivals)
+        if self.support.is_convincing and not (was_refuted or self.freed):
+            self._kept = deque(list(self._kept)[-_SINCE_CHANGE:])
+        if self._unfitted > len(self._kept) / 6:
+            self.refit()
+
+    def add(
+        self, heard: Mapping[int, DelayVector], arrivals: Arrivals, known: Place | None = None
+    ) -> None:
+        """Place a burst as well as can be, and keep it. Notes which state explains it better."""
+        vectors = [replace(heard[i], range_m=None) for i in arrivals]
+        tag, time, start = vectors[0].tag, vectors[0].time, known
+        self._usual = self._search.model.usual_scatter(vectors[0])
+        pseudoranges, variances = self._rows(arrivals)
+        if known is None:
+            held = self._locate(heard, arrivals, self.held)
+            freed = self._locate(heard, arrivals, self.freed)
+            is_placed = (
+                held and held.evidence > 0 and held.burst.checks > self._search.site.free_axes
+            )
+            is_due = self._count < _BY_ECHOES or self._count % _ECHOES_EVERY == 0
+            is_wanted = is_due or not is_placed or self.support.is_mounting
+            is_wanted |= self._count < _KEPT and bool(self._cases.unknown.any())
+            alone = None
+            if is_wanted and any(len(vector.delays_ns) > 1 for vector in vectors):
+                alone = self._search.locate(
+                    self._search.model.measure(vectors, [Timing()] * len(vectors))
+                )
+                known = likeliest_place(alone)
+            if held:
+                rival = max(each.evidence if each else 0.0 for each in (freed, alone))
+                self.support.add(tag, time, pseudoranges, held.evidence, rival)
+            found = [each for each in (held, freed, alone) if each]
+            best = max(found, key=lambda each: each.evidence, default=None)
+            start = likeliest_place(best) if best else None
+            if start is None and alone:
+                self._count += 1
+                return  # Its echoes are of some other room.
+        columns = [self.columns[i] for i in arrivals]
+        sighting = sight(
+            self._search, vectors, columns, pseudoranges, variances, start, known, self._is_absolute
+        )
+        self._kept.append(_Kept(tag, time, sighting))
+        self._count, self._unfitted = self._count + 1, self._unfitted + 1
+
+    def clear(self) -> None:
+        """Drop the sightings and keep the state, under which they can then be placed better."""
+        self._kept.clear()
+        self._count = 0
+
+    def refit(self, starts: int = 1) -> list[Solution]:
+        """Fit both states anew. Gives the free fits, best first, from so many random starts."""
+        cases, self._unfitted = self._cases, 0
+        count = len(cases.unknown)
+        if not self._kept:
+            size, late = 3 * count + 1, self._search.parameters.late
+            nothing = np.zeros(size), np.zeros((size, size)), np.zeros(size), 0.0
+            self.held = cases.held(Solution(*nothing, self._usual, late, np.zeros(count)))
+            self.freed = None
+            return []
+        tags, _, sightings = zip(*self._kept, strict=True)
+        adjustment = Adjustment(self._layout(), sightings, tags, self._usual)
+        free = [
+            adjustment.fit(biases, cases.precision(is_free=True), widths)
+            for biases, widths in self._starts(adjustment, starts)
+        ]
+        free.sort(key=lambda fit: -fit.score)
+        biases = free[0].unknowns[:count]
+        if not (cases.unknown.all() or self._is_absolute):
+            biases = biases - np.median(biases[~cases.unknown])
+        held = free[0]
+        if not cases.unknown.all():
+            held = adjustment.fit(biases * cases.unknown, cases.precision(is_free=False), NEAR)
+        self.held, self.freed = cases.held(held), None
+        if free[0].score > held.score + _SUSPECT and (freed := cases.freed(free[0])).wrong.any():
+            self.freed = freed
+        return free
+
+    def _starts(
+        self, adjustment: Adjustment, count: int
+    ) -> Iterator[tuple[np.ndarray, Sequence[float]]]:
+        """The last state; and if anything is in doubt, guesses that differ by metres."""
+        state, cases = self.freed or self.held, self._cases
+        is_open = state is None or not np.isfinite(state.sigmas).all()
+        if state:
+            yield state.biases, NEAR if not is_open else WIDE[-7:]
+        if is_open or cases.unknown.any() or self.support.is_mounting:
+            guess, spread = adjustment.guess(), self._search.site.diagonal / 8
+            yield guess, WIDE
+            for _ in range(count - 1):
+                yield self._rng.normal(guess, spread), WIDE
+
+    def _is_news(self, vector: DelayVector, arrivals: Arrivals) -> bool:
+        pseudoranges = self._rows(arrivals)[0]
+        then, before = self._last.get(vector.tag, (math.inf, None))
+        if abs(vector.time - then) < _STILL_S and not has_moved(
+            pseudoranges, before, self._is_absolute
+        ):
+            return False
+        self._last.pop(vector.tag, None)
+        self._last[vector.tag] = vector.time, pseudoranges
+        if len(self._last) > _MOST_TAGS:
+            self._last.popitem(last=False)
+        return True
+
+    def _rows(self, arrivals: Arrivals) -> tuple[np.ndarray, np.ndarray]:
+        """The pseudoranges and their variances, by column."""
+        rows = np.full((2, len(self.columns)), [[np.nan], [0.0]])
+        rows[:, [self.columns[i] for i in arrivals]] = np.transpose(list(arrivals.values()))
+        return rows[0] * self._metres_per_ns, rows[1] * self._metres_per_ns**2
+
+    def _locate(
+        self, heard: Mapping[int, DelayVector], arrivals: Arrivals, state: State | None
+    ) -> Posterior | None:
+        """The burst's posterior under a state, unless that makes nothing of its arrivals."""
+        usable = self.corrected(arrivals, state)
+        if state is None or len(usable) < 2 - self._is_absolute:
+            return None
+        vectors, timings = [], []
+        for i in arrivals:
+            ranged = self._is_absolute and i in usable
+            vectors.append(heard[i] if ranged else replace(heard[i], range_m=None))
+            correction, timing = state.correction(self.columns[i], ranged), Timing()
+            if ranged:
+                timing = Timing(of_range=correction)
+            elif i in usable:
+                at, variance = usable[i]
+                timing = Timing("shared", at, math.sqrt(variance), of_arrival=correction)
+            timings.append(timing)
+        burst = self._search.model.measure(vectors, timings)
+        # A map must count in full, as it does on own clocks, for the evidence to be comparable.
+        return self._search.locate(burst._replace(redundancy=0.0) if self._search.maps else burst)
+
+    def _layout(self) -> Layout:
+        site, space = self._search.site, self._search.space
+        west, south, east, north = site.floor_area.bounds
+        return Layout(
+            np.array([(*site.stations[i].position, 0.0)[:3] for i in self.columns]),
+            np.array([(west, south, space.lowest), (east, north, space.highest)]),
+            site.tolerance,
+            self._is_absolute,
+            self._search.parameters,
+        )

@@ -1,1 +1,0 @@
-"""How likely a burst is from a place: a list of delays or a response, with offsets by clock."""

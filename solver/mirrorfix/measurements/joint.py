@@ -1,0 +1,126 @@
+"""The likelihood of a whole burst at one place. Here the links meet, and share their offsets."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mirrorfix.channel.paths import Channel, predict
+from mirrorfix.measurements import delay_list, first_arrival, response, two_way
+from mirrorfix.measurements.records import DELAY_LIST, RANGE, RESPONSE, Measurements, Work
+from mirrorfix.numerics.algebra import log_add, zero
+from mirrorfix.numerics.kernels import Record, inlined, inner, record
+
+# A clock's offset at one place, and the Jacobian by which its best value follows the place.
+OFFSET = record(value="f8", jacobian=("f8", 3))
+_MOST_GAIN = 2.0  # nats; what a step to the best offset would gain is believed only if it is short
+
+
+class Problem(NamedTuple):
+    """All that is fixed while one burst is searched."""
+
+    channel: Channel
+    burst: Measurements
+    work: Work
+
+
+@inlined
+def score_link(
+    problem: Problem, number: int, place: np.ndarray, offset: float, blur: float
+) -> tuple[float, int]:
+    """One link's log likelihood ratio per metre of its offset, and the number of its paths.
+
+    Leaves those in the work space, with their terms. `score_echoes` gives the rest of the ratio.
+    """
+    work, link = problem.work, problem.burst.links[number]
+    count = predict(problem.channel, link.station, place, work.rays, work.arrivals)
+    for k in range(min(count, first_arrival.CANDIDATES)):
+        path = work.arrivals[k]
+        path.length += link.walls * path.guessed
+        for axis in range(3 * (path.order == 0)):  # An echo's plan is less sure than the shift.
+            path.length -= link.shift[axis] * path.slope[axis]
+    return score_arrivals(problem, number, count, offset, blur)
+
+
+@inlined
+def score_arrivals(
+    problem: Problem, number: int, count: int, offset: float, blur: float
+) -> tuple[float, int]:
+    """The same, of the paths that are in the work space already."""
+    burst, work, p = problem.burst, problem.work, problem.channel.parameters[0]
+    link = burst.links[number]
+    if count == 0:  # it was heard all the same, by some way that the plan lacks
+        return math.log(p.stray / (p.late_scale + link.resolution)), 0
+    for k in range(count):
+        work.terms[k].gradient, work.terms[k].information, work.terms[k].pulse = 0.0, 0.0, -1
+    if link.kind == DELAY_LIST:
+        fit = delay_list.score(burst, number, count, offset, blur, p, work)
+        # Among other links, its later pulses may be another burst's, or of no path in the plan.
+        if len(burst.links) == 1 or fit > math.log(p.stray) + 2:
+            return fit, count
+        for k in range(count):
+            work.terms[k].gradient, work.terms[k].information, work.terms[k].pulse = 0.0, 0.0, -1
+        first = math.log(p.stray * first_arrival.score(link, count, offset, blur, p, work))
+        return log_add(fit, first), count
+    return math.log(first_arrival.score(link, count, offset, blur, p, work)), count
+
+
+@inlined
+def score_echoes(problem: Problem, number: int, count: int, offset: float, blur: float) -> float:
+    """The part of a response's ratio that follows its first arrival."""
+    link, p = problem.burst.links[number], problem.channel.parameters[0]
+    if link.kind != RESPONSE or count == 0:
+        return 0.0
+    echoes = response.score(problem.burst, number, count, offset, blur, p, problem.work)
+    return link.weight * log_add(link.exponent * echoes, math.log(p.stray))
+
+
+@inner
+def evaluate(
+    problem: Problem, place: np.ndarray, offsets: np.ndarray, blur: float, with_echoes: bool
+) -> tuple[float, float]:
+    """The log likelihood ratio of the burst over "no place fits", in two parts to be added.
+
+    The second is that of the responses' echoes, if it is wanted. `blur` widens every path.
+    Each clock's offset is integrated out by Laplace's method, and is left at its best value.
+    """
+    links, arrivals, terms = problem.burst.links, problem.work.arrivals, problem.work.terms
+    total, echoes, number, seen = 0.0, 0.0, zero(), False
+    for clock in range(len(offsets)):
+        offset, own, gradient, information = offsets[clock], 0.0, 0.0, 0.0
+        offset.jacobian[:] = 0.0
+        while number < len(links) and links[number].clock == clock:
+            link = links[number]
+            at = offset.value + link.lag
+            fit, count = score_link(problem, number, place, at, blur)
+            if with_echoes:
+                echoes += score_echoes(problem, number, count, at, blur)
+            ranged, miss, pinned = two_way.score(link, at, blur, problem.channel.parameters[0])
+            own, number, seen = own + fit + ranged, number + 1, seen or count > 0
+            # Where the first arrival is no path, the echoes still hold the offset to a tap or so.
+            loose = 1 / (link.resolution**2 + link.first_variance + 4 * blur * blur)
+            gradient, information = gradient + pinned * miss, information + pinned + loose
+            for k in range(_informed(link, count)):
+                gradient += terms[k].gradient
+                information += terms[k].information
+                weight = terms[k].information + loose * (k == 0)
+                for axis in range(3):
+                    offset.jacobian[axis] += weight * arrivals[k].slope[axis]
+        link = links[number - 1]
+        is_free = link.kind != RANGE
+        for axis in range(3):
+            offset.jacobian[axis] *= is_free / information
+        if is_free:
+            offset.value -= gradient / information
+            own += min(0.5 * gradient * gradient / information, _MOST_GAIN)
+            own += 0.5 * math.log(2 * math.pi / information)
+        total += own * (link.weight if link.kind == DELAY_LIST else 1.0)
+    if not (seen and math.isfinite(total + echoes)):
+        return -math.inf, 0.0
+    return total + problem.burst.null_volume, echoes
+
+
+@inner
+def _informed(link: Record, count: int) -> int:
+    """How many of a link's paths can have a term."""
+    return count if link.kind == DELAY_LIST else min(count, first_arrival.CANDIDATES)

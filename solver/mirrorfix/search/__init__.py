@@ -1,1 +1,0 @@
-"""The search over places. `explore` reads as the list of its stages."""
