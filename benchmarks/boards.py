@@ -4,6 +4,10 @@
 
 Both go through the commands that a user would run: `solve --log` for the survey, `calibrate`, and
 `solve` again. The board prints into a pseudo-terminal in real time, so a room takes some minutes.
+
+    python -m benchmarks.boards --long-lines
+
+This gives the CPU time to read a line of 30 kB, over that for ten lines of 3 kB. 1 is linear.
 """
 
 import argparse
@@ -25,6 +29,9 @@ from benchmarks.rooms import Score
 from benchmarks.traced import heard_by, room_file, traced, with_stations
 from mirrorfix import Fix, Subscriber, net
 from mirrorfix_blocks.boards import chip
+from mirrorfix_blocks.boards.lines import Line
+from mirrorfix_blocks.boards.printout import Printout
+from mirrorfix_blocks.boards.stock.reader import FIRMWARES
 
 STATION, STEP_S, CARRIER_HZ = "a", 0.1, 6489.6e6
 AT_FIVE_METRES = 1.64 * c / CARRIER_HZ / (4 * np.pi * 5)  # the direct path's gain between dipoles
@@ -131,9 +138,32 @@ def scored(room: str, play: Player) -> tuple[Score, int]:
     return Score.of(fixes, places), len(truth)
 
 
+def long_lines() -> None:
+    """Each line repeats a piece that a reader half recognises, and ends in junk."""
+    pieces = "abc 1 ", "0A11[0.00,0.00,2.00]=3.71 ", ",AN0,1151,5.00", "(1, 2), ", "1,", " ", "{"
+    readers: dict[str, Callable[[list[Line]], Iterator[object]]] = {
+        "responses": lambda lines: Printout().read(lines),
+        **{firmware.name: firmware.rounds for firmware in FIRMWARES},
+    }
+    print("| Reader | 30 kB, ms | Over ten lines of 3 kB |\n|---|---|---|")
+    for name, read in readers.items():
+        seconds = []
+        for count, size in ((10, 3_000), (1, 30_000)):
+            lines = [Line(1, piece * (size // len(piece)) + "\x01") for piece in pieces] * count
+            began = time.process_time()
+            for _ in range(10):
+                list(read([Line(1, "# Ranging Data:"), *lines]))
+            seconds.append((time.process_time() - began) / 10 / len(pieces))
+        print(f"| {name} | {1000 * seconds[1]:.2f} | {seconds[1] / seconds[0]:.1f} |")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("rooms", nargs="*", default=["office"])
+    parser.add_argument("--long-lines", action="store_true")
+    if parser.parse_args().long_lines:
+        long_lines()
+        return
     titles = "Room", "Source", "Fixes", "Median, cm", "90%, cm", "`ok`", "Of these, over 50 cm off"
     print("|", " | ".join(titles), "| Median over the SDR's |\n" + "|---" * 8 + "|")
     for room in parser.parse_args().rooms:

@@ -46,7 +46,11 @@ def make_estimator(signal: Signal) -> "DelayEstimator":
     """The stage whose `estimate(burst)` gives a delay vector, or None if there is no pulse."""
     from mirrorfix_blocks.pulse.estimator import DelayEstimator
 
-    return DelayEstimator(signal)
+    if signal.template is None:
+        return DelayEstimator(signal)
+    from mirrorfix_blocks.recordings.template import TemplateFile
+
+    return DelayEstimator(signal, TemplateFile(signal.template, signal.rate_hz).shape)
 
 
 def bursts(source: "Recording | Iterable[Burst]", signal: Signal) -> "Iterator[Burst]":
@@ -67,7 +71,7 @@ def bursts(source: "Recording | Iterable[Burst]", signal: Signal) -> "Iterator[B
 
 
 def measurements(source: "Recording | Iterable[Burst]", signal: Signal) -> "Iterator[Measurement]":
-    """Each burst that holds a pulse, with its delay vector."""
+    """Each burst that holds a pulse or a range, with its delay vector."""
     return filter(None, map(make_estimator(signal).measure, bursts(source, signal)))
 
 

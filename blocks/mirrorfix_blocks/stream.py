@@ -43,7 +43,8 @@ class Burst:
     """One transmission's channel response, complex or real: a pulse for each path, in noise.
 
     A source that gives `bandwidth_hz` or `template` has recognised a transmission, so its burst
-    gives a delay vector even if no pulse stands above the noise.
+    gives a delay vector even if no pulse stands above the noise. So does a burst with a range,
+    which needs no samples.
     """
 
     samples: np.ndarray
@@ -57,6 +58,12 @@ class Burst:
     frame_ok: bool | None = None
     channel: int = 0  # of the source. The bursts of one transmission come together, in this order
     clock_ns: float | None = None  # of sample 0 by the source's sample clock, modulo a second
+    range_m: float | None = None  # where a board has measured it by two-way ranging
+    station: str | None = None  # where the source names it, as a tag's board does
+    station_position: tuple[float, ...] | None = None  # where the source states it, in metres
+    # The other end of the link, where the source does not say which end it is itself. It is the
+    # station, unless the user names the station.
+    peer: str | None = None
 
 
 def transmissions(bursts: Iterable[Burst], channels: int | None = None) -> Iterator[list[Burst]]:

@@ -12,6 +12,7 @@ import sigmf
 from scipy.io import wavfile
 
 from mirrorfix.errors import RecordingError
+from mirrorfix_blocks.receiver import Signal, vectors
 from mirrorfix_blocks.recordings import SigmfWriter, open_recording
 from mirrorfix_blocks.stream import Chunk
 
@@ -197,3 +198,19 @@ def test_a_stereo_wav_at_a_radios_rate_is_i_and_q(tmp_path):
 def test_a_recording_that_is_never_read_closes_its_file(tmp_path):
     WAVE.tofile(tmp_path / "unread.cfile")
     assert open_recording(tmp_path / "unread.cfile", 1e9).length == len(WAVE)
+
+
+@pytest.mark.parametrize("gains", [(1,), (1, 0.3, 0.8)])
+def test_a_wav_gives_each_of_its_bursts(gains, tmp_path):
+    times = np.arange(48_000 * 2) / 48_000
+    sound = np.random.default_rng(0).normal(0, 1e-3, len(times))
+    for number, gain in enumerate(gains):
+        for delay_s, size in ((0, 1), (0.004, 0.5), (0.011, 0.3)):
+            after = times - 0.2 - 0.6 * number - delay_s
+            sound += (
+                gain * size * np.exp(-((after / 1.5e-4) ** 2)) * np.cos(2 * np.pi * 8e3 * after)
+            )
+    wavfile.write(tmp_path / "a.wav", 48_000, sound.astype(np.float32))
+    found = list(vectors(open_recording(tmp_path / "a.wav"), Signal()))
+    assert [v.time for v in found] == pytest.approx(0.2 + 0.6 * np.arange(len(gains)), abs=1e-4)
+    assert [v.delays_ns for v in found] == [pytest.approx((0, 4e6, 11e6), abs=2e4)] * len(gains)

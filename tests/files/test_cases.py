@@ -6,6 +6,7 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from mirrorfix_app.inputs import recording_vectors
@@ -34,6 +35,8 @@ def delays(cli):
         ("dw1000-hex.txt", 5, BOARD),
         ("dw3000-vendor-example.txt", 5, BOARD),
         ("dw3000-row-with-markers.txt", 2, (0, 8, 19)),
+        ("boards/dw1000-dummy-byte.log", 3, (0, 9, 21)),
+        ("boards/short-lead-in.log", 6, (0, 3.9, 7.3, 11.2, 15, 19.1, 23.5, 28.1, 33.4, 38.2)),
         ("scope-same-headings.csv --channel 2", 1, SCOPE),
         ("response.mat --rate 40e9", 1, SCOPE),
         ("response.mat --rate 40e9 --signal response", 1, SCOPE),
@@ -80,6 +83,7 @@ def test_failed_receptions_are_left_out_with_a_note(delays):
 @pytest.mark.parametrize(
     ("command", "cause"),
     [
+        ("boards/board-all-zeros.log", "taps are all zero.*SPI"),
         ("decaranging-no-taps.log", "one part only"),
         ("shorts-named-float.cfile --rate 6e9", "sample type looks wrong.*perhaps sc16"),
         ("floats-named-short.sc16 --rate 6e9", "sample type looks wrong.*perhaps fc32"),
@@ -91,3 +95,70 @@ def test_a_file_that_is_not_understood_gets_its_cause(command, cause, delays):
     assert (outcome.status, vectors) == (2, [])
     assert re.search(cause, outcome.err)
     assert "no burst" not in outcome.err
+
+
+@pytest.mark.parametrize(
+    ("name", "tag", "stations", "ranges_m"),
+    [
+        (
+            "pans-les",
+            "tag",
+            ["0a11", "0a12", "0a13", "0a14"],
+            [[first, 3.72, 3.70, 3.73] for first in (3.71, 3.72, 3.73, 3.74)],
+        ),
+        ("mauwb", "3", "013", [[first, 3.72, 3.73] for first in (3.71, 3.72, 3.73, 3.74)]),
+        ("qorvo-cli-json", "tag", ["0001"], [[3.71], [3.72], [3.74]]),
+        ("qorvo-cli-ntf", "tag", ["0001"], [[3.71], [3.72], [3.73], [3.74]]),
+        ("lps-tag", "tag", "0123", [[3.71, 3.72, 3.73, 3.74], [3.711, 3.721, 3.731, 3.741]]),
+    ],
+)
+def test_stock_firmware_gives_its_ranges_round_by_round(name, tag, stations, ranges_m, delays):
+    _, vectors = delays(f"boards/{name}.log")
+    rounds = [[v for v in vectors if v["time"] == t] for t in sorted({v["time"] for v in vectors})]
+    assert [[v["range_m"] for v in each] for each in rounds] == ranges_m
+    assert all([v["station"] for v in each] == list(stations) for each in rounds)
+    assert {(v["tag"], *v["delays_ns"]) for v in vectors} == {(tag, 0)}
+
+
+def test_the_uci_tool_gives_whole_windows_with_their_ranges(delays):
+    _, vectors = delays("boards/uci-tool.log")
+    expected = pytest.approx((0, 7.3, 19.1, 33.4, 50), abs=0.2)
+    assert [(v["range_m"], v["delays_ns"]) for v in vectors] == [(2.9, expected)] * 10
+
+
+@pytest.mark.parametrize(
+    ("name", "steps_s"),
+    [
+        ("board-pause.log", [0.1, 0.1, 20, 0.1, 0.1]),
+        ("board-reboot.log", [0.1, 0.1, 0.4, 0.1, 0.1]),
+        ("board-timestamp-ms.csv", [0.125] * 3),
+    ],
+)
+def test_a_firmwares_own_clock_dates_its_responses(name, steps_s, delays):
+    outcome, vectors = delays(f"boards/{name}")
+    assert np.diff([v["time"] for v in vectors]) == pytest.approx(steps_s, abs=1e-6)
+    assert ("the board restarted" in outcome.err) == ("reboot" in name)
+
+
+@pytest.mark.parametrize("name", ["meta-sink-two-channels.meta", "pair.sigmf-collection"])
+def test_two_channels_are_read_apart(name, delays):
+    _, vectors = delays(f"others/{name} --stations a,b")
+    assert [v["arrival_ns"] for v in vectors] == pytest.approx([1500, 1507], abs=0.1)
+    outcome, first = delays(f"others/{name}")
+    assert "reading the first" in outcome.err
+    assert [v["delays_ns"] for v in vectors + first] == [pytest.approx((0, 9, 21), abs=0.1)] * 3
+
+
+def test_a_collection_of_unlike_recordings_is_refused(cli, tmp_path):
+    folder = shutil.copytree(CASES / "others", tmp_path / "others")
+    meta = folder / "ch1.sigmf-meta"
+    meta.write_text(meta.read_text().replace("10:00:00Z", "10:00:01Z"))
+    outcome = cli("delays", folder / "pair.sigmf-collection", "--stations", "a,b")
+    assert (outcome.status, "its recordings differ" in outcome.err) == (2, True)
+
+
+@pytest.mark.parametrize(("name", "note"), [("transparent", "transparent"), ("nan-yaw", "yaw")])
+def test_an_odd_map_gives_its_room_with_a_warning(name, note, cli):
+    outcome = cli("import-plan", CASES / f"others/map-{name}.yaml", "--station", "2,0.5")
+    assert re.search(f"warning: .*: .*{note}", outcome.err)
+    assert "24.5 m²" in outcome.err

@@ -2,7 +2,7 @@ import atexit
 import gc
 import logging
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -13,8 +13,8 @@ from mirrorfix_app.host.gnuradio_setup import require_gnuradio
 from mirrorfix_app.host.stopping import on_stop, until_stopped
 from mirrorfix_app.options.net import DEFAULT_DELAYS, Delays, Keys
 from mirrorfix_app.options.radio import RADIO_HELP, Args, Frequency, Gain, Lo, radio_tuning
-from mirrorfix_app.options.signal import signal_options
-from mirrorfix_blocks.receiver import Signal
+from mirrorfix_app.options.signal import WriteSite, signal_options
+from mirrorfix_blocks.receiver import Signal, make_estimator
 
 if TYPE_CHECKING:
     from mirrorfix_blocks.stream import Burst
@@ -42,6 +42,13 @@ Serial = Annotated[
 Baud = Annotated[
     int | None,
     typer.Option(metavar="N", min=1, help=f"Of the board's port; {_BAUD} by default."),
+]
+Send = Annotated[
+    list[str] | None,
+    typer.Option(
+        metavar="COMMAND",
+        help="Start the board's shell with this, such as les or initf. Repeat it for several.",
+    ),
 ]
 Simulate = Annotated[
     Path | None,
@@ -80,10 +87,12 @@ def receive(
     furnished: Furnished = False,
     serial: Serial = None,
     baud: Baud = None,
+    send: Send = None,
+    write_site: WriteSite = None,
     *,
     signal: Signal,
 ) -> None:
-    """Run a receiver: samples or a board's responses in, delay vectors out to the solver."""
+    """Run a receiver: samples or a board's measurements in, delay vectors out to the solver."""
     if [file, radio, serial, simulate].count(None) != 3:
         raise MirrorfixError(
             "give one source: --file F, --radio NAME, --serial PORT or --simulate SITE"
@@ -93,13 +102,18 @@ def receive(
     _only_with("--simulate", simulate, furnished=furnished or None)
     _only_with("--file or --radio", file or radio, channel=signal.channel)
     _only_with("--file", file, sample_type=signal.sample_type)
-    _only_with("--serial", serial, baud=baud)
+    _only_with("--serial", serial, baud=baud, send=send or None)
+    _only_with("--serial or --file", serial or file, write_site=write_site)
     _only_with("--file, --radio or --simulate", file or radio or simulate, rate=signal.rate_hz)
     _spare_the_collector()
     # No exception can be relied on to stop numba's compiler or UHD, and nothing is running yet.
     with on_stop(lambda: os._exit(0)):
         if serial is not None:
-            _report(_from_port(serial, baud or _BAUD, signal, delays, keys), has_ended=False)
+            from mirrorfix_blocks.boards.port import Port
+
+            with Port(serial, baud or _BAUD, send or ()) as port:
+                ready = f"reading {serial} at {baud or _BAUD} baud"
+                _from_board(port.bursts(), signal, delays, keys, write_site, port.counts, ready)
             return
         source = None
         if file is not None:
@@ -109,8 +123,9 @@ def receive(
             opened = InputFile(file, signal.sample_type)
             source = open_with_progress(opened, signal)
             if opened.is_board and isinstance(source, Iterator):
-                _report(*_from_printout(source, signal, delays, keys))
+                _from_board(source, signal, delays, keys, write_site)
                 return
+            _only_with("a board's text", None, write_site=write_site)
         require_gnuradio()
         from mirrorfix_blocks.gr.headless import Receiver
 
@@ -136,30 +151,28 @@ def receive(
     _report(counts, has_ended)
 
 
-def _from_port(
-    name: str, baud: int, signal: Signal, endpoint: str, keys: Path | None
-) -> Mapping[str, int]:
-    from mirrorfix_blocks.boards.port import Port
+def _from_board(
+    bursts: "Iterator[Burst]",
+    signal: Signal,
+    endpoint: str,
+    keys: Path | None,
+    site: Path | None,
+    port_counts: Callable[[], Mapping[str, int]] | None = None,
+    ready: str | None = None,
+) -> None:
+    """From a port, which has counts of its own; or from a file, which waits for the solver."""
+    from mirrorfix_blocks.boards.site_draft import SiteDraft
     from mirrorfix_blocks.boards.station import Station
 
-    port = Port(name, baud)
-    with port, Station(signal, endpoint, keys, lossless=False, counts=port.counts) as station:
-        log.info("reading %s at %d baud", name, baud)
-        with until_stopped():
-            station.publish(port.bursts())
-        return station.counts()
-
-
-def _from_printout(
-    bursts: "Iterator[Burst]", signal: Signal, endpoint: str, keys: Path | None
-) -> tuple[Mapping[str, int], bool]:
-    from mirrorfix_blocks.boards.station import Station
-
-    has_ended = False
-    with Station(signal, endpoint, keys, lossless=True) as station, until_stopped():
-        station.publish(bursts)
+    draft, has_ended, lossless = SiteDraft(site), False, port_counts is None
+    station = Station(signal, make_estimator(signal), endpoint, keys, lossless, port_counts or dict)
+    with station, until_stopped():
+        if ready:
+            log.info("%s", ready)
+        station.publish(draft.watch(bursts))
         has_ended = True
-    return station.counts(), has_ended
+    _report(station.counts(), has_ended)
+    draft.write()
 
 
 def _report(counts: Mapping[str, int], has_ended: bool) -> None:

@@ -19,11 +19,13 @@ from mirrorfix.messages import DelayVector
 from mirrorfix_app.inputs.progress import open_with_progress
 from mirrorfix_blocks import receiver
 from mirrorfix_blocks.boards.recognition import starts_with_response
+from mirrorfix_blocks.boards.site_draft import SiteDraft
 from mirrorfix_blocks.receiver import Signal
 from mirrorfix_blocks.recordings.formats import InputFile
 
 if TYPE_CHECKING:
     from mirrorfix.site import Site
+    from mirrorfix_blocks.stream import Burst, Recording
 
 log = logging.getLogger(__name__)
 
@@ -32,12 +34,20 @@ UNNAMED_TAG = DelayVector(delays_ns=(0,)).tag
 _TRAIN_GAP_S, _TRAIN_BURSTS = 2e-6, 4
 
 
+def open_source(
+    file: InputFile, signal: Signal, draft: SiteDraft | None
+) -> "Recording | Iterator[Burst]":
+    """`draft` is shown the anchors that a board names."""
+    source = open_with_progress(file, signal)
+    return draft.watch(source) if draft and isinstance(source, Iterator) else source
+
+
 def recording_vectors(
-    file: InputFile | str | os.PathLike[str], signal: Signal
+    file: InputFile | str | os.PathLike[str], signal: Signal, draft: SiteDraft | None = None
 ) -> Iterator[DelayVector]:
     """The delay vectors of one recording, as they are found. If it has none, a warning says so."""
     opened = file if isinstance(file, InputFile) else InputFile(file, signal.sample_type)
-    found = receiver.vectors(open_with_progress(opened, signal), signal)
+    found = receiver.vectors(open_source(opened, signal, draft), signal)
     vector = None
     for vector in _warning_of_packets(found, opened.name) if signal.kind == "pulse" else found:
         yield vector
@@ -123,6 +133,9 @@ class Reader:
             lines, names = file.lines, names or {}
             if file.is_empty and not is_alone:
                 log.warning("%s: it is empty", file.name)
+            elif file.firmware:  # which may name its stations itself
+                for vector in recording_vectors(file, self.signal):
+                    yield self.named(replace(vector, seq=None), listed_at or file.name, **names)
             elif lines and (typed := self._typed(lines, is_alone)) is not None:
                 for line, vector in typed:
                     yield self.named(_fingerprinted(vector), f"{file.name}: line {line}", **names)
@@ -179,4 +192,4 @@ def _fingerprinted(vector: DelayVector) -> DelayVector:
     """Every run of `delays` counts from 0, so in files a duplicate must repeat the pulses too."""
     if vector.seq is None:
         return vector
-    return replace(vector, seq=hash((vector.seq, vector.delays_ns)))
+    return replace(vector, seq=hash((vector.seq, vector.delays_ns, vector.range_m)))

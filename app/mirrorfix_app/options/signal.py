@@ -55,6 +55,14 @@ Stations = Annotated[
     str | None, _flag("--stations", "A,B,...", "The stations of the source's channels, in order.")
 ]
 Tag = Annotated[str | None, _flag("--tag", "NAME", "The tag of bursts that do not name their own.")]
+WriteSite = Annotated[
+    Path | None,
+    typer.Option(
+        "--write-site",
+        metavar="SITE",
+        help="At the end, write a new site file from the anchors' positions that PANS prints.",
+    ),
+]
 
 
 def _signal(

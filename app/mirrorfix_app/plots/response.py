@@ -52,9 +52,10 @@ def draw_response(measurement: Measurement, name: str) -> Figure:
     for axes in (close, whole):
         axes.spines[["top", "right"]].set_visible(False)
     hertz, samples = EngFormatter("Hz"), EngFormatter("S/s")
+    ranged = "" if vector.range_m is None else f"; range {vector.range_m:.2f} m"
     close.set_title(
         f"{literal(name)}, burst {vector.seq}: {len(delays)} pulse{'s' * (len(delays) > 1)}, "
-        f"{hertz(float(f'{vector.bandwidth_hz:.3g}'))} wide, at {samples(burst.rate_hz)}",
+        f"{hertz(float(f'{vector.bandwidth_hz:.3g}'))} wide, at {samples(burst.rate_hz)}{ranged}",
         loc="left",
     )
     return figure

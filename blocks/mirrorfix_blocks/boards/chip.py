@@ -12,6 +12,12 @@ USUAL_PEAK = range(700, 850)
 TICKS_PER_TAP = 64
 TICKS_PER_SECOND = 128 * 499_200_000  # so a tick is 15.65 ps
 TICKS_PER_WRAP = 2**40  # 17.2 s
+# No such board reaches this far: the DW1000 is rated for 290 m. UCI marks a failure by 655.35 m.
+MAX_RANGE_M = 500.0
+ALL_ZERO = (
+    "a response's taps are all zero, as they are when the firmware asks for more bytes than "
+    "one SPI transfer holds (read 16 taps at a time), or the accumulator's clocks are off"
+)
 
 _PEAK_OVER_QUARTILE = 7  # about one tap of noise in a million passes it
 _PEAK_OVER_START, _START_TAPS = 5, 4
@@ -40,6 +46,11 @@ def signed(values: np.ndarray) -> np.ndarray:
     full = 2.0 ** np.ceil(np.log2(largest + 1))
     is_noise = min(np.mean(values < full / 64), np.mean(values > full - full / 64)) > 0.1
     return (values + full / 2) % full - full / 2 if is_noise else values
+
+
+def is_range(metres: float) -> bool:
+    """Firmware reports a range that has failed as 0, or as a huge number."""
+    return 0 < metres < MAX_RANGE_M
 
 
 def are_counts(values: np.ndarray) -> bool:

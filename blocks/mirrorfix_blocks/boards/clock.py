@@ -1,13 +1,18 @@
 """When a response came: by the chip's own counter, and by the computer's clock."""
 
+import logging
 from typing import NamedTuple
 
 from mirrorfix_blocks.boards import chip
 from mirrorfix_blocks.boards.details import Details
 
+log = logging.getLogger(__name__)
+
 _WRAP_S = chip.TICKS_PER_WRAP / chip.TICKS_PER_SECOND
 _DRIFT = 1e-4  # more than any two crystals differ by
 _MAX_LAG_S = 1.0  # of printing behind receiving; beyond it, the counter has been restarted
+# A firmware's clock that falls below this share of its last reading has started again from 0.
+_RESTARTED = 0.5
 
 
 class Moment(NamedTuple):
@@ -18,31 +23,53 @@ class Moment(NamedTuple):
 class Clock:
     """A port's responses cannot come before they are received. A pipe may hold a replay."""
 
-    def __init__(self, is_port: bool) -> None:
-        self._is_port = is_port
+    def __init__(self, name: str, is_port: bool) -> None:
+        self._name, self._is_port = name, is_port
+        self._printed: float | None = None  # the firmware's last time, with its restarts added
+        self._restarts_s = 0.0
         self._base = 10
         self._ticks: int | None = None  # of the last stamp, with its wraps counted
         self._time = 0.0
         self._arrived: float | None = None
 
     def date(self, details: Details, arrived: float | None) -> Moment:
-        stamp = self._stamp(details)
+        stamp, before = self._stamp(details), self._printed
+        has_restarted = self._note_printed(details.seconds)
+        printed = None if details.seconds is None else self._printed
         if stamp is None:
-            printed = self._time if details.seconds is None else details.seconds
-            is_printed = details.seconds is not None and not self._is_port
-            return Moment(printed if arrived is None or is_printed else arrived, None)
+            if printed is not None and (arrived is None or not self._is_port):
+                return Moment(printed, None)
+            return Moment(self._time if arrived is None else arrived, None)
+        # The counter wraps every 17 s, so another clock must say how often it has.
+        if printed is not None and before is not None:
+            elapsed_s = printed - before
+        else:
+            elapsed_s = arrived - self._arrived if arrived and self._arrived else 0.0
         if self._ticks is None:
             self._ticks, self._time = stamp, arrived or 0.0
+        elif has_restarted:
+            self._ticks, self._time = stamp, self._advanced(elapsed_s, arrived)
         else:
             step = (stamp - self._ticks) % chip.TICKS_PER_WRAP
-            if arrived is not None and self._arrived is not None:
-                unseen = (arrived - self._arrived - step / chip.TICKS_PER_SECOND) / _WRAP_S
-                step += max(round(unseen), 0) * chip.TICKS_PER_WRAP
+            unseen = (elapsed_s - step / chip.TICKS_PER_SECOND) / _WRAP_S
+            step += max(round(unseen), 0) * chip.TICKS_PER_WRAP
             self._ticks += step
             self._time = self._advanced(step / chip.TICKS_PER_SECOND, arrived)
         self._arrived = arrived
         stamp_ns = self._ticks % chip.TICKS_PER_SECOND / chip.TICKS_PER_SECOND * 1e9
         return Moment(self._time, None if details.is_rounded else stamp_ns)
+
+    def _note_printed(self, seconds: float | None) -> bool:
+        """Whether the board has restarted. Then at least its new uptime has passed."""
+        if seconds is None:
+            return False
+        last = self._printed
+        has_restarted = last is not None and seconds < _RESTARTED * (last - self._restarts_s)
+        if last is not None and has_restarted:
+            log.warning("%s: the board restarted; how long it was off is not known", self._name)
+            self._restarts_s = last
+        self._printed = self._restarts_s + seconds
+        return has_restarted
 
     def _advanced(self, step_s: float, arrived: float | None) -> float:
         """The counter has none of a port's jitter, so it dates from the promptest arrival."""

@@ -29,8 +29,15 @@ _STAMP = _field(
     r"rx (?:time stamp|stamp|ts|time)|(?<!tx\s)(?:time stamp|ts|toa)", r"(0x)?([0-9a-f]{1,13})"
 )
 _LOGGED_STAMP = re.compile(r"rx time = (\d[.,]\d+e[-+]0+\d)\b")  # DecaRanging's, in seconds
-_SECONDS = _field(r"time s|(?<!x\s)time(?=\W+\d+\.)", _NUMBER)
-_MILLISECONDS = _field(r"time ms|millis", _NUMBER)
+_TIME = r"(?:time|time stamp|uptime|ts|t)"
+# The firmware's own clock, by the seconds in its unit.
+_CLOCKS = {
+    1.0: _field(rf"{_TIME} s|(?<!x\s)time(?=\W+\d+\.)", _NUMBER),
+    1e-3: _field(rf"{_TIME} ms|millis", _NUMBER),
+    1e-6: _field(rf"{_TIME} us|micros", _NUMBER),
+}
+_RANGE = _field(r"range (m|cm|mm)", r"(\d{1,7}(?:\.\d{1,20})?)")
+_PER_METRE = {"m": 1, "cm": 100, "mm": 1000}
 _FIRST_PATH = _field(r"hlp|(?:ipatov )?(?:fp|first path)(?: index| idx)?", _NUMBER)
 _START = _field(r"start(?: index| idx)?|(?:cir|acc|sample|tap) offset", r"(\d{1,4})")
 _WINDOW = re.compile(r"cir ?\[(\d{1,4}):(\d{1,4})\]")
@@ -53,6 +60,7 @@ class Details:
     stamp: tuple[str, int | None] | None = None  # its digits, and their base if that is plain
     is_rounded: bool = False  # the stamp, to more than its tick
     seconds: float | None = None
+    range_m: float | None = None
     first_path: float | None = None  # in taps of the accumulator, to a 64th
     start: int | None = None  # the accumulator's tap with which the printed ones begin
     lengths: tuple[int, ...] = ()  # one of which it has
@@ -81,6 +89,9 @@ class Details:
             self.is_sts = any(found.groups())
         if found := _CHANNEL.search(text):
             self.bandwidth_hz = chip.WIDE_BANDWIDTH_HZ if found[1] in "47" else chip.BANDWIDTH_HZ
+        if found := _RANGE.search(text):
+            metres = float(found[2]) / _PER_METRE[found[1]]
+            self.range_m = metres if chip.is_range(metres) else None
         self.is_announced |= bool(_SIGNS.search(text))
         self._note_times(text)
         self._note_taps(text)
@@ -91,10 +102,10 @@ class Details:
             self.stamp, self.is_rounded = (f"{ticks:010x}", 16), found[1].index("e") < _FULL_DIGITS
         elif found := _STAMP.search(text):
             self.stamp = found[2], 16 if found[1] or not found[2].isdigit() else None
-        elif found := _SECONDS.search(text):
-            self.seconds = float(found[1])
-        elif found := _MILLISECONDS.search(text):
-            self.seconds = float(found[1]) / 1000
+        for unit_s, clock in _CLOCKS.items():
+            if found := clock.search(text):
+                self.seconds = float(found[1]) / round(1 / unit_s)
+                break
 
     def _note_taps(self, text: str) -> None:
         if found := _FIRST_PATH.search(text):

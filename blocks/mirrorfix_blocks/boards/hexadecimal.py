@@ -20,20 +20,25 @@ def taps(data: bytes) -> np.ndarray | None:
     """Of the ways to cut bytes into numbers, the right one takes the fewest bits."""
     readings = []
     for width in (2, 3, 4):  # bytes of a DW1000's number, a DW3000's, and that as an int32
-        if (dummy := len(data) % (2 * width)) <= 1:  # the chip sends one byte first
-            octets = np.frombuffer(data, np.uint8, offset=dummy).reshape(-1, width)
+        # The chip sends a dummy byte first. Firmware may drop it, print it too, or print it and
+        # so stop one byte short of the last tap.
+        for dummy in {0: (0, 1), 1: (1,)}.get(len(data) % (2 * width), ()):
+            size = (len(data) - dummy) // (2 * width) * 2 * width
+            octets = np.frombuffer(data, np.uint8, size, offset=dummy).reshape(-1, width)
             weights, half = 256 ** np.arange(width), 256**width // 2
             for unsigned in (octets @ weights, octets @ weights[::-1]):
-                readings.append(chip.signed((unsigned + half) % (2 * half) - half))
+                values = chip.signed((unsigned + half) % (2 * half) - half)
+                # A reading that leaves bytes out pays for them in full.
+                readings.append((_bits(values) + 8 * (len(data) - size), values))
     if not readings:
         return None
-    values = min(readings, key=lambda values: _bits(values) * len(values))
+    _, values = min(readings, key=lambda reading: reading[0])
     return values[::2] + 1j * values[1::2]
 
 
 def _bits(values: np.ndarray) -> float:
-    """About what it takes to write one of them."""
-    return float(np.log2(1 + np.abs(values)).mean()) + _SIGN_AND_STOP_BITS
+    """About what it takes to write them all."""
+    return float((np.log2(1 + np.abs(values)) + _SIGN_AND_STOP_BITS).sum())
 
 
 def unwrapped(lines: Iterable[Line]) -> Iterator[Line]:

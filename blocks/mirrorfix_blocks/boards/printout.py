@@ -15,9 +15,10 @@ from mirrorfix_blocks.boards.lines import IDLE, Line, tidy
 from mirrorfix_blocks.iq_text import iq_columns
 
 _HEADING = re.compile(r"[#\s]*\"?[A-Za-z][\w.]*\"?(?: ?[,;\t] ?\"?[A-Za-z][\w.]*\"?)+[,;]?")
-# Words or a rule, and neither junk nor the end of a line of hex.
+# Words or a rule, and neither junk nor the end of a line of hex. The word is sought in a lookahead,
+# which is never tried again, so that the time is linear in the line's length.
 _MARKER = re.compile(
-    r"(?![a-f\s,]+$)(?:[^\d\0-\x08\x0e-\x1f\ufffd]*|[ -~\t]*[a-z]{3}[ -~\t]*)", re.IGNORECASE
+    r"(?![a-f\s,]+$)(?:[^\d\0-\x08\x0e-\x1f\ufffd]*|(?=.*[a-z]{3})[ -~\t]*)", re.IGNORECASE
 )
 
 
@@ -144,7 +145,8 @@ class Printout:
             is_sure |= (is_whole and chip.peaks_as_usual(taps)) or (
                 is_marked and chip.starts_in_noise(taps)
             )
-        row = rows.faulty(rows.ONE_PART, len(run)) if taps is None else rows.Row(taps, len(run))
+        fault = rows.ONE_PART if any(any(each[-2:]) for each in run.numbers) else chip.ALL_ZERO
+        row = rows.faulty(fault, len(run)) if taps is None else rows.Row(taps, len(run))
         is_table = bool(run.names) or not chip.are_counts(np.array(run.numbers[0]))
         yield self._printed(run.line, run.arrived, row, is_marked, is_sure, is_table)
 

@@ -1,8 +1,7 @@
 """Turns a board's text into bursts, leaving out whatever is not a whole measurement."""
 
-import logging
-import math
-from collections import Counter
+import binascii
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property
@@ -13,7 +12,9 @@ import numpy as np
 from mirrorfix.errors import RecordingError
 from mirrorfix_blocks.boards import chip
 from mirrorfix_blocks.boards.clock import Clock
+from mirrorfix_blocks.boards.faults import Faults
 from mirrorfix_blocks.boards.lines import Line
+from mirrorfix_blocks.boards.noise import LeadNoise
 from mirrorfix_blocks.boards.printout import Printed, Printout
 from mirrorfix_blocks.boards.rows import TORN
 from mirrorfix_blocks.boards.sizes import Sizes
@@ -24,10 +25,10 @@ from mirrorfix_blocks.stream import Burst
 if TYPE_CHECKING:
     from mirrorfix_blocks.pulse.estimator import DelayEstimator
 
-log = logging.getLogger(__name__)
-
 _FAILED = "a reception failed"
 _NO_PEAK = "a response is not whole, or holds only noise"
+_BAD_CRC = "a line fails its checksum"
+_LINE_CRC = re.compile(r" line_crc=([0-9a-f]{4})\s*$")
 _REMEDY = (
     "have the board print the I and Q of every tap, as docs/boards.md shows, "
     "or save an oscilloscope's trace as a column"
@@ -35,28 +36,45 @@ _REMEDY = (
 
 
 class BoardReader:
-    """Reads one file, pipe or connection. `left_out` counts responses by their fault."""
+    """Reads one file, pipe or connection. `faults` counts the responses that were left out."""
 
     def __init__(self, name: str, rate_hz: float | None = None, is_port: bool = False) -> None:
-        self.left_out: Counter[str] = Counter()
+        self.faults = Faults(name)
+        self.has_taps = False  # whether any have come yet, even if they are held
         self._name, self._rate_hz, self._is_port = name, rate_hz or chip.RATE_HZ, is_port
-        self._clock = Clock(is_port)
-        self._first_lines: dict[str, int] = {}
-        self._sizes = Sizes(lambda printed: self._leave_out(printed, TORN))
+        self._clock = Clock(name, is_port)
+        self._noise = LeadNoise()
+        self._sizes = Sizes(lambda printed: self._leave_out(printed.line, printed.arrived, TORN))
 
     def bursts(self, lines: Iterable[Line], length: int | None = None) -> Iterator[Burst]:
         """Each response as soon as it is known to be whole."""
-        for printed in Printout(length).read(lines):
+        for printed in Printout(length).read(self._checked(lines)):
+            self.has_taps |= not printed.fault
             if self._is_sts(printed):
                 continue
             if fault := _fault(printed):
-                self._leave_out(printed, fault)
+                self._leave_out(printed.line, printed.arrived, fault)
             else:
                 yield from map(self._burst, self._sizes.whole(printed))
         rest = self._sizes.rest()
         if not self._is_port:
             yield from map(self._burst, rest)
             self._report()
+
+    def _checked(self, lines: Iterable[Line]) -> Iterator[Line]:
+        """Once one line has had a checksum, only lines with a good one are read."""
+        is_checked = False
+        for line in lines:
+            crc = _LINE_CRC.search(line.text[-32:])
+            is_checked |= crc is not None
+            if not is_checked:
+                yield line
+                continue
+            body = line.text[max(line.text.rfind("CIR "), 0) :].rpartition(" line_crc=")[0]
+            if crc and binascii.crc_hqx(body.encode(errors="replace"), 0) == int(crc[1], 16):
+                yield line._replace(text=body)
+            elif crc or len(line.text) >= 2 * chip.MIN_TAPS:
+                self._leave_out(line.number, line.arrived, _BAD_CRC)
 
     def _is_sts(self, printed: Printed) -> bool:
         count, usual = len(printed.taps), self._sizes.usual
@@ -74,10 +92,12 @@ class BoardReader:
             taps.astype(np.complex64),
             self._rate_hz,
             moment.time,
+            noise_power=self._noise.power(taps, said.sender),
             bandwidth_hz=said.bandwidth_hz,
             tag=said.sender or (source_address(said.frame) if said.frame else None),
             frame=said.frame,
             frame_ok=said.is_received if said.frame else None,
+            range_m=said.range_m,
         )
         if moment.stamp_ns is None or (tap := self._stamped_tap(printed, burst)) is None:
             return burst
@@ -91,34 +111,26 @@ class BoardReader:
         if tap is not None and 0 <= tap < len(printed.taps):
             return tap
         measurement = self._estimator.measure(burst)
-        return measurement and measurement.first_sample
+        return measurement.first_sample if measurement and measurement.vector.amplitudes else None
 
     @cached_property
     def _estimator(self) -> "DelayEstimator":
-        from mirrorfix_blocks.receiver import make_estimator
+        from mirrorfix_blocks.pulse.estimator import DelayEstimator
 
-        return make_estimator(Signal())
+        return DelayEstimator(Signal())
 
-    def _leave_out(self, printed: Printed, fault: str) -> None:
-        self.left_out[fault] += 1
-        self._first_lines.setdefault(fault, printed.line)
-        count = self.left_out[fault]
-        is_joining = self._sizes.usual is None and self.left_out.total() == 1
-        if printed.arrived is not None and not is_joining and math.log10(count) % 1 == 0:
-            log.warning("%s: %s; left out %d so far", self._name, fault, count)
+    def _leave_out(self, line: int, arrived: float | None, fault: str) -> None:
+        is_joining = self._sizes.usual is None and not self.faults.counts
+        self.faults.add(fault, line, is_live=arrived is not None and not is_joining)
 
     def _report(self) -> None:
         if self._sizes.usual is None:
-            faults = [fault for fault, _ in self.left_out.most_common(1)]
-            if faults == [_FAILED]:
+            cause = self.faults.commonest() or "it has no taps"
+            if cause.endswith(_FAILED):
                 raise RecordingError(f"{self._name}: every reception in it failed; log it again")
-            cause = (
-                f"line {self._first_lines[faults[0]]}: {faults[0]}" if faults else "it has no taps"
-            )
-            raise RecordingError(f"{self._name}: {cause}; {_REMEDY}")
-        for fault, count in self.left_out.items():
-            line, others = self._first_lines[fault], f", and {count - 1} more" * (count > 1)
-            log.warning("%s: line %d: %s; left it out%s", self._name, line, fault, others)
+            remedy = "see docs/firmware.md" if cause.endswith(chip.ALL_ZERO) else _REMEDY
+            raise RecordingError(f"{self._name}: {cause}; {remedy}")
+        self.faults.report()
 
 
 def _fault(printed: Printed) -> str | None:
@@ -127,6 +139,8 @@ def _fault(printed: Printed) -> str | None:
         return _FAILED
     if printed.fault:
         return printed.fault
+    if not taps.any():
+        return chip.ALL_ZERO
     if said.lengths and not chip.MIN_TAPS <= said.lengths[0] <= chip.MAX_TAPS:
         return f"a response claims a length beyond {chip.MIN_TAPS} to {chip.MAX_TAPS} taps"
     is_stated = len(taps) in said.lengths

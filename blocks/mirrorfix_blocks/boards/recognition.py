@@ -8,16 +8,22 @@ from itertools import groupby, islice
 
 import numpy as np
 
+from mirrorfix.files import table
 from mirrorfix.files.table import Lines
 from mirrorfix_blocks.boards import chip, columns, rows
 from mirrorfix_blocks.boards.lines import dated
 from mirrorfix_blocks.boards.printout import Printed, Printout
 from mirrorfix_blocks.boards.reader import BoardReader
+from mirrorfix_blocks.boards.stock.reader import firmware_of
+from mirrorfix_blocks.boards.stock.rounds import Firmware
 from mirrorfix_blocks.stream import Burst
 
 log = logging.getLogger(__name__)
 
 _PROBED_LINES, _PROBED_RESPONSES = 20_000, 4
+_BANNER_LINES = 500  # A shell's banner, its help and a session's settings take fewer lines.
+_MIXED_LINES = 2500  # So many lines hold two whole accumulators, printed a tap to a line.
+_VECTOR_SIGNS = re.compile(r'"(?:delays_ns|range_m)"', re.IGNORECASE)
 _LOG_SIGNS = re.compile(r"decaranging|accum len|rx ok wind", re.IGNORECASE)
 
 
@@ -36,6 +42,33 @@ def read_board(lines: Lines, rate_hz: float | None, is_live: bool) -> Iterator[B
             return None
         log.info("%s: read as DW1000 or DW3000 responses, at 998.4 MS/s", lines.name)
     return BoardReader(lines.name, rate_hz).bursts(dated(lines, is_live), length)
+
+
+def stock_firmware(lines: Lines, is_live: bool) -> Firmware | None:
+    """The firmware whose reports the text starts with, after its banner.
+
+    Firmware that was changed to print responses as well is read for its responses.
+    """
+    for number, text in islice(lines.peek(), _BANNER_LINES):
+        if firmware := firmware_of(text):
+            break
+        if is_live and _is_other_data(text, may_be_torn=number == 1):
+            return None
+    else:
+        return None
+    if is_live or firmware.has_responses:
+        return firmware
+    others = (line for line in islice(lines.peek(), _MIXED_LINES) if not firmware_of(line[1]))
+    printed = islice(Printout().read(dated(others, is_live=False)), _PROBED_RESPONSES)
+    return None if _is_board(each for each in printed if not each.fault) else firmware
+
+
+def _is_other_data(text: str, may_be_torn: bool) -> bool:
+    """A pipe of vectors, samples or responses must not be kept waiting for a report."""
+    if _VECTOR_SIGNS.search(text) or rows.read_row(text, []):
+        return True
+    cells = re.split(r"[,;\t]|(?<=\d) +(?=[-\d])", text)
+    return not may_be_torn and sum(table.number(cell) is not None for cell in cells) > 1
 
 
 def starts_with_response(lines: Lines) -> bool:

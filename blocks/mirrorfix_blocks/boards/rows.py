@@ -42,6 +42,8 @@ def read_row(text: str, names: list[str]) -> Row | None:
     numbers, words = _longest_run(cells, _TAP), _longest_hex(cells)
     digits = "".join(cell[0].lower().removeprefix("0x") for cell in words)
     is_hex = len(digits) >= hexadecimal.MIN_DIGITS and not digits.isdigit()
+    if len(digits) >= hexadecimal.MIN_DIGITS and not digits.strip("0") and len(words) == 1:
+        return _labelled(text, words, chip.ALL_ZERO, len(digits), names)
     if is_hex and len(words) + _MAX_LEADING > len(numbers):
         if details.has_frame(text[: words[0].end()][-_MAX_LABEL - len(words[0][0]) :]):
             return None
@@ -138,6 +140,8 @@ def _tap_of(name: str) -> list[int]:
 def _from_numbers(values: np.ndarray) -> tuple[int, np.ndarray | str]:
     """How many numbers stand before the taps, and the taps."""
     count, values = len(values), chip.signed(values)
+    if not values[_MAX_LEADING:].any():
+        return 0, chip.ALL_ZERO
     if not (values[_MAX_LEADING:] < 0).any() or count in chip.WHOLE:
         return 0, ONE_PART
     if count % 3 == 0 and (np.diff(values[::3]) == 1).all():

@@ -1,11 +1,11 @@
-"""Publishes a board's responses as delay vectors. It needs no flowgraph, and so no GNU Radio."""
+"""Publishes a board's measurements as delay vectors. It needs no flowgraph, and so no GNU Radio."""
 
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 
 from mirrorfix import net
 from mirrorfix.errors import MirrorfixError
-from mirrorfix_blocks.receiver import make_estimator
+from mirrorfix_blocks.pulse.estimator import DelayEstimator
 from mirrorfix_blocks.settings import Signal
 from mirrorfix_blocks.stream import Burst
 
@@ -18,6 +18,7 @@ class Station:
     def __init__(
         self,
         signal: Signal,
+        estimator: DelayEstimator,
         endpoint: str,
         keys: Path | None,
         lossless: bool,
@@ -29,7 +30,7 @@ class Station:
                 "run `receive --station NAME` for each board"
             )
         name = (*signal.stations, signal.station)[0]
-        self._estimator, self._source_counts, self._bursts = make_estimator(signal), counts, 0
+        self._estimator, self._source_counts, self._bursts = estimator, counts, 0
         self._publisher = net.DelayPublisher(
             endpoint,
             keys=keys,

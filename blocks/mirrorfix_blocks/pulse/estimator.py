@@ -4,6 +4,7 @@ import cmath
 import functools
 import math
 from collections import Counter
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -24,11 +25,13 @@ from mirrorfix_blocks.pulse.matched import (
 from mirrorfix_blocks.pulse.shapes import Shape, Template
 from mirrorfix_blocks.pulse.snippet import strongest
 from mirrorfix_blocks.pulse.spans import early_samples, quiet_samples
-from mirrorfix_blocks.pulse.template_file import TemplateFile
 from mirrorfix_blocks.settings import Signal
 from mirrorfix_blocks.stream import Burst
 
 _FEWEST_SAMPLES = 8
+# A board's window may start within its first pulse, whose side lobes the fit then cannot place. So
+# zeros are put before it, until so many samples precede the first with this share of the peak.
+_LEAST_LEAD, _ONSET = 5, 0.25
 _LONGEST = 4  # quiet times on each side of a burst's strongest sample
 _NARROWEST, _WIDEST = 1e-4, 2.0  # the bandwidths, in sample rates, that a pulse can have
 
@@ -43,39 +46,54 @@ class DelayEstimator:
     """Times the pulses of each burst. It learns their shape as it goes, and numbers its vectors.
 
     The channels share that shape, so that their pulses are timed alike. Each has its own numbers.
+    `known_shape` gives the pulse for a sample rate, and for real or complex samples.
     """
 
-    def __init__(self, signal: Signal) -> None:
-        self._signal = signal
-        self._file = (
-            None if signal.template is None else TemplateFile(signal.template, signal.rate_hz)
-        )
+    def __init__(
+        self, signal: Signal, known_shape: Callable[[float, bool], Shape] | None = None
+    ) -> None:
+        self._signal, self._known_shape = signal, known_shape
         self._learner = functools.lru_cache(maxsize=32)(_make_learner)
         self._filter = functools.lru_cache(maxsize=16)(_make_filter)
         self._sent: Counter[int] = Counter()
 
     def estimate(self, burst: Burst) -> DelayVector | None:
-        """The burst's delay vector, or None if no pulse stands above its noise."""
+        """The burst's delay vector, or None if it has no range, and no pulse above its noise."""
         measurement = self.measure(burst)
         return measurement and measurement.vector
 
     def measure(self, burst: Burst) -> Measurement | None:
         """As `estimate`, and with the place of the first pulse among the burst's samples."""
-        station, is_shared = self._station(burst), len(self._signal.stations) > 1
+        station, tag = self._names(burst)
+        if measurement := self._measure_pulses(burst, station, tag):
+            return measurement
+        if burst.range_m is None:
+            return None
+        seq = self._next_seq(burst)
+        vector = DelayVector(
+            station=station, tag=tag, seq=seq, time=burst.time, range_m=burst.range_m
+        )
+        return Measurement(burst, vector, 0.0)
+
+    def _next_seq(self, burst: Burst) -> int:
+        self._sent[burst.channel] += 1
+        return self._sent[burst.channel] - 1
+
+    def _measure_pulses(self, burst: Burst, station: str | None, tag: str) -> Measurement | None:
+        is_shared = len(self._signal.stations) > 1
         samples, start, scale = _prepare(burst)
         if not scale or len(samples) < _FEWEST_SAMPLES:
             return None
-        shape, trust = self._shape(burst, samples)
+        stated, early = (burst.noise_power or 0.0) / scale / scale, early_samples(burst.rate_hz)
+        shape, trust = self._shape(burst, samples, stated)
         size = fast_size(len(samples) * 9 / 8 + 32)  # so that the two ends do not meet
         matched, bandwidth = self._filter(shape, size, samples.dtype.kind == "f")
-        stated, early = (burst.noise_power or 0.0) / scale / scale, early_samples(burst.rate_hz)
         is_sure = not (is_shared or (burst.bandwidth_hz is None and burst.template is None))
         narrow = samples.astype(np.complex64)
         fit = fitting.fit_pulses(narrow, matched, stated, trust, float(early), is_sure)
         if fit is None:
             return None
 
-        self._sent[burst.channel] += 1
         first = float(start + fit.delays[0])
         clock_ns = (
             clock_ns_of(burst.time) if is_shared and burst.clock_ns is None else burst.clock_ns
@@ -84,10 +102,11 @@ class DelayEstimator:
         delays, sigmas, sizes, phases = _columns(*fit[:3], sample_ns, scale).tolist()
         vector = DelayVector(
             station=station,
-            tag=self._tag(burst),
-            seq=self._sent[burst.channel] - 1,
+            tag=tag,
+            seq=self._next_seq(burst),
             time=float(burst.time + first / burst.rate_hz),
             arrival_ns=None if clock_ns is None else _arrival_ns(clock_ns + first * sample_ns),
+            range_m=burst.range_m,
             delays_ns=tuple(delays),
             sigmas_ns=tuple(sigmas),
             amplitudes=tuple(sizes),
@@ -99,25 +118,26 @@ class DelayEstimator:
         )
         return Measurement(burst, vector, first)
 
-    def _station(self, burst: Burst) -> str | None:
+    def _names(self, burst: Burst) -> tuple[str | None, str]:
+        """Its station and its tag. What the source names comes before what the user does."""
         names = self._signal.stations or (self._signal.station,)
         if burst.channel >= len(names):
             raise RecordingError(
                 f"the source has {burst.channel + 1} channels or more, and --stations names "
                 f"{len(self._signal.stations)}; give one name for each channel, in order"
             )
-        return names[burst.channel]
+        station = burst.station or names[burst.channel]
+        station, tag = (station, burst.tag or burst.peer) if station else (burst.peer, burst.tag)
+        # A packet that has no address is named for its preamble code, unless the user names it.
+        is_address = tag and not tag.startswith("code")
+        return station, (tag if is_address else self._signal.tag or tag) or "tag"
 
-    def _tag(self, burst: Burst) -> str:
-        """A packet's own address comes first. One that has none is named for its preamble code."""
-        if burst.tag and not burst.tag.startswith("code"):
-            return burst.tag
-        return self._signal.tag or burst.tag or "tag"
-
-    def _shape(self, burst: Burst, samples: np.ndarray) -> tuple[Shape, fitting.Trust]:
+    def _shape(
+        self, burst: Burst, samples: np.ndarray, noise_power: float
+    ) -> tuple[Shape, fitting.Trust]:
         real = samples.dtype.kind == "f"
-        if self._file is not None:
-            return self._file.shape(burst.rate_hz, real), fitting.KNOWN_SHAPE
+        if self._known_shape is not None:
+            return self._known_shape(burst.rate_hz, real), fitting.KNOWN_SHAPE
         if burst.template is not None:
             template = burst.template.tobytes(), burst.template.dtype
             return self._learner(burst.rate_hz, real, None, template).shape(samples)
@@ -127,7 +147,9 @@ class DelayEstimator:
                 f"a pulse of {bandwidth_hz:g} Hz does not suit {burst.rate_hz:g} samples a second; "
                 "give --bandwidth and --rate in hertz, or leave --bandwidth out"
             )
-        return self._learner(burst.rate_hz, real, bandwidth_hz, None).shape(samples)
+        # A detector leaves room about its bursts. A board's window may hold nothing but echoes.
+        stated = noise_power if burst.bandwidth_hz else 0.0
+        return self._learner(burst.rate_hz, real, bandwidth_hz, None).shape(samples, stated)
 
 
 def _make_learner(
@@ -156,7 +178,10 @@ def _prepare(burst: Burst) -> tuple[np.ndarray, int, float]:
         return samples, 0, 0.0
     if samples.dtype.kind == "f":
         samples -= np.median(np.nan_to_num(samples, copy=False, posinf=0, neginf=0))
-    return _about_peak(samples, _LONGEST * quiet_samples(burst.rate_hz))
+    part, start, scale = _about_peak(samples, _LONGEST * quiet_samples(burst.rate_hz))
+    if burst.bandwidth_hz and (missing := _LEAST_LEAD - int(np.argmax(abs(part) > _ONSET))) > 0:
+        return np.pad(part, (missing, 0)), start - missing, scale
+    return part, start, scale
 
 
 @brief

@@ -58,9 +58,12 @@ class ShapeLearner:
         self._usual: Lesson | None = None
         self._skipped = 0
 
-    def shape(self, samples: np.ndarray) -> tuple[Shape, fitting.Trust]:
-        """The shape to fit this burst with, and how far to rely on it."""
-        lesson = self._learn(samples)
+    def shape(self, samples: np.ndarray, noise: float = 0.0) -> tuple[Shape, fitting.Trust]:
+        """The shape to fit this burst with, and how far to rely on it.
+
+        `noise` is the power of a sample's noise, or 0 to measure it on the burst.
+        """
+        lesson = self._learn(samples, noise)
         if self._template is None:
             fits = lesson.fits or (self._bandwidth is not None and np.iscomplexobj(samples))
             trust = fitting.LEARNT_SHAPE if fits else fitting.ROUGH_SHAPE
@@ -73,18 +76,18 @@ class ShapeLearner:
             trust = fitting.ROUGH_SHAPE._replace(leak=trust.leak)
         return lesson.shape, trust
 
-    def _learn(self, samples: np.ndarray) -> Lesson:
+    def _learn(self, samples: np.ndarray, noise: float) -> Lesson:
         self._skipped += 1
         usual = self._usual
         every = _STUDY_EVERY if self._template is None else _STUDY_TEMPLATE_EVERY
         due = self._skipped >= every or not _settled(self._lessons)
         if usual and not due and (self._bandwidth or self._template or _looks_like(usual, samples)):
             return usual
-        rough = rough_band(samples)
+        rough = rough_band(samples, noise)
         strange = not usual or _differ(rough.bandwidth, usual.rough_bandwidth, _STRANGE)
         if usual and not (due or strange):
             return usual
-        snippet = Snippet(samples, rough, fitting.LEARNT_SHAPE)
+        snippet = Snippet(samples, rough, fitting.LEARNT_SHAPE, noise)
         if not snippet.holds_pulse:
             plain = self._plain(snippet, self._bandwidth or rough.bandwidth, rough.centre)
             return usual or Lesson(plain, rough.bandwidth, False)
@@ -92,7 +95,7 @@ class ShapeLearner:
         fits = snippet.trial(shape).fits
         if not (fits or self._template or self._bandwidth or (usual and usual.fits)):
             # That shape is a part to build pulses from. Seek the one nearest to a whole pulse.
-            shape = self._study(Snippet(samples, rough, fitting.ROUGH_SHAPE), rough, None)
+            shape = self._study(Snippet(samples, rough, fitting.ROUGH_SHAPE, noise), rough, None)
         if self._template and not (fits or any(lesson.fits for lesson in self._lessons)):
             shape = _causal(snippet, rough, shape)
             fits = snippet.trial(shape).fits

@@ -51,11 +51,11 @@ def strongest(samples: np.ndarray) -> int:
     return best
 
 
-def rough_band(samples: np.ndarray) -> Shape:
+def rough_band(samples: np.ndarray, stated_noise: float = 0.0) -> Shape:
     """The Gaussian band whose middle holds as much energy as the burst's does."""
     power = power_of(samples)
     real = not np.iscomplexobj(samples)
-    noise = median_power(power, real)
+    noise = stated_noise or median_power(power, real)
     start, length = _loudest_stretch(power, noise)
     piece, window = _cut(samples, start + length // 2, max(3 * length, 8))
     size = fast_size(4 * len(piece))
@@ -109,13 +109,15 @@ def _middle_of_band(spectrum: np.ndarray, first: int) -> tuple[int, int, int]:
 class Snippet:
     """The samples around a burst's strongest pulse, on which shapes are tried."""
 
-    def __init__(self, samples: np.ndarray, rough: Shape, trust: Trust) -> None:
+    def __init__(
+        self, samples: np.ndarray, rough: Shape, trust: Trust, stated_noise: float
+    ) -> None:
         self._gap = trust.gap
         self.real = not np.iscomplexobj(samples)
         size = fast_size(len(samples))
         matched = make_filter(rough.form, make_band(size, self.real, rough.bandwidth))
         _, power = respond(matched, samples.astype(np.complex64))
-        noise = measure_noise(power, matched.cell, 0.0)
+        noise = measure_noise(power, matched.cell, stated_noise * matched.noise_gain)
         self.holds_pulse = power.max() > threshold(
             noise, len(power) / matched.cell, FALSE_PULSE_CHANCE
         )

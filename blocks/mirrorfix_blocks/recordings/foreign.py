@@ -22,7 +22,9 @@ _TEXT = {
     rb"(?m)^ *0\r?\nSECTION|\AAutoCAD Binary": "a drawing; give it to `mirrorfix import-plan`",
     rb"(?m)^image:|\AP[25]\s+[#\d]": "a map; give it to `mirrorfix import-plan`",
     rb"(?m)^stations:": "a site file; give a recording",
-    rb'\A\s*\{.*"delays_ns"': "a file of delay vectors; give it to `mirrorfix locate`",
+    rb'\A\s*\{(?:.*"delays_ns"|[^][\n]{0,300}"range_m"[^][\n]{0,100}\})': (
+        "a file of delay vectors; give it to `mirrorfix locate`"
+    ),
 }
 
 

@@ -7,15 +7,19 @@ import sys
 import weakref
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import TypeVar
 
 from mirrorfix.errors import RecordingError
 from mirrorfix.files.table import Lines
 from mirrorfix.files.text import looks_like_text, read_lines
-from mirrorfix_blocks.boards.recognition import read_board
+from mirrorfix_blocks.boards.recognition import read_board, stock_firmware
+from mirrorfix_blocks.boards.stock.reader import read_stock
+from mirrorfix_blocks.boards.stock.rounds import Firmware
 from mirrorfix_blocks.recordings import (
     arrays,
+    collection,
     gnuradio_meta,
     matlab,
     raw,
@@ -83,6 +87,11 @@ class InputFile:
         self.lines = None
         if self._is_text():
             self.lines = Lines(self.name, read_lines(self.stream, self.name))
+
+    @cached_property
+    def firmware(self) -> Firmware | None:
+        """The stock firmware that printed it, if one did."""
+        return self.lines and stock_firmware(self.lines, is_live=not self.stream.seekable())
 
     def _open(self) -> io.FileIO:
         try:
@@ -157,6 +166,8 @@ class InputFile:
         head, name = self._head, self.name
         if headers := gnuradio_meta.detached_headers(self.path):
             return gnuradio_meta.read_meta_sink(name, self.stream, wanted, headers)
+        if self._suffix == collection.SUFFIX:
+            return collection.read_collection(self.path, self.stream, wanted)
         if self._suffix in (sigmf.META, sigmf.DATA):
             return sigmf.read_pair(self.path, wanted)
         if self._layout is not None and not head.startswith(_ARCHIVE_MAGIC):
@@ -182,6 +193,10 @@ class InputFile:
             wanted.expect(self.name, 1)
             return [touchstone.read_touchstone(lines, self._suffix, wanted)]
         is_live = not self.stream.seekable()
+        if self.firmware:
+            wanted.expect(self.name, 1)
+            self.is_board = True
+            return read_stock(self.firmware, lines, is_live)
         may_be_taps = wanted.channel is None and wanted.stations < 2
         found = read_board(lines, wanted.rate_hz, is_live) if may_be_taps else None
         self.is_board = found is not None

@@ -9,6 +9,7 @@ import math
 import re
 import struct
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -30,6 +31,7 @@ _FIELDS = {
     "bytes": ">xQ",
     "cplx": "B",
     "type": ">xi",
+    "size": ">xi",
     "rx_rate": ">xd",
     "rx_time": ">5xxQxd",
 }
@@ -66,6 +68,7 @@ def read_meta_sink(
     rate_hz = wanted.rate(name, None if first.rate_hz == 1 else first.rate_hz)
     if samples.bytes_left(stream) == 0:
         raise RecordingError(f"{name}: it holds no samples; record it again")
+    layout = replace(first.layout, picked=wanted.pick_numbered(name, first.layout.channels))
 
     def chunks() -> Iterator[Chunk]:
         segment: _Segment | None = first
@@ -80,13 +83,11 @@ def read_meta_sink(
             clock_ns = None if goes_on else segment.fraction % 1 * 1e9
             # An empty segment is followed by a header. An unfinished one is followed by samples.
             if count or not _is_at_header(headers):
-                yield from samples.stream_chunks(
-                    stream, first.layout, count or None, time, clock_ns
-                )
+                yield from samples.stream_chunks(stream, layout, count or None, time, clock_ns)
                 due_s = start_s + count / first.rate_hz
             segment = _segment(name, headers)
 
-    return Recording(first.layout.sample_type, rate_hz, chunks())
+    return Recording(layout.sample_type, rate_hz, chunks(), channels=len(layout.picked))
 
 
 def _is_at_header(headers: IO[bytes]) -> bool:
@@ -105,6 +106,8 @@ def _segment(name: str, headers: IO[bytes]) -> _Segment | None:
             symbol = struct.pack(">BH", 2, len(key)) + key.encode()
             fields[key] = struct.unpack_from(form, data, data.index(symbol) + len(symbol))
         layout = samples.Layout(np.dtype(_TYPES[fields["type"][0]]), fields["cplx"] == (0,))
+        # An item that is a vector holds a sample of each channel.
+        layout = replace(layout, channels=max(fields["size"][0] // layout.frame_bytes, 1))
         extra, (seconds, fraction) = fields["strt"][0] - _HEADER_BYTES, fields["rx_time"]
         if not (0 <= extra <= _MAX_HEADERS_BYTES and abs(fraction) < 1e12):
             raise ValueError

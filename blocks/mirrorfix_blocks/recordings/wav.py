@@ -2,11 +2,13 @@
 
 import struct
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import IO
 
 import numpy as np
 
 from mirrorfix.errors import RecordingError
+from mirrorfix_blocks.pulse.spans import quiet_samples
 from mirrorfix_blocks.recordings import raw, responses, samples
 from mirrorfix_blocks.recordings.wanted import Wanted
 from mirrorfix_blocks.stream import Burst, Recording
@@ -24,6 +26,10 @@ _NUMBERS = {
     (_FLOAT, 64): "f8",
 }
 _UNKNOWN_SIZES = (0, 0xFFFFFFFF)  # left by a recorder that never finished, and by RF64
+# A burst starts where the peaks grow by this factor. Those of noise vary by less than 2.
+_ONSET_RISE = 3.0
+# It must also reach this share of the file's peak, which a measured response's distortion does not.
+_ONSET_SHARE = 0.05
 
 
 def read_wav(name: str, stream: IO[bytes], wanted: Wanted) -> Recording | Iterator[Burst]:
@@ -37,10 +43,25 @@ def read_wav(name: str, stream: IO[bytes], wanted: Wanted) -> Recording | Iterat
     recording = raw.read_raw(name, stream, layout, wanted, claimed, stated_hz)
     if layout.is_complex or recording.length is None or recording.length > responses.MAX_SAMPLES:
         return recording
-    bursts = list(responses.segment_bursts(name, recording))
+    chunks = list(recording.chunks)
+    bursts = list(responses.segment_bursts(name, replace(recording, chunks=iter(chunks))))
     if not bursts or not all(np.isfinite(burst.samples).all() for burst in bursts):
         raise RecordingError(f"{name}: its samples are missing or not finite; export it again")
+    if max(map(_count_onsets, bursts)) > 1:
+        return replace(recording, chunks=iter(chunks))
     return iter(bursts)
+
+
+def _count_onsets(burst: Burst) -> int:
+    """How often the signal rises sharply. An impulse response does so once, and then decays."""
+    sizes = np.abs(burst.samples - np.median(burst.samples))
+    starts = np.arange(0, len(sizes), quiet_samples(burst.rate_hz) // 2)
+    peaks = np.maximum.reduceat(sizes, starts)
+    # A rise may straddle two blocks, so each is compared with the last but one.
+    earlier = np.append([0, 0], peaks)[: len(peaks)]
+    is_rising = (peaks > _ONSET_RISE * earlier) & (peaks > _ONSET_SHARE * peaks.max())
+    is_rising &= peaks > _ONSET_RISE * np.quantile(peaks, 0.1)
+    return int((np.diff(is_rising, prepend=False) & is_rising).sum())
 
 
 def _header(name: str, stream: IO[bytes]) -> tuple[np.dtype, int, int, int]:

@@ -6,14 +6,14 @@ from mirrorfix.files import table
 from mirrorfix.files.table import Row
 
 MISSING = re.compile(r"nan|#?n/?a|none|null|[-\u2013\u2014]+", re.IGNORECASE)
-_VALUE = re.compile(r"(.*[\d.])\s*([^\W\d]+)")
+WITH_UNIT = re.compile(r"(.*[\d.])\s*([^\W\d]+)")
 
 
 def value_of(cell: str) -> tuple[float, str | None] | None:
     """A number, and the unit typed after it."""
     if (value := table.number(cell)) is not None:
         return value, None
-    match = _VALUE.fullmatch(cell[:64])
+    match = WITH_UNIT.fullmatch(cell[:64])
     if match and (value := table.number(match[1])) is not None and table.time_unit(match[2]):
         return value, table.time_unit(match[2])
     return None

@@ -1,4 +1,4 @@
-"""Delay vectors as people type them: a row of delays for each."""
+"""Delay vectors as people type them: a row of delays, a range or both for each."""
 
 import logging
 import re
@@ -10,6 +10,7 @@ from mirrorfix.errors import MessageError
 from mirrorfix.files import table
 from mirrorfix.files.table import Lines, Row
 from mirrorfix.files.times import unix_seconds
+from mirrorfix.inputs import vector_ranges
 from mirrorfix.inputs.vector_cells import value_of
 from mirrorfix.inputs.vector_columns import TITLE_ROWS, Columns, find_header
 from mirrorfix.inputs.vector_rows import measurements
@@ -47,6 +48,8 @@ def read_table(lines: Lines, unit: str | None) -> Iterator[tuple[int, DelayVecto
     if columns.passed_over:
         names = ", ".join(map(repr, columns.passed_over[:8]))
         log.warning("%s: not taken for delays: %s; name those d1_ns, d2_ns, ...", lines.name, names)
+    if name := columns.unitless_range:
+        log.warning("%s: %r has no unit, so it is not used; head it range_m", lines.name, name)
     for row in measurements(lines, columns):
         try:
             yield row.line, _vector(row, columns, unit)
@@ -85,7 +88,10 @@ def _vector(row: Row, columns: Columns, unit: str | None) -> DelayVector:
         fields["arrival_ns"] = _nanoseconds(cells["arrival_ns"], row, own)
         if abs(fields["arrival_ns"]) > _MAX_ARRIVAL_NS:
             raise MessageError("its arrival has too many digits to keep; leave out whole seconds")
-    delays = nanoseconds(columns.delays) if columns.delays else (0.0,)
+    if not vector_ranges.has_failed(cells.get("range_m", "")):
+        fields["range_m"] = vector_ranges.metres(cells["range_m"], columns.range_unit)
+    is_alone = "range_m" in fields or not columns.delays  # so that it needs no delays
+    delays = nanoseconds(columns.delays) or (0.0,) * is_alone
     sigmas = nanoseconds(columns.sigmas)
     if len(sigmas) == 1:
         sigmas *= len(delays)

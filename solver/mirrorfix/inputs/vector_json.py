@@ -22,7 +22,7 @@ def is_json(lines: Lines) -> bool:
 
 def holds_fixes(lines: Lines) -> bool:
     first = next(_objects(lines.peek()))[1]
-    return '"status"' in first and '"delays_ns"' not in first
+    return '"status"' in first and '"delays_ns"' not in first and '"range_m"' not in first
 
 
 def read_json(lines: Lines) -> Iterator[tuple[int, DelayVector]]:

@@ -10,6 +10,7 @@ from mirrorfix.errors import MessageError
 from mirrorfix.files import table
 from mirrorfix.files.margins import are_units, is_summary
 from mirrorfix.files.table import Lines, Row
+from mirrorfix.inputs import vector_ranges
 from mirrorfix.inputs.vector_cells import share_of_values, value_of
 from mirrorfix.inputs.vector_columns import Columns, columns_of
 
@@ -28,6 +29,8 @@ def measurements(lines: Lines, columns: Columns) -> Iterator[Row]:
         cells = columns.cells(row)
         items = [item for _, item in columns.items(row, columns.delays)]
         delays = [value[0] for value in map(value_of, items) if value]
+        if "range_m" in cells and not any(map(str.isdigit, cells["range_m"])) and _is_a_header(row):
+            raise _changed(lines, row)
         if totals.take(row, cells.get("tag", ""), delays):
             what = "sums up the others"
         elif not _has_failed(cells, delays, bool(columns.delays)):
@@ -35,24 +38,32 @@ def measurements(lines: Lines, columns: Columns) -> Iterator[Row]:
             yield row
             continue
         elif kept and _is_a_header(row):
-            raise MessageError(
-                f"{lines.name}: line {row.line}: the columns or their units change here; "
-                "save each table as a file of its own"
-            )
+            raise _changed(lines, row)
         else:
             what = "holds no measurement"
         if (dropped := dropped + 1) <= _MAX_NOTES:
             log.warning("%s: line %d %s, so it is left out", lines.name, row.line, what)
     if dropped and not kept:
-        raise MessageError(f"{lines.name}: none of its rows holds delays such as 0,4.1,7.4")
+        raise MessageError(
+            f"{lines.name}: none of its rows holds a range, or delays such as 0,4.1,7.4"
+        )
     if dropped > _MAX_NOTES:
         log.warning("%s: %d rows in all were left out", lines.name, dropped)
+
+
+def _changed(lines: Lines, row: Row) -> MessageError:
+    return MessageError(
+        f"{lines.name}: line {row.line}: the columns or their units change here; "
+        "save each table as a file of its own"
+    )
 
 
 def _has_failed(cells: dict[str, str], delays: list[float], needs_delays: bool) -> bool:
     """By its status; or it has no number, or the same in every column, as `-1,-1,-1` has."""
     if _FAILED.match(cells.get("status", "")[:200]) or _NOT_VALID.fullmatch(cells.get("valid", "")):
         return True
+    if not delays and not vector_ranges.has_failed(cells.get("range_m", "")):
+        return False
     if not needs_delays:
         return value_of(cells.get("arrival_ns", "")) is None
     return not delays or (len(delays) > 1 and len(set(delays)) == 1)
@@ -60,7 +71,7 @@ def _has_failed(cells: dict[str, str], delays: list[float], needs_delays: bool) 
 
 def _is_a_header(row: Row) -> bool:
     columns = columns_of(row, None, has_unit=False)
-    return are_units(row) or bool(columns and any(columns.units.values()))
+    return are_units(row) or bool(columns and (columns.range_unit or any(columns.units.values())))
 
 
 def _body(lines: Lines, columns: Columns) -> Iterator[Row]:

@@ -1,5 +1,7 @@
 """Reads a ROS occupancy map: a YAML file, and the image that it names."""
 
+import logging
+import math
 import warnings
 from pathlib import Path, PureWindowsPath
 from typing import Any
@@ -10,6 +12,8 @@ from PIL import Image
 from mirrorfix.errors import SiteError
 from mirrorfix.files import documents, table
 from mirrorfix.plans.grid import Grid
+
+log = logging.getLogger(__name__)
 
 MAX_CELLS = 36_000_000  # 300 m square at 5 cm
 # map_saver writes 205, which editors and JPEG shift. A free_thresh of 0.25 would make it free.
@@ -26,6 +30,9 @@ def read_map(path: Path, furniture: float) -> Grid:
     origin = keys.get("origin")
     if not isinstance(origin, list) or len(origin) not in (2, 3):
         raise SiteError(f"{path}: origin: give [x, y, yaw] of the image's lower left corner")
+    if len(origin) == 3 and _is_nan(origin[2]):  # as map_saver writes for a map with no rotation
+        log.warning("%s: origin: its yaw is not a number, so it is taken to be 0", path)
+        origin = origin[:2]
     x, y, yaw, *_ = [_number(path, "origin", value, -1e8, 1e8) for value in [*origin, "0"]]
     occupied_above = _number(path, "occupied_thresh", keys.get("occupied_thresh", "0.65"), 0, 1)
     free_below = _number(path, "free_thresh", keys.get("free_thresh", "0.196"), 0, occupied_above)
@@ -40,8 +47,16 @@ def read_map(path: Path, furniture: float) -> Grid:
         occupancy = levels / 255 if negate else 1 - levels / 255
         occupancy[255 - _UNKNOWN_GREYS if negate else _UNKNOWN_GREYS] = np.nan
     free, occupied = (occupancy < free_below)[grey], (occupancy > occupied_above)[grey]
-    free, occupied = (free & opaque)[::-1], (occupied & opaque)[::-1]
-    return Grid([path, image], free, occupied, cell, (x, y), yaw, furniture)
+    free, occupied = free & opaque, occupied & opaque
+    if not free.any() and not opaque.all():  # walls drawn on a clear background
+        log.warning("%s: it has no free cells, so its transparent ones are taken for free", image)
+        free = ~opaque
+    return Grid([path, image], free[::-1], occupied[::-1], cell, (x, y), yaw, furniture)
+
+
+def _is_nan(text: Any) -> bool:
+    """C writes `nan` or `-nan`, and YAML `.nan`."""
+    return math.isnan(table.number(str(text).removeprefix(".")) or 0.0)
 
 
 def _number(path: Path, key: str, text: Any, low: float, high: float) -> float:

@@ -6,6 +6,7 @@ import numpy as np
 
 from mirrorfix.errors import RecordingError
 from mirrorfix_blocks.pulse.shapes import Shape, Template
+from mirrorfix_blocks.recordings.formats import open_recording
 from mirrorfix_blocks.stream import Recording
 
 MAX_TEMPLATE_SAMPLES = 1 << 20
@@ -50,8 +51,6 @@ class TemplateFile:
 
 
 def _read(path: Path, rate_hz: float | None) -> tuple[np.ndarray, float]:
-    from mirrorfix_blocks.recordings import open_recording
-
     source = open_recording(path, rate_hz)
     if not isinstance(source, Recording):
         burst = next(iter(source), None)
