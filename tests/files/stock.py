@@ -58,7 +58,8 @@ def uci(number, ranges, status="Ok (0x0)"):
     )
     return (
         f"# Ranging Data:\n        sequence n:         {number}\n"
-        f"        ranging interval:   50 ms\n{measurements}\n"
+        f"        ranging interval:   50 ms\n        n of measurement:   {len(ranges)}\n"
+        f"{measurements}\n"
     )
 
 

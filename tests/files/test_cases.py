@@ -45,7 +45,8 @@ def delays(cli):
 def test_a_file_gives_its_delays_and_no_warning(command, count, delays_ns, delays):
     outcome, vectors = delays(command)
     assert [v["delays_ns"] for v in vectors] == [pytest.approx(delays_ns, abs=0.1)] * count
-    assert (outcome.status, "warning" in outcome.err) == (0, False)
+    assert outcome.status == 0
+    assert all(": read as " in line for line in outcome.err.splitlines())
 
 
 @pytest.mark.parametrize(
@@ -62,7 +63,7 @@ def test_one_burst_is_the_same_however_it_was_saved(command, delays, tmp_path):
     [expected] = recording_vectors(plain, Signal(rate_hz=6e9))
     outcome, [vector] = delays(command)
     assert vector["delays_ns"][:10] == pytest.approx(expected.delays_ns[:10], abs=0.001)
-    assert "warning" not in outcome.err
+    assert not outcome.err
 
 
 @pytest.mark.parametrize("is_piped", [False, True])
@@ -157,8 +158,10 @@ def test_a_collection_of_unlike_recordings_is_refused(cli, tmp_path):
     assert (outcome.status, "its recordings differ" in outcome.err) == (2, True)
 
 
-@pytest.mark.parametrize(("name", "note"), [("transparent", "transparent"), ("nan-yaw", "yaw")])
+@pytest.mark.parametrize(
+    ("name", "note"), [("transparent", "transparent ones"), ("nan-yaw", "yaw")]
+)
 def test_an_odd_map_gives_its_room_with_a_warning(name, note, cli):
     outcome = cli("import-plan", CASES / f"others/map-{name}.yaml", "--station", "2,0.5")
-    assert re.search(f"warning: .*: .*{note}", outcome.err)
+    assert re.search(f": .*{note}.* taken", outcome.err)
     assert "24.5 m²" in outcome.err

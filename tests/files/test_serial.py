@@ -211,6 +211,6 @@ def test_a_port_that_comes_back_half_ready_is_tried_again(tmp_path, monkeypatch)
 
 def test_a_reader_that_fails_ends_the_bursts_with_its_cause(tmp_path, monkeypatch):
     monkeypatch.setattr(ports.Port, "_copy", lambda *_: 1 / 0)
-    fails = pytest.raises(RecordingError, match="reading it failed.*ZeroDivision")
+    fails = pytest.raises(RecordingError, match=r"reading it failed.*ZeroDivision")
     with plugged(tmp_path / "tty"), ports.Port(str(tmp_path / "tty"), 9600) as port, fails:
         next(port.bursts())

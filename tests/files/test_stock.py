@@ -84,15 +84,20 @@ def test_junk_or_a_cut_anywhere_never_makes_a_range_and_any_loss_is_counted(name
 
 
 @pytest.mark.parametrize("name", PRINTERS)
-def test_lines_that_run_together_make_no_range_up(name):
-    """Only where the two cuts fall in like numbers can the result be a well-formed line."""
-    rng, wrong = random.Random(name), 0
-    whole = PRINTERS[name](1, ROUND)
+def test_lost_bytes_make_a_range_up_only_where_they_leave_a_well_formed_line(name):
+    """No stock firmware prints a checksum, so nothing can show those."""
+
+    def form(line):
+        return re.sub(r"\d+", "0", re.sub(r" le_us=.*\]$|,POS(,[\d.]+){4}$", "", line.strip()))
+
+    some = [dict(list(ROUND.items())[:count]) for count in range(1, 5)]
+    forms = {form(line) for line in printed(name, some).splitlines()}
+    rng, whole = random.Random(name), PRINTERS[name](1, ROUND)
     for _ in range(300):
         start, stop = sorted(rng.sample(range(len(whole)), 2))
         text = whole + whole[:start] + whole[stop:] + whole
-        wrong += not set(links(read(text)[0])) <= set(ROUND.items())
-    assert wrong <= 0.05 * 300
+        if not set(links(read(text)[0])) <= set(ROUND.items()):
+            assert set(map(form, text.splitlines())) <= forms
 
 
 @pytest.mark.parametrize("firmware", FIRMWARES, ids=lambda each: each.name)

@@ -25,6 +25,11 @@ class Trickle(io.BytesIO):
     [
         ("name: Küchenwände 5 µs, 20 °C", "cp1252"),
         ("name: Bob\u2019s café \u2013 \u201cnorth\u201d", "cp1252"),
+        ("name: entrée", "cp1252"),
+        ("Time (µs),CH1", "cp1252"),
+        ("Zeit [µs];Spannung", "cp1252"),
+        ("name: Βόρειος τοίχος του δωματίου", "cp1253"),
+        ("name: 회의실", "cp949"),
         ("name: 北の壁", "cp932"),
         ("name: 壁", "cp932"),
         ("name: wall北側", "cp932"),

@@ -45,7 +45,7 @@ def measurements(lines: Lines, columns: Columns) -> Iterator[Row]:
             log.warning("%s: line %d %s, so it is left out", lines.name, row.line, what)
     if dropped and not kept:
         raise MessageError(
-            f"{lines.name}: none of its rows holds a range, or delays such as 0,4.1,7.4"
+            f"{lines.name}: none of its rows holds delays such as 0,4.1,7.4, or a range"
         )
     if dropped > _MAX_NOTES:
         log.warning("%s: %d rows in all were left out", lines.name, dropped)

@@ -12,8 +12,6 @@ Either end of a link prints the other's address, and nothing says which of the t
 import re
 from collections.abc import Iterable, Iterator
 
-import msgspec
-
 from mirrorfix_blocks.boards.lines import IDLE, Line
 from mirrorfix_blocks.boards.stock.rounds import (
     FAILED,
@@ -36,18 +34,14 @@ _MEASUREMENT = re.compile(
     r"(?:, (?!distance)\w+(?:\[\w+\])?=[-\w.]+)*\];?"
 )
 _BODY = re.compile(rf"(?:{_MEASUREMENT.pattern})*\s*\}}")
+_RESULT = re.compile(
+    rf'\{{"Addr":"({_ADDRESS})","Status":"(\w+)"(?:,"D_cm":(-?\d{{1,6}}))?'
+    r'(?:,"(?!D_cm)\w+":"?-?[\d.]+"?)*\}'
+)
+_BLOCK = re.compile(
+    rf'"Block":(?P<block>\d{{1,10}}),"results":\[(?P<results>(?:{_RESULT.pattern},?)*)\][,}}]'
+)
 _TRACES = re.compile(r'"Block"|"results"|"Addr"|"D_cm"|INFO_NTF|mac_address=|\[cm\]')
-
-
-class _Result(msgspec.Struct, rename={"peer": "Addr", "status": "Status", "range_cm": "D_cm"}):
-    peer: str
-    status: str
-    range_cm: int | None = None
-
-
-class _Block(msgspec.Struct, rename={"number": "Block"}):
-    number: int
-    results: list[_Result]
 
 
 def _rounds(lines: Iterable[Line]) -> Iterator[Round]:
@@ -72,30 +66,26 @@ def _rounds(lines: Iterable[Line]) -> Iterator[Round]:
 
 
 def _from_json(line: Line) -> list[Round]:
-    try:
-        block = msgspec.json.decode(line.text[max(line.text.find("{"), 0) :], type=_Block)
-    except (msgspec.DecodeError, RecursionError):
+    """By its exact form. A JSON parser would accept two results that have run together."""
+    if not (block := _BLOCK.search(line.text.replace(" ", ""))):
         return []
-    results = [(each.peer, each.status == "Ok", each.range_cm) for each in block.results]
-    return _checked(line, block.number, results)
+    return _checked(line, int(block["block"]), _RESULT.findall(block["results"]))
 
 
 def _from_notification(line: Line) -> list[Round]:
     head = _HEAD.match(line.text)
     if not (head and _BODY.fullmatch(line.text, head.end())):
         return []
-    results = [
-        (peer, status == "SUCCESS", int(cm) if cm else None)
-        for peer, status, cm in _MEASUREMENT.findall(line.text, head.end())
-    ]
+    results = _MEASUREMENT.findall(line.text, head.end())
     return _checked(line, int(head["block"]), results) if len(results) == int(head["count"]) else []
 
 
-def _checked(line: Line, block: int, results: list[tuple[str, bool, int | None]]) -> list[Round]:
-    """The round, or nothing if an address is not whole or a success has no range."""
-    if any(not re.fullmatch(_ADDRESS, peer) or (ok and cm is None) for peer, ok, cm in results):
+def _checked(line: Line, block: int, results: list[tuple[str, str, str]]) -> list[Round]:
+    """The round, or nothing if a success has no range."""
+    good = [(peer, cm) for peer, status, cm in results if status in ("Ok", "SUCCESS")]
+    if not all(cm for _, cm in good):
         return []
-    links = tuple(Link((cm or 0) / 100, peer=address(peer)) for peer, ok, cm in results if ok)
+    links = tuple(Link(int(cm) / 100, peer=address(peer)) for peer, cm in good)
     return [Round(line, links, (FAILED,) * (len(results) - len(links)), block)]
 
 

@@ -15,6 +15,7 @@ from mirrorfix_blocks.boards.stock.uci_frames import Field, Frame, Window
 
 _SECTION = re.compile(r"# Ranging (Diagnostic )?Data:")
 _ADDRESS = re.compile(r"([0-9a-f]{2}(?::[0-9a-f]{2}|(?::[0-9a-f]{2}){7}))(?: hex)?", re.I)
+_AFTER_ADDRESS = ("is nlos meas", "distance")
 _DISTANCE = re.compile(r"(\d{1,5}\.\d) cm")
 _INTERVAL = re.compile(r"([1-9]\d{0,6}) ms")
 _TAP = re.compile(r"\((-?\d{1,10}), (-?\d{1,10})\)")
@@ -46,6 +47,8 @@ class _Section:
             _add_to_frame(self.frames[-1], name, value, text)
         else:
             values = self.measurements[-1] if self.measurements else self.values
+            if "mac address" in values and "distance" not in values and name not in _AFTER_ADDRESS:
+                values["distance"] = ""  # The next one may be another peer's.
             # A name comes twice where a heading was lost, and then neither value can be trusted.
             values[name] = "" if name in values else value
 
@@ -80,6 +83,9 @@ def _sections(lines: Iterable[Line]) -> Iterator[_Section | None]:
         if section and (heading or line is IDLE):
             yield section
             section = None
+        elif section and section.number is not None and "sequence n:" in line.text.lower():
+            yield section  # The next one has lost its heading.
+            section = _Section(line, has_ranges=True)
         if heading:
             section = _Section(line, has_ranges=not heading[1])
         elif line is IDLE:
@@ -105,6 +111,9 @@ def _rounds(lines: Iterable[Line]) -> Iterator[Round]:
 
 
 def _round(ranges: _Section, frames: list[Frame]) -> Round:
+    count = str(len(ranges.measurements))
+    if ranges.values.get("n of measurement", count) != count:
+        return Round(ranges.line, faults=(GARBLED,))
     heard, links, faults = uci_frames.peers_frames(frames), [], []
     is_paired = len(heard) == len(ranges.measurements)
     for slot, values in enumerate(ranges.measurements):
