@@ -91,7 +91,8 @@ class InputFile:
     @cached_property
     def firmware(self) -> Firmware | None:
         """The stock firmware that printed it, if one did."""
-        return self.lines and stock_firmware(self.lines, is_live=not self.stream.seekable())
+        is_live = not self.stream.seekable()
+        return stock_firmware(self.lines, is_live) if self.lines else None
 
     def _open(self) -> io.FileIO:
         try:

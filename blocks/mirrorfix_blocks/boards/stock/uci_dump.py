@@ -24,7 +24,8 @@ class _Diagnostics(msgspec.Struct):
 
 def _objects(lines: Iterable[Line]) -> Iterator[Line]:
     """Each element of the array on one line, so that a long dump is read in little memory."""
-    depth, pieces, first = 0, [], None
+    pieces: list[str] = []
+    depth, first = 0, None
     for line in lines:
         for piece in re.split(r"([{}])", line.text.strip()):
             depth += piece == "{"
