@@ -34,7 +34,7 @@ def holding(monkeypatch):
 
 def specular(site, tag, order):
     mirrors = Mirrors(site, panels.make_panels(site, 0, 0), (1.0, 2.0, 2.0), order)
-    return np.sort(mirrors.paths(tag), order="length")
+    return np.sort(mirrors.paths(tag)[0], order="length")
 
 
 def test_a_slab_follows_fresnel_and_keeps_the_energy():
@@ -76,6 +76,65 @@ def test_a_hidden_tag_is_heard_faintly_round_the_edge(holding):
     assert 0.05 < np.abs(gains[early]).max() * 4 < 0.25
 
 
+def test_a_route_is_as_long_as_its_path():
+    mirrors = Mirrors(OFFICE, panels.make_panels(OFFICE, 0, 0), (1.0, 2.0, 2.0), 3)
+    paths, routes = mirrors.paths((4.0, 3.0, 1.2))
+    assert len(paths) > 30
+    assert np.linalg.norm(np.diff(routes, axis=1), axis=2).sum(1) == pytest.approx(paths["length"])
+
+
+def parted(**wall):
+    """The office with a wall across it, at x = 4."""
+    return Site.from_dict(OFFICE.to_dict() | {"walls": [{"from": [4, 0], "to": [4, 6], **wall}]})
+
+
+def first_path(site, place):
+    delays_s, gains = Channel(site, FURNISHED, "a").echoes(place)
+    return delays_s[0] * site.speed, abs(gains[0]) * math.dist(place, (1, 2, 2))
+
+
+@pytest.mark.parametrize(
+    ("wall", "permittivity", "conductivity", "thickness"),
+    [
+        ({"material": "brick", "thickness": 0.12}, 3.91, 0.032, 0.12),
+        ({"material": "concrete", "thickness": 0.1}, 5.24, 0.2, 0.1),
+        ({"material": "concrete"}, 5.24, 0.2, 0.2),
+        ({}, 3.91, 0.032, 0.24),
+    ],
+)
+def test_a_wall_weakens_and_delays_what_passes_it(
+    holding, wall, permittivity, conductivity, thickness
+):
+    holding()
+    length, left = first_path(parted(**wall), (7, 2, 2))
+    index = math.sqrt(permittivity)
+    assert length == pytest.approx(6 + (index - 1) * thickness, abs=0.002)
+    inside_db = 1636 * conductivity / index * thickness  # ITU-R P.2040's attenuation rate
+    faces_db = -20 * math.log10(4 * index / (1 + index) ** 2)
+    assert -20 * math.log10(left) == pytest.approx(inside_db + faces_db, abs=0.6)
+
+
+def test_a_slanting_path_through_a_wall_takes_the_least_time(holding):
+    holding()
+    length, _ = first_path(parted(material="brick", thickness=0.2), (6, 5.5, 2))
+    inside = np.linspace(0, 0.3, 3000)  # how far along the wall it moves while within it
+    least = np.min(np.hypot(4.8, 3.5 - inside) + math.sqrt(3.91) * np.hypot(0.2, inside))
+    assert length == pytest.approx(least, abs=0.003)
+
+
+def test_the_walls_of_an_outline_delay_what_passes_them(holding):
+    holding()
+    shaft = {"corners": [[3, 1], [4, 1], [4, 3], [3, 3]], "material": "brick"}
+    length, _ = first_path(Site.from_dict(OFFICE.to_dict() | {"obstacles": [shaft]}), (7, 2, 2))
+    assert length == pytest.approx(6 + 2 * 0.24 * (math.sqrt(3.91) - 1), abs=0.003)
+
+
+@pytest.mark.parametrize("material", ["metal", "absorber"])
+def test_metal_and_absorber_pass_nothing(material):
+    room = panels.make_panels(parted(material=material, thickness=0.01), 0, 0)
+    assert panels.transmissions(room, (1.0, 2.0, 2.3), np.array([[7.0, 2, 2.3]]))[0] < 1e-3
+
+
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("site", [OFFICE, Site.load(EXAMPLES / "demo.yaml")])
 def test_furniture_stands_in_the_room_and_tags_walk_round_it(site, seed):
@@ -84,7 +143,7 @@ def test_furniture_stands_in_the_room_and_tags_walk_round_it(site, seed):
     walls = site.floor_area.exterior
     assert 0.2 < walls.intersection(taken.buffer(0.1)).length / walls.length < 0.6
     scene = Scene(site, station=site.stations[0].name, propagation=FURNISHED, room_seed=seed)
-    route = [pose.place[:2] for [(_, pose)] in islice(scene._turns(), 500)]
+    route = [moment.pose.place[:2] for moment in islice(scene.moments(), 500)]
     assert not taken.intersects(shapely.LineString(route))
 
 

@@ -21,7 +21,10 @@ def _option(metavar: str | None, text: str, panel: str, *names: str) -> Any:
 Output = Annotated[
     Path,
     typer.Option(
-        "--output", "-o", metavar="OUT", help="Writes OUT.sigmf-meta, -data and OUT.truth.csv."
+        "--output",
+        "-o",
+        metavar="OUT",
+        help="Writes OUT.truth.csv, and OUT.sigmf-meta and -data, or OUT.jsonl with --ranges.",
     ),
 ]
 Force = Annotated[bool, typer.Option("--force", help="Replace those files if they exist.")]
@@ -51,6 +54,27 @@ Interval = Annotated[float, _option("SECONDS", "Between one tag's bursts.", "Tag
 Speed = Annotated[float, _option("M/S", "How fast they walk.", "Tags")]
 Scatter = Annotated[bool, _option(None, "Unrelated places, and no walk.", "Tags", "--scatter")]
 Shadow = Annotated[float, _option("DEGREES", "The sector that a wearer's body shades.", "Tags")]
+People = Annotated[int, _option("N", "How many walk about, and shadow and echo paths.", "Room")]
+Carried = Annotated[
+    bool, _option(None, "A person holds each tag before them.", "Tags", "--carried")
+]
+RealAntenna = Annotated[
+    bool,
+    _option(None, "Its gain and delay turn with the tag, and it rings.", "Tags", "--real-antenna"),
+]
+Flying = Annotated[bool, _option(None, "Their heights change as they go.", "Tags", "--flying")]
+Odometry = Annotated[
+    Path | None, _option("FILE", "Also write the first tag's wheel odometry, as TUM.", "Tags")
+]
+Ranges = Annotated[
+    bool,
+    _option(
+        None,
+        "Write boards' two-way ranges, not samples. --signal response adds their responses.",
+        "Signal",
+        "--ranges",
+    ),
+]
 
 
 def simulate(
@@ -75,6 +99,12 @@ def simulate(
     cables_ns: Cables = None,
     furnished: Furnished = False,
     room_seed: RoomSeed = None,
+    people: People = 0,
+    carried: Carried = False,
+    real_antenna: RealAntenna = False,
+    flying: Flying = False,
+    ranges: Ranges = False,
+    odometry: Odometry = None,
 ) -> None:
     """Write a simulated recording of a site, and the true place of each burst.
 
@@ -93,13 +123,22 @@ def simulate(
         codes=tuple(codes or ()),
         stations=() if stations is None else tuple(name.strip() for name in stations.split(",")),
     )
-    if signal.kind == "response":
-        raise MirrorfixError("the simulator writes a radio's samples; give --signal pulse or hrp")
+    plan, names = Site.load(site), signal.stations
+    if ranges:
+        if any(flag is not None for flag in (bandwidth, rate, front_end, cables_ns)) or codes:
+            raise MirrorfixError(
+                "a ranging board's radio is fixed; with --ranges, leave out --bandwidth, --rate, "
+                "--code, --front-end and --cables-ns"
+            )
+        if station is None:
+            names = names or tuple(each.name for each in plan.stations)
+    elif signal.kind == "response":
+        raise MirrorfixError("only --ranges have ready responses; else give --signal pulse or hrp")
     if not 0 <= shadow <= 360:
         raise MirrorfixError(f"--shadow is {shadow:g}; give 0 to 360 degrees")
     scene = Scene(
-        Site.load(site),
-        signal.kind,
+        plan,
+        "pulse" if signal.kind == "pulse" and not ranges else "hrp",
         station,
         bandwidth_hz=signal.bandwidth_hz,
         rate_hz=signal.rate_hz,
@@ -111,20 +150,23 @@ def simulate(
         interval_s=interval,
         speed=None if scatter else speed,
         seed=seed,
-        propagation=Propagation(shadow_deg=shadow, furnished=furnished),
+        propagation=Propagation(shadow_deg=shadow, furnished=furnished, real_antenna=real_antenna),
         room_seed=room_seed,
-        stations=signal.stations,
+        stations=names,
         cables_ns=() if cables_ns is None else _delays_ns(cables_ns),
+        people=people,
+        carried=carried,
+        flying=flying,
     )
     with (
-        SceneWriter(scene, output, overwrite=force) as writer,
+        SceneWriter(scene, output, force, odometry) as writer,
         until_stopped(),
         progress_bar("Simulating") as progress,
     ):
-        for segment in scene.segments():
-            writer.write(segment)
-            progress(writer.bursts / bursts)
-    log.info("wrote %d bursts to %s, and %s", writer.bursts, writer.meta_path, writer.truth_path)
+        has_responses = signal.kind == "response"
+        for written in writer.write_ranges(has_responses) if ranges else writer.write_samples():
+            progress(written / bursts)
+    log.info("wrote %d bursts to %s", writer.bursts, ", ".join(map(str, writer.paths)))
 
 
 def _delays_ns(typed: str) -> tuple[float, ...]:

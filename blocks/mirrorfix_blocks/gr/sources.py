@@ -141,6 +141,7 @@ class SimulatedRoom(Player):
 
     The silence between transmissions is left out, and each has an `rx_time` tag. There is a port
     for each of `stations`. A `furnished` room has furniture that the site file lacks.
+    `people` walk about it, a `carried` tag has a body behind it, and a `real_antenna` is uneven.
     """
 
     def __init__(
@@ -157,6 +158,10 @@ class SimulatedRoom(Player):
         seed: int = 0,
         stations: str | Sequence[str] | None = None,
         furnished: bool = False,
+        people: int = 0,
+        carried: bool = False,
+        real_antenna: bool = False,
+        flying: bool = False,
     ) -> None:
         from mirrorfix.site import Site
         from mirrorfix_blocks.simulation import Propagation, Scene
@@ -174,7 +179,10 @@ class SimulatedRoom(Player):
             bursts=bursts,
             seed=seed,
             stations=station_names(stations),
-            propagation=Propagation(furnished=furnished),
+            propagation=Propagation(furnished=furnished, real_antenna=real_antenna),
+            people=people,
+            carried=carried,
+            flying=flying,
         )
         super().__init__(scene.recording(), "fc32")
 

@@ -3,6 +3,19 @@
 from mirrorfix_blocks.simulation.channel import Channel
 from mirrorfix_blocks.simulation.motion import Pose, places, walk
 from mirrorfix_blocks.simulation.propagation import Propagation
+from mirrorfix_blocks.simulation.ranging import ranges
 from mirrorfix_blocks.simulation.scene import Scene, Segment, Truth
+from mirrorfix_blocks.simulation.wheels import odometry
 
-__all__ = ["Channel", "Pose", "Propagation", "Scene", "Segment", "Truth", "places", "walk"]
+__all__ = [
+    "Channel",
+    "Pose",
+    "Propagation",
+    "Scene",
+    "Segment",
+    "Truth",
+    "odometry",
+    "places",
+    "ranges",
+    "walk",
+]

@@ -4,6 +4,7 @@ It has physics and parameters of its own, so that it can disagree with the solve
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +12,11 @@ import numpy as np
 from mirrorfix.numerics.kernels import kernel
 from mirrorfix.site import Site
 from mirrorfix_blocks.pulse.shapes import gaussian_spectrum
+from mirrorfix_blocks.simulation import bodies
+from mirrorfix_blocks.simulation.antenna import through_antenna
 from mirrorfix_blocks.simulation.bare import BareRoom
 from mirrorfix_blocks.simulation.furnished import FurnishedRoom
-from mirrorfix_blocks.simulation.propagation import CARRIER_HZ, Propagation
+from mirrorfix_blocks.simulation.propagation import CARRIER_HZ, Propagation, Room
 from mirrorfix_blocks.stream import Burst
 
 LEAD = 64  # samples of a response before its first path, which hold that pulse's skirt
@@ -41,9 +44,21 @@ class Echoes(NamedTuple):
         edge = np.sin(math.pi / 2 * np.clip((0.5 - np.abs(frequencies)) / 0.05, 0, 1)) ** 2
         return flight, np.fft.ifft(np.fft.ifftshift(_spectrum(delays, self.gains, size)) * edge)
 
+    def burst(
+        self, bandwidth_hz: float, rate_hz: float, rng: np.random.Generator, snr_db: float
+    ) -> tuple[int, Burst]:
+        """As `sampled`, but of a Gaussian pulse in noise, with the first path at `FIRST_SAMPLE`."""
+        flight, response = self.sampled(rate_hz)
+        response = np.pad(response, (FIRST_SAMPLE - LEAD, 0))
+        pulse = gaussian_spectrum(np.fft.fftfreq(len(response), 1), bandwidth_hz / rate_hz)
+        pulse *= math.sqrt(10 ** (snr_db / 10) / np.mean(pulse**2))
+        samples = np.fft.ifft(np.fft.fft(response) * pulse) * np.exp(2j * math.pi * rng.random())
+        samples += white_noise(len(samples), rng)
+        return flight, Burst(samples.astype(np.complex64), rate_hz, 0.0, 1.0, bandwidth_hz)
+
 
 class Channel:
-    """One station's channel. It is a fixed function of the tag's place; `seed` picks the room."""
+    """One station's channel. Nothing in it is random but the room, which `seed` picks."""
 
     def __init__(
         self,
@@ -54,13 +69,25 @@ class Channel:
     ) -> None:
         model = propagation or Propagation()
         room = FurnishedRoom if model.furnished else BareRoom
-        self._room = room(site, model, site.station(station), seed)
-        self._speed = site.speed
+        self._room: Room = room(site, model, site.station(station), seed)
+        self._speed, self._has_real_antenna = site.speed, model.real_antenna
 
-    def echoes(self, place: tuple[float, ...], heading: float = 0.0) -> Echoes:
-        """Every specular path, then the diffuse tail's."""
-        lengths, gains = self._room.paths(place, heading)
-        return Echoes(lengths / self._speed, gains)
+    def echoes(
+        self,
+        place: tuple[float, ...],
+        heading: float = 0.0,
+        people: Sequence[tuple[float, float]] = (),
+        carried: bool = False,
+    ) -> Echoes:
+        """The room's specular paths, its diffuse ones, and then what bodies and the antenna add."""
+        paths = self._room.paths(place, heading)
+        if len(people):
+            paths = bodies.among_people(paths, np.array(people, float), self._room)
+        if carried:
+            paths = bodies.carried(paths, heading, self._room.ceiling)
+        if self._has_real_antenna:
+            paths = through_antenna(paths, heading)
+        return Echoes(paths.lengths / self._speed, paths.gains)
 
     def response(
         self, place: tuple[float, ...], rate_hz: float, heading: float = 0.0
@@ -81,12 +108,7 @@ class Channel:
 
         `snr_db` is the energy of a direct pulse from 1 m, over the noise density.
         """
-        response = np.pad(self.response(place, rate_hz, heading), (FIRST_SAMPLE - LEAD, 0))
-        pulse = gaussian_spectrum(np.fft.fftfreq(len(response), 1), bandwidth_hz / rate_hz)
-        pulse *= math.sqrt(10 ** (snr_db / 10) / np.mean(pulse**2))
-        samples = np.fft.ifft(np.fft.fft(response) * pulse) * np.exp(2j * math.pi * rng.random())
-        samples += white_noise(len(samples), rng)
-        return Burst(samples.astype(np.complex64), rate_hz, 0.0, 1.0, bandwidth_hz)
+        return self.echoes(place, heading).burst(bandwidth_hz, rate_hz, rng, snr_db)[1]
 
 
 def white_noise(count: int, rng: np.random.Generator) -> np.ndarray:

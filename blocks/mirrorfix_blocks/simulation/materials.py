@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mirrorfix.site import materials
 from mirrorfix_blocks.simulation.propagation import CARRIER_HZ, WAVELENGTH
 
 COSINES = (np.arange(64) + 0.5) / 64  # of the angles from the normal that are tabulated
@@ -31,6 +32,10 @@ class Slab(NamedTuple):
         rebounds = 1 - (face * crossing) ** 2
         return face * (1 - crossing**2) / rebounds, np.abs((1 - face**2) * crossing / rebounds)
 
+    def excess(self) -> np.ndarray:
+        """The metres by which it lengthens a path that passes it, at each of COSINES."""
+        return self.thickness * (np.sqrt(self.permittivity - 1 + COSINES**2) - COSINES)
+
     def reflectance(self) -> float:
         """The share of the power that it returns of waves from all sides."""
         return float(np.average(np.abs(self.coefficients()[0]) ** 2, weights=COSINES))
@@ -48,3 +53,11 @@ SLABS: dict[str | None, Slab] = {
     "absorber": Slab(1.0, 0.01, 5.0),  # not in the table: nearly air, and deep enough to stop all
 }
 SLABS[None] = SLABS["concrete"]
+
+
+def inner_wall(material: materials.Material, thickness: float | None) -> Slab:
+    """With no `thickness` it has the one that site files take for usual."""
+    if material == "absorber":
+        return SLABS[material]  # which stops everything, however thin it is
+    usual = materials.SLABS[material] if material in materials.SLABS else SLABS[material]
+    return SLABS[material]._replace(thickness=thickness or usual.thickness)

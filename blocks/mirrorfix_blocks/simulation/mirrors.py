@@ -9,20 +9,20 @@ from mirrorfix.site import Site
 from mirrorfix_blocks.simulation.materials import SLABS
 from mirrorfix_blocks.simulation.panels import (
     Panels,
-    Point,
     column,
     covers,
     crossing,
     incidence,
     transmission,
 )
+from mirrorfix_blocks.simulation.propagation import Point
 
 # The station is the first image. Each other is that of its parent, in a panel.
 _IMAGE = record(x=float, y=float, order=int, parent=int, panel=int)
 # The station's images above and below, by their bounces on the floor and the ceiling.
 _LEVEL = record(z=float, floors=int, ceilings=int)
-# The rise is from the station's image, and the departure is the way out from the tag, in plan.
-_PATH = record(length=float, gain=complex, rise=float, departure=float)
+# The rise is from the station's image. The excess is what passing through walls adds to the length.
+_PATH = record(length=float, gain=complex, rise=float, excess=float)
 _MOST_TRIALS = 2_000_000  # of an image against a panel; a busier room gets fewer reflections
 _MOST_PATHS = 4096
 _FAINTEST = 1e-3  # of what the same length of free space leaves
@@ -41,11 +41,13 @@ class Mirrors:
         slabs = SLABS[site.floor], SLABS[site.ceiling]
         self._slabs = np.array([slab.coefficients(horizontal=True)[0] for slab in slabs])
 
-    def paths(self, tag: Point) -> np.ndarray:
-        """Records of each path. Its gain is that of the surfaces alone."""
+    def paths(self, tag: Point) -> tuple[np.ndarray, np.ndarray]:
+        """Records of each path, whose gain is that of the surfaces alone, and their routes."""
         paths = np.empty(_MOST_PATHS, _PATH)
+        routes = np.empty((_MOST_PATHS, self._max_order + 2, 3))
         room = self._panels, self._images, self._levels, self._slabs
-        return paths[: _trace(*room, self._max_order, tag, paths)]
+        count = _trace(*room, self._max_order, tag, paths, routes)
+        return paths[:count], routes[:count]
 
 
 def _images(panels: Panels, station: Point, max_order: int) -> np.ndarray:
@@ -90,6 +92,7 @@ def _trace(
     max_order: int,
     tag: Point,
     paths: np.ndarray,
+    routes: np.ndarray,
 ) -> int:
     count = 0
     for i in range(len(images)):
@@ -97,17 +100,16 @@ def _trace(
         for level in levels:
             if image.order + level.floors + level.ceilings > max_order or count == len(paths):
                 break
-            gain = _along(panels, images, i, level.z, tag, False)
-            if gain == 0:
+            route = routes[count]
+            if not _find_route(panels, images, i, level.z, tag, route):
                 continue
             path = paths[count]
             path.rise = tag[2] - level.z
             path.length = math.sqrt(
                 (tag[0] - image.x) ** 2 + (tag[1] - image.y) ** 2 + path.rise**2
             )
-            path.departure = math.atan2(image.y - tag[1], image.x - tag[0])
             steepness = column(abs(path.rise) / max(path.length, _TINY))
-            path.gain = _along(panels, images, i, level.z, tag, True)
+            path.gain, path.excess = _along(panels, images, i, route)
             path.gain *= slabs[0, steepness] if level.floors else 1
             path.gain *= slabs[1, steepness] if level.ceilings else 1
             count += abs(path.gain) > _FAINTEST or count == 0
@@ -115,25 +117,35 @@ def _trace(
 
 
 @inner
-def _along(
-    panels: Panels, images: np.ndarray, i: int, z: float, end: Point, shaded: bool
-) -> complex:
-    """The gain from the tag back to the station, or 0 if a reflection falls off its panel.
-
-    Few get that far, so what stands in the way is looked for only when `shaded`.
-    """
-    gain = 1 + 0j
-    while True:
+def _find_route(
+    panels: Panels, images: np.ndarray, i: int, z: float, end: Point, route: np.ndarray
+) -> bool:
+    """Fills in the corners from the tag to the station, unless a reflection falls off its panel."""
+    for corner in range(len(route)):
+        route[corner, 0], route[corner, 1], route[corner, 2] = end
         image = images[i]
         start = image.x, image.y, z
         if image.order == 0:
-            return gain * transmission(panels, start, end) if shaded else gain
+            end = start
+            continue
         share = crossing(panels, image.panel, start, end)
         x, y = image.x + share * (end[0] - image.x), image.y + share * (end[1] - image.y)
-        turn = x, y, z + share * (end[2] - z)
-        if not (share and covers(panels, image.panel, turn[2])):
-            return 0j
-        if shaded:
+        i, end = image.parent, (x, y, z + share * (end[2] - z))
+        if not (share and covers(panels, image.panel, end[2])):
+            return False
+    return True
+
+
+@inner
+def _along(panels: Panels, images: np.ndarray, i: int, route: np.ndarray) -> tuple[complex, float]:
+    """The gain of a route's reflections and of what stands in its way, and the latter's delay."""
+    gain, excess = 1 + 0j, 0.0
+    for leg in range(images[i].order + 1):
+        image = images[i]
+        end = route[leg, 0], route[leg, 1], route[leg, 2]
+        start = route[leg + 1, 0], route[leg + 1, 1], route[leg + 1, 2]
+        if image.order:
             gain *= panels.reflected[image.panel, incidence(panels, image.panel, start, end)]
-            gain *= transmission(panels, turn, end)
-        i, end = image.parent, turn
+        passed, delay = transmission(panels, start, end)
+        gain, excess, i = gain * passed, excess + delay, image.parent
+    return gain, excess

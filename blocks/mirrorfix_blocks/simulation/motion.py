@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Iterator
-from itertools import islice
+from itertools import count, islice, repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +18,10 @@ _LONGEST_LEG = 6.0
 _CANDIDATES = 24  # drawn for each turn of a walk
 _STRIDE = 0.02  # between the points of a route
 _TURN_LENGTH = 2  # in clearances. A turn then cuts its corner by less than a third of one.
+_OPEN_HEIGHTS = (0.2, 0.8)  # the shares of the room's height that a tag keeps to, if none is stated
+# A flight's height is the sum of two waves: their lengths along the route in metres, and their
+# shares of the range. Over a range of 1 m it then climbs at most 40 cm in each metre.
+_FLIGHT_WAVES, _FLIGHT_SHARES = np.array([11.0, 4.3]), np.array([0.75, 0.25])
 
 
 class Pose(NamedTuple):
@@ -34,22 +38,26 @@ def places(
     area = _clear_area(site, avoid)
     while True:
         x, y = _inside(area, rng)
-        height = _height(site, rng.uniform(0.2, 0.8) * (site.height or 0))
+        height = (rng.uniform(*_height_range(site)),)[: site.dimensions - 2]
         yield Pose((float(x), float(y), *height), rng.uniform(-math.pi, math.pi))
 
 
 def walk(
-    site: Site, rng: np.random.Generator, step: float = 0.1, avoid: shapely.Geometry | None = None
+    site: Site,
+    rng: np.random.Generator,
+    step: float = 0.1,
+    avoid: shapely.Geometry | None = None,
+    flying: bool = False,
 ) -> Iterator[Pose]:
     """An endless walk, `step` metres at a time, that makes for where it has not lately been."""
     area = max(shapely.get_parts(_clear_area(site, avoid)), key=lambda part: part.area)
     route = _route(area, rng)
-    height = _height(site, min(_CARRIED_HEIGHT, (site.height or 0) / 2))
+    heights = _flight(site, rng, step) if flying else repeat(_steady_height(site, rng))
     # The mean of a stretch of the route rounds its corners.
     length = max(2, round(_TURN_LENGTH * _clearance(site) / _STRIDE))
     stretch = deque(islice(route, length + 1), maxlen=length + 1)
     ahead = 0.0  # strides beyond the start of the stretch
-    while True:
+    for height in heights:
         stretch.extend(islice(route, int(ahead)))
         ahead %= 1
         points = np.array(stretch)
@@ -59,10 +67,26 @@ def walk(
         ahead += step / _STRIDE
 
 
-def _height(site: Site, if_unknown: float) -> tuple[float, ...]:
+def _height_range(site: Site) -> tuple[float, float]:
+    low, high = site.tag_heights
+    is_open = site.tag_height is None
+    return (_OPEN_HEIGHTS[0] * high, _OPEN_HEIGHTS[1] * high) if is_open else (low, high)
+
+
+def _steady_height(site: Site, rng: np.random.Generator) -> tuple[float, ...]:
     if site.height is None:
         return ()
-    return (float(if_unknown if site.usual_height is None else site.usual_height),)
+    if site.tag_height is None:
+        return (min(_CARRIED_HEIGHT, site.height / 2),)
+    low, high = site.tag_heights
+    return (rng.uniform(low, high) if high > low else low,)
+
+
+def _flight(site: Site, rng: np.random.Generator, step: float) -> Iterator[tuple[float, ...]]:
+    (low, high), phases = _height_range(site), rng.random(len(_FLIGHT_WAVES))
+    for steps in count():
+        wave = _FLIGHT_SHARES @ np.sin(2 * math.pi * (steps * step / _FLIGHT_WAVES + phases))
+        yield (float(low + (high - low) * (1 + wave) / 2),)
 
 
 def _clearance(site: Site) -> float:

@@ -6,15 +6,14 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 
 from mirrorfix.numerics.kernels import inner, kernel
 from mirrorfix.site import Site
 from mirrorfix_blocks.simulation.furniture import furnish
-from mirrorfix_blocks.simulation.materials import COSINES, SLABS
+from mirrorfix_blocks.simulation.materials import COSINES, SLABS, Slab, inner_wall
+from mirrorfix_blocks.simulation.propagation import NO_CEILING, Point
 
-Point = tuple[float, float, float]
-
-_NO_CEILING = 1e3  # the height of a 2-D site's walls
 _TOUCH = 1e-6  # of a ray's length: a panel so near to its end is where it bounces
 _OFF_EDGE = 0.01
 
@@ -27,25 +26,44 @@ class Panels(NamedTuple):
     heights: np.ndarray  # of the lower and the upper edge
     reflected: np.ndarray  # amplitudes, at each of COSINES
     passed: np.ndarray
+    excess: np.ndarray  # the metres that passing adds to a path
     ceiling: float
 
 
 def make_panels(site: Site, seed: int, gain_spread: float) -> Panels:
-    ceiling = float(site.height or _NO_CEILING)
+    ceiling = float(site.height or NO_CEILING)
     rows: list[tuple[float, ...]]
     rows = [(*wall.start, *wall.end, 0.0, ceiling) for wall in site.surfaces]
-    materials: list[str | None] = [wall.material for wall in site.surfaces]
+    walls = _wall_slabs(site)
+    slabs = [slab for slab, _ in walls]
     for piece in furnish(site, seed):
         for start, end in pairwise(piece.footprint.exterior.coords):
             rows.append((*start, *end, piece.low, piece.high))
-            materials.append(piece.material)
+            slabs.append(SLABS[piece.material])
     starts, ends, heights = map(np.ascontiguousarray, np.hsplit(np.array(rows, float), 3))
-    tables = [SLABS[material].coefficients() for material in materials]
+    tables = [slab.coefficients() for slab in slabs]
     reflected, passed = map(np.array, zip(*tables, strict=True))
     for wall, gains in zip(site.surfaces, reflected, strict=False):
         rng = np.random.default_rng([seed, zlib.crc32(wall.name.encode())])
         gains *= np.minimum(1 + gain_spread * rng.uniform(-1, 1), 1 / np.abs(gains))
-    return Panels(starts, ends - starts, heights, reflected, passed, ceiling)
+    excess = np.zeros_like(passed)  # The boards of furniture add too little to count.
+    excess[: len(walls)] = [slab.excess() * is_inner for slab, is_inner in walls]
+    return Panels(starts, ends - starts, heights, reflected, passed, excess, ceiling)
+
+
+def _wall_slabs(site: Site) -> list[tuple[Slab, bool]]:
+    """Each wall's slab, and whether it is inner: whether it can stand between two antennas.
+
+    Of unstated material, a free-standing wall is brick, and any other is concrete.
+    """
+    shell = shapely.Polygon(site.room.corners).convex_hull.exterior.buffer(_OFF_EDGE)
+    slabs = []
+    for wall in site.surfaces[: len(site.surfaces) - len(site.walls)]:
+        if shell.contains(shapely.LineString([wall.start, wall.end])):
+            slabs.append((SLABS[wall.material], False))
+        else:
+            slabs.append((inner_wall(wall.material or "concrete", None), True))
+    return slabs + [(inner_wall(w.material or "brick", w.thickness), True) for w in site.walls]
 
 
 def edges(panels: Panels) -> np.ndarray:
@@ -61,22 +79,24 @@ def edges(panels: Panels) -> np.ndarray:
 
 
 @kernel
-def transmissions(panels: Panels, start: Point, ends: np.ndarray) -> np.ndarray:
-    left = np.empty(len(ends))
+def transmissions(panels: Panels, start: Point, ends: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    left, excess = np.empty(len(ends)), np.empty(len(ends))
     for i in range(len(ends)):
-        left[i] = transmission(panels, start, (ends[i, 0], ends[i, 1], ends[i, 2]))
-    return left
+        left[i], excess[i] = transmission(panels, start, (ends[i, 0], ends[i, 1], ends[i, 2]))
+    return left, excess
 
 
 @inner
-def transmission(panels: Panels, start: Point, end: Point) -> float:
-    """The amplitude that is left of a ray."""
-    left = 1.0
+def transmission(panels: Panels, start: Point, end: Point) -> tuple[float, float]:
+    """The amplitude that is left of a ray, and the metres by which it is delayed."""
+    left, excess = 1.0, 0.0
     for panel in range(len(panels.starts)):
         share = crossing(panels, panel, start, end)
         if share and covers(panels, panel, start[2] + share * (end[2] - start[2])):
-            left *= panels.passed[panel, incidence(panels, panel, start, end)]
-    return left
+            angle = incidence(panels, panel, start, end)
+            left *= panels.passed[panel, angle]
+            excess += panels.excess[panel, angle]
+    return left, excess
 
 
 @inner

@@ -10,8 +10,8 @@ import numpy as np
 
 from mirrorfix.site import Site
 from mirrorfix_blocks.simulation.materials import SLABS
-from mirrorfix_blocks.simulation.panels import Panels, Point, transmissions
-from mirrorfix_blocks.simulation.propagation import Paths
+from mirrorfix_blocks.simulation.panels import Panels, transmissions
+from mirrorfix_blocks.simulation.propagation import Paths, Point
 
 _COUNT = 600
 _USUAL_HEIGHT = 2.8  # for the volume of a 2-D site
@@ -31,20 +31,23 @@ class Scatterers:
         self._points = np.column_stack([_spots(site, rng), rng.uniform(0, height, _COUNT)])
         span = _DECAYS * self._decay
         detours = span * rng.random(_COUNT) ** 2
-        self._panels = panels
-        self._lengths = np.linalg.norm(self._points - station, axis=1) + detours
+        self._panels, self._station = panels, station
+        seen, excess = self._seen(station)
+        self._lengths = np.linalg.norm(self._points - station, axis=1) + detours + excess
         stands_for = 2 * np.sqrt(detours * span) / _COUNT  # metres of detour
         powers = _SCATTERED * 4 * math.pi / (site.floor_area.area * height) * stands_for
         phases = np.exp(2j * math.pi * rng.random(_COUNT))
-        self._gains = np.sqrt(powers) * self._seen(station) * phases
+        self._gains = np.sqrt(powers) * seen * phases
 
     def paths(self, tag: Point) -> Paths:
-        lengths = self._lengths + np.linalg.norm(self._points - tag, axis=1)
-        gains = self._gains * self._seen(tag) * np.exp(-lengths / (2 * self._decay))
-        return Paths.by_way_of(self._points, tag, lengths, gains)
+        seen, excess = self._seen(tag)
+        lengths = self._lengths + np.linalg.norm(self._points - tag, axis=1) + excess
+        gains = self._gains * seen * np.exp(-lengths / (2 * self._decay))
+        return Paths.by_way_of(self._points, tag, self._station, lengths, gains)
 
-    def _seen(self, antenna: Point) -> np.ndarray:
-        return np.maximum(transmissions(self._panels, antenna, self._points), _SEEPAGE)
+    def _seen(self, antenna: Point) -> tuple[np.ndarray, np.ndarray]:
+        passed, excess = transmissions(self._panels, antenna, self._points)
+        return np.maximum(passed, _SEEPAGE), excess
 
 
 def _spots(site: Site, rng: np.random.Generator) -> np.ndarray:

@@ -5,13 +5,14 @@ import math
 import zlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from itertools import count, islice, repeat
+from itertools import chain, count, islice, repeat
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from mirrorfix.errors import MirrorfixError
 from mirrorfix.site import Reference, Site
+from mirrorfix_blocks.simulation.bodies import carrier_of
 from mirrorfix_blocks.simulation.channel import Channel
 from mirrorfix_blocks.simulation.front_end import NOISE_RMS, Arrival, convolve, receive
 from mirrorfix_blocks.simulation.furniture import USUAL_SEED, floor_taken, furnish
@@ -25,11 +26,13 @@ from mirrorfix_blocks.simulation.transmitters import (
 )
 from mirrorfix_blocks.stream import Chunk, Recording
 
-__all__ = ["MAX_TAGS", "NOISE_RMS", "Scene", "Segment", "Truth"]
+__all__ = ["MAX_TAGS", "NOISE_RMS", "Moment", "Scene", "Segment", "Truth"]
 
 log = logging.getLogger(__name__)
 
 MAX_TAGS = 1000
+_MOST_PEOPLE = 100
+_WALKING_SPEED = 1.0  # of the people who bear no tag, in m/s
 _LONGEST_CABLE_NS = 10_000
 
 
@@ -39,6 +42,16 @@ class Truth(NamedTuple):
     tag: str
     time: float
     place: tuple[float, ...]
+
+
+class Moment(NamedTuple):
+    """One transmission, with all that decides its channel."""
+
+    tag: str
+    time: float
+    pose: Pose
+    people: tuple[tuple[float, float], ...]  # where everyone stands but the tag's own carrier
+    is_carried: bool
 
 
 class Segment(NamedTuple):
@@ -76,9 +89,13 @@ class Scene:
     stations: tuple[str, ...] = ()  # sampled together, a channel each, in place of `station`
     cables_ns: tuple[float, ...] = ()  # a delay for each of them, in place of the site's `delay_ns`
     room_seed: int | None = None  # None is 0 for a furnished room, and `seed` for a bare one
+    people: int = 0  # who walk about and bear no tag
+    carried: bool = False  # each tag that walks has a person behind it
+    flying: bool = False  # the tags' heights change as they go
 
     def __post_init__(self) -> None:
         self._check_stations()
+        self._check_life()
         if self.kind not in ("pulse", "hrp"):
             raise MirrorfixError(
                 f"the simulator sends no {self.kind!r} signal; give --signal pulse or hrp"
@@ -97,6 +114,20 @@ class Scene:
             raise MirrorfixError("the signal-to-noise ratio must be between -200 and 200 dB")
         if min(self.seed, self._room_seed) < 0:
             raise MirrorfixError("the seed must be 0 or more")
+
+    def _check_life(self) -> None:
+        if not 0 <= self.people <= _MOST_PEOPLE:
+            raise MirrorfixError(f"there are {self.people} people; simulate 0 to {_MOST_PEOPLE}")
+        if not self.site.is_radio and (
+            self.people or self.carried or self.propagation.real_antenna
+        ):
+            raise MirrorfixError("people and antennas are simulated for radio only; leave them out")
+        if self.carried and self.propagation.shadow_deg:
+            raise MirrorfixError("--carried and --shadow both give the tag a body; give one")
+        if self.flying and self.site.free_axes < 3:
+            raise MirrorfixError(
+                "a tag can fly only in a site with a height, whose tag_height is a range or absent"
+            )
 
     def _check_stations(self) -> None:
         if self.stations and self.station is not None:
@@ -149,47 +180,68 @@ class Scene:
 
     def segments(self) -> Iterator[Segment]:
         """What the stations record. The silence between transmissions is left out."""
-        self._warn_of_silent_references()
-        sender, names = self.transmitter(), self.station_names
-        channels = [Channel(self.site, self.propagation, name, self._room_seed) for name in names]
+        sender, names, channels = self.transmitter(), self.station_names, self.channels()
         cables_ns = self.cables_ns or [self.site.station(name).delay_ns or 0.0 for name in names]
         rng = np.random.default_rng([self.seed, zlib.crc32(",".join(names).encode()), 2])
         energy = 10 ** ((sender.snr_db if self.snr_db is None else self.snr_db) / 10)
-        senders = self.tags + len(self.references)
-        for turns in self._turns():
-            arrivals, truths = [], []
-            time = self.start_time + turns[0][0] * self.interval_s / senders
-            for turn, pose in turns:
-                number, tag = divmod(turn, senders)
+        senders, turns = self.tags + len(self.references), count()
+        for together in self._on_the_air():
+            arrivals = []
+            for moment in together:
+                number, tag = divmod(next(turns), senders)
                 sent = sender.waveform(tag, number)
                 scale = math.sqrt(energy / np.vdot(sent, sent).real)
                 phase = np.exp(2j * np.pi * rng.random())
                 heard = []
                 for channel, cable_ns in zip(channels, cables_ns, strict=True):
-                    echoes = channel.echoes(*pose).through_cable(cable_ns * 1e-9)
-                    flight, response = echoes.sampled(sender.rate_hz)
+                    echoes = channel.echoes(*moment.pose, moment.people, moment.is_carried)
+                    flight, response = echoes.through_cable(cable_ns * 1e-9).sampled(sender.rate_hz)
                     heard.append(Arrival(flight, convolve(sent, response * scale * phase)))
                 arrivals.append(heard)
-                truths.append(Truth(sender.name(tag), time, pose.place))
             samples = receive(arrivals, (self.front_end_hz or math.inf) / sender.rate_hz, rng)
-            yield Segment(samples if len(names) > 1 else samples[0], time, truths)
+            truths = [Truth(each.tag, each.time, each.pose.place) for each in together]
+            yield Segment(samples if len(names) > 1 else samples[0], together[0].time, truths)
 
-    def _turns(self) -> Iterator[list[tuple[int, Pose]]]:
-        """Each transmission's number and pose, in groups of those that are on the air together."""
-        site, motions = self.site, list[Iterator[Pose]]()
-        avoid = floor_taken(furnish(site, self._room_seed)) if self.propagation.furnished else None
-        for tag in range(self.tags):
-            rng = np.random.default_rng([self.seed, tag, 3])
-            if self.speed is None:
-                motions.append(places(site, rng, avoid))
-            else:
-                motions.append(walk(site, rng, self.speed * self.interval_s, avoid))
-        motions += [repeat(Pose(reference.position)) for reference in self.references]
-        turns = islice(((n, next(motions[n % len(motions)])) for n in count()), self.bursts)
-        rng = np.random.default_rng([self.seed, 4])
+    def channels(self) -> list[Channel]:
+        """One for each station."""
+        self._warn_of_silent_references()
+        names = self.station_names
+        return [Channel(self.site, self.propagation, name, self._room_seed) for name in names]
+
+    def moments(self) -> Iterator[Moment]:
+        """The truth of each transmission, in order. It costs little, since no signal is made."""
+        return chain.from_iterable(self._on_the_air())
+
+    def _on_the_air(self) -> Iterator[list[Moment]]:
+        """The transmissions, in groups of those that collide."""
+        turns, rng = islice(self._turns(), self.bursts), np.random.default_rng([self.seed, 4])
         for turn in turns:
-            collides = len(motions) > 1 and rng.random() < self.collisions
-            yield [turn, *islice(turns, int(collides))]
+            collides = self.tags + len(self.references) > 1 and rng.random() < self.collisions
+            yield [turn, *(late._replace(time=turn.time) for late in islice(turns, int(collides)))]
+
+    def _turns(self) -> Iterator[Moment]:
+        """Everyone takes a step, and then each tag sends in its turn."""
+        site, name, turns = self.site, self.transmitter().name, count()
+        avoid = floor_taken(furnish(site, self._room_seed)) if self.propagation.furnished else None
+
+        def motion(speed: float, *key: int) -> Iterator[Pose]:
+            rng = np.random.default_rng([self.seed, *key])
+            if self.speed is None:
+                return places(site, rng, avoid)
+            return walk(site, rng, speed * self.interval_s, avoid, self.flying)
+
+        tags = [motion(self.speed or 0.0, tag, 3) for tag in range(self.tags)]
+        tags += [repeat(Pose(reference.position)) for reference in self.references]
+        people = [motion(_WALKING_SPEED, person, 11) for person in range(self.people)]
+        while True:
+            poses = [next(tag) for tag in tags]
+            bodies = [carrier_of(*pose) for pose in poses[: self.tags * self.carried]]
+            bodies += [(x, y) for x, y, *_ in (next(person).place for person in people)]
+            for tag, pose in enumerate(poses):
+                time = self.start_time + next(turns) * self.interval_s / len(poses)
+                is_carried = self.carried and tag < self.tags
+                others = bodies[:tag] + bodies[tag + 1 :] if is_carried else bodies
+                yield Moment(name(tag), time, pose, tuple(others), is_carried)
 
     def _warn_of_silent_references(self) -> None:
         for reference in self.site.references:

@@ -61,6 +61,26 @@ parameters:
   dtype: bool
   default: 'False'
   hide: ${ 'none' if furnished else 'part' }
+- id: people
+  label: People
+  dtype: int
+  default: '0'
+  hide: ${ 'none' if people else 'part' }
+- id: carried
+  label: Carried
+  dtype: bool
+  default: 'False'
+  hide: ${ 'none' if carried else 'part' }
+- id: real_antenna
+  label: Real Antenna
+  dtype: bool
+  default: 'False'
+  hide: ${ 'none' if real_antenna else 'part' }
+- id: flying
+  label: Flying
+  dtype: bool
+  default: 'False'
+  hide: ${ 'none' if flying else 'part' }
 
 outputs:
 - domain: stream
@@ -83,6 +103,10 @@ templates:
         seed=${seed},
         stations=${stations} or None,
         furnished=${furnished},
+        people=${people},
+        carried=${carried},
+        real_antenna=${real_antenna},
+        flying=${flying},
     )
 
 documentation: >-
@@ -94,5 +118,9 @@ documentation: >-
   Several tags need HRP packets. With a number of Bursts, the stream ends after that many.
   Stations, as a,b,c,d, gives a port for each, all sampled on one clock. Furnished adds
   furniture that the site file lacks.
+
+
+  People walk about, and shadow and echo paths. A Carried tag has its carrier's body behind it. A
+  Real Antenna's gain and delay turn with the tag, and it rings. A Flying tag changes its height.
 
 file_format: 1
