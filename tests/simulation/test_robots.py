@@ -6,10 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from gnuradio import blocks, gr
 from scipy.spatial.transform import Rotation
 
 from mirrorfix.site import Site
 from mirrorfix_app.resources import EXAMPLES
+from mirrorfix_blocks.gr import SimulatedRoom
+from mirrorfix_blocks.gr.block import close_blocks
 from mirrorfix_blocks.simulation import Pose, Propagation, Scene, odometry, ranges
 from mirrorfix_blocks.simulation.ranging import range_bias
 
@@ -145,3 +148,14 @@ def test_simulate_refuses_what_it_cannot_write(cli, tmp_path, monkeypatch, flags
     monkeypatch.chdir(tmp_path)
     assert words in cli("simulate", FOUR, "-o", "out", *flags).err
     assert not list(tmp_path.iterdir())
+
+
+def test_the_block_plays_the_scene_that_its_parameters_name(tmp_path):
+    SITE.save(path := tmp_path / "site.yaml")
+    life = {"people": 2, "carried": True, "flying": True, "bursts": 2}
+    flowgraph, sink = gr.top_block(), blocks.vector_sink_c()
+    flowgraph.connect(SimulatedRoom(path, real_antenna=True, **life), sink)
+    flowgraph.run()
+    close_blocks()
+    segments = Scene(SITE, propagation=Propagation(real_antenna=True), **life).segments()
+    assert np.array_equal(sink.data(), np.hstack([segment.samples for segment in segments]))

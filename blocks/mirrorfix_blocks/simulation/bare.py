@@ -93,7 +93,7 @@ def _routes(paths: list[Path], plane: float) -> np.ndarray:
     """The points of a 2-D site's paths all get the height `plane`."""
     corners = max((len(path.points) for path in paths), default=2)
     routes = np.full((len(paths), corners, 3), plane)
-    for route, path in zip(routes, paths, strict=True):
-        points = path.points[::-1] + path.points[:1] * (corners - len(path.points))
-        route[:, : len(points[0])] = points
+    if paths:
+        padded = [p.points[::-1] + p.points[:1] * (corners - len(p.points)) for p in paths]
+        routes[..., : len(paths[0].points[0])] = padded
     return routes

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from scipy.special import erfc
 
-from mirrorfix_blocks.simulation.propagation import WAVELENGTH, Paths, Room
+from mirrorfix_blocks.simulation.propagation import WAVELENGTH, Paths, Point, Room
 
 # An adult's trunk with its arms, stature and chest height, in metres.
 _RADIUS, _STATURE, _CHEST = 0.2, 1.75, 1.25
@@ -29,7 +29,7 @@ def carrier_of(place: tuple[float, ...], heading: float) -> tuple[float, float]:
 
 def among_people(paths: Paths, people: np.ndarray, room: Room) -> Paths:
     """With an echo from each person, and every path shadowed. `people` has rows of x and y."""
-    tag = paths.routes[0, 0]
+    tag: Point = tuple(paths.routes[0, 0])
     offsets = (people - tag[:2]) @ (1, 1j)
     offsets = np.maximum(np.abs(offsets), _PERSONAL_SPACE) * np.exp(1j * np.angle(offsets))
     people = tag[:2] + np.column_stack([offsets.real, offsets.imag])
@@ -39,7 +39,7 @@ def among_people(paths: Paths, people: np.ndarray, room: Room) -> Paths:
     gains = math.sqrt(_CROSS_SECTION / (4 * math.pi)) / np.maximum(legs, 1.0).prod(axis=0)
     lengths = legs[0] + legs[1]
     for end in (tag, room.station):
-        passed, excess = room.passage(tuple(end), chests)
+        passed, excess = room.passage(end, chests)
         gains, lengths = gains * passed, lengths + excess
     echoes = Paths.by_way_of(chests, tag, room.station, lengths, gains).with_phase()
     paths = Paths.joined(paths, echoes.where(gains > 0))
