@@ -33,10 +33,12 @@ def burst_to_pdu(burst: Burst) -> Any:
         template_dtype=None if template is None else template.dtype,
         # As bytes, since a PMT symbol is never freed, and anyone can send a new tag name.
         tag=None if burst.tag is None else burst.tag.encode(),
+        station=burst.station and burst.station.encode(),
+        peer=burst.peer and burst.peer.encode(),
         frame=burst.frame,
         frame_ok=burst.frame_ok,
     )
-    for name in ("time", "noise_power", "clock_ns"):
+    for name in ("time", "noise_power", "clock_ns", "range_m"):
         if (value := getattr(burst, name)) is not None:
             meta = pmt.dict_add(meta, _KEYS[name], pmt.from_double(value))
     meta = pmt.dict_add(meta, _KEYS["channel"], pmt.from_long(burst.channel))
@@ -64,8 +66,9 @@ def pdu_to_burst(pdu: Any) -> Burst:
     for name in ("samples", "template"):
         if (dtype := fields.pop(f"{name}_dtype", None)) and name in fields:
             fields[name] = np.frombuffer(fields[name], dtype).copy()
-    if isinstance(fields.get("tag"), bytes):
-        fields["tag"] = fields["tag"].decode()
+    for name in ("tag", "station", "peer"):
+        if isinstance(fields.get(name), bytes):
+            fields[name] = fields[name].decode()
     return Burst(**fields)
 
 
