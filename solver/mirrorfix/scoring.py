@@ -33,6 +33,9 @@ class Score:
     ok_and_wrong: float  # share of all that are `ok`, and further off than WRONG_M
     wrong_of_ok: float  # share of the `ok` fixes that are further off than WRONG_M
     in_ellipse: float  # share of the `ok` fixes whose 95% ellipse in the plan holds the truth
+    # Of the errors in height alone. They are NaN unless both fixes and truths have heights.
+    height_median: float = math.nan
+    height_p90: float = math.nan
 
     def __str__(self) -> str:
         text = (
@@ -56,6 +59,8 @@ def score(fixes: Sequence[Fix | None], truths: ArrayLike) -> Score:
     errors = np.array([_error(fix, place) for fix, place in pairs])
     is_ok = np.array([fix is not None and fix.status == "ok" for fix in fixes], bool)
     is_wrong = errors > WRONG_M
+    heights = np.array([_height_error(fix, place) for fix, place in pairs])
+    heights = heights[~np.isnan(heights)] if np.isfinite(heights).any() else np.empty(0)
     return Score(
         count=len(fixes),
         errors=errors,
@@ -67,6 +72,8 @@ def score(fixes: Sequence[Fix | None], truths: ArrayLike) -> Score:
         ok_and_wrong=_share(is_ok & is_wrong),
         wrong_of_ok=_share(is_wrong[is_ok]),
         in_ellipse=_share([_holds(fix, at) for fix, at in pairs if fix and fix.status == "ok"]),
+        height_median=_quantile(heights, 0.5),
+        height_p90=_quantile(heights, 0.9),
     )
 
 
@@ -89,6 +96,14 @@ def _error(fix: Fix | None, truth: np.ndarray) -> float:
         return math.inf
     axes = min(len(fix.position), int(np.isfinite(truth).sum()))
     return math.dist(fix.position[:axes], truth[:axes])
+
+
+def _height_error(fix: Fix | None, truth: np.ndarray) -> float:
+    if len(truth) < 3 or math.isnan(truth[2]):
+        return math.nan
+    if fix is None or fix.position is None:
+        return math.inf
+    return abs(fix.position[2] - truth[2]) if len(fix.position) > 2 else math.nan
 
 
 def _holds(fix: Fix, truth: np.ndarray) -> bool:

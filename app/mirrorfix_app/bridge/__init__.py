@@ -1,1 +1,1 @@
-"""The bridge from the solver's topics to an MQTT broker."""
+"""The bridge from the solver's topics to an MQTT broker, to ROS 2, and to an autopilot."""

@@ -78,10 +78,14 @@ def as_eui64(tag: str) -> str:
     return tag
 
 
+def unix_time(fix: Fix) -> float:
+    """The fix's own time, or the bridge's where the station has no clock."""
+    return fix.time if _CALENDAR[0] < fix.time < _CALENDAR[1] else time.time()
+
+
 def omlox_location(fix: Fix, source: str) -> dict[str, Any]:
     """The Location object of the omlox hub specification, version 2, in the plan's coordinates."""
-    dated = _CALENDAR[0] < fix.time < _CALENDAR[1]
-    moment = datetime.fromtimestamp(fix.time if dated else time.time(), timezone.utc)
+    moment = datetime.fromtimestamp(unix_time(fix), timezone.utc)
     location: dict[str, Any] = {
         "position": {"type": "Point", "coordinates": fix.position},
         "source": source,

@@ -10,12 +10,14 @@ import typer
 from mirrorfix.errors import CalibrationError, MirrorfixError, SiteError
 from mirrorfix_app.options.net import DEFAULT_WINDOW, Window
 from mirrorfix_app.options.signal import signal_options
+from mirrorfix_app.options.truth import Align, FrameName, TruthAxes, TruthColumns, TruthTopic
 from mirrorfix_blocks.receiver import Signal
 
 if TYPE_CHECKING:
     from mirrorfix.calibration import Calibrated
     from mirrorfix.site import Site
     from mirrorfix_app.inputs.labelled import Labelled
+    from mirrorfix_app.inputs.truth_source import Truth
 
 log = logging.getLogger(__name__)
 
@@ -37,11 +39,16 @@ def calibrate(
     truth: Annotated[
         Path | None,
         typer.Option(
-            metavar="CSV",
-            help="The known places: time,x,y or a TUM trajectory, tag,x,y or burst,x,y, or a "
+            metavar="FILE",
+            help="The known places: time,x,y, a TUM file or a ROS bag; tag,x,y or burst,x,y; or a "
             "manifest of file,station,tag,x,y. With none, the site's own ok fixes teach it.",
         ),
     ] = None,
+    truth_columns: TruthColumns = None,
+    truth_topic: TruthTopic = None,
+    truth_axes: TruthAxes = None,
+    frame: FrameName = None,
+    align: Align = False,
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="NEW_SITE", help="The site file to write.")
     ],
@@ -57,13 +64,20 @@ def calibrate(
 ) -> None:
     """Learn a site's echoes from a walk, or its walls from about ten places; and its cables."""
     from mirrorfix import calibration
+    from mirrorfix.inputs.reading import Reading
     from mirrorfix.site import Site
     from mirrorfix_app.inputs import Reader
     from mirrorfix_app.inputs.labelled import read_labelled
+    from mirrorfix_app.inputs.truth_source import Truth
     from mirrorfix_app.text.calibration import calibration_report
     from mirrorfix_app.text.fixes import printable
     from mirrorfix_app.text.progress_bar import progress_bar
 
+    source = Truth.of(
+        truth, Reading("--truth", truth_columns, truth_topic, truth_axes), frame, align
+    )
+    if frame is not None and source is None:
+        raise MirrorfixError("--frame says which frame the truth is in, and goes with --truth")
     drawn = Site.load(site)
     inputs = [site, *(recordings or []), *([truth] if truth else [])]
     _check_output(output, inputs, force)
@@ -72,7 +86,9 @@ def calibrate(
         from mirrorfix_app.plots.figures import check_picture_path
 
         check_picture_path(plot)
-    found = _dated(drawn, read_labelled(Reader(drawn, signal, window), recordings or [], truth))
+    found = read_labelled(Reader(drawn, signal, window), recordings or [], source)
+    if source and not found.same_clock:
+        found = _placed(drawn, found, source)
     found.check_overlap(truth or "the survey")
     try:
         with progress_bar("Learning") as progress:
@@ -92,16 +108,31 @@ def calibrate(
         save_calibration_plot(result, plot)
 
 
-def _dated(site: "Site", found: "Labelled") -> "Labelled":
-    """With a trajectory's places as they are by the receiver's clock."""
-    from mirrorfix.calibration.dating import find_offset
+def _placed(site: "Site", found: "Labelled", truth: "Truth") -> "Labelled":
+    """With the true places in the plan's frame, and as they are by the receiver's clock."""
+    from mirrorfix.frames import PLAN
+    from mirrorfix_app.inputs.frame_check import find_frame, refuse_another_frame
+    from mirrorfix_app.inputs.truth_frame import aligned, warn_if_outside
 
-    if found.trajectory is None or found.same_clock:
-        return found
-    walk = [group for group in found.groups if group[0].tag == found.trajectory.tag]
-    if offset_s := find_offset(site, found.trajectory, walk):
+    if truth.align:
+        frame, entry = aligned(find_frame(site, found, 0.0), truth)
+        found = found.out_of(frame)
+        print(entry, end="\n\n")
+    offset_s = _clock_offset(site, found)
+    if not truth.align and truth.frame_name != PLAN:
+        refuse_another_frame(site, found, offset_s, truth)
+    warn_if_outside(site, found, truth.path)
+    if offset_s:
         log.info("The trajectory's clock is %+.2f s from the receiver's", offset_s)
     return found.shifted(offset_s)
+
+
+def _clock_offset(site: "Site", found: "Labelled") -> float:
+    from mirrorfix.calibration.dating import find_offset
+
+    if (path := found.trajectory) is None:
+        return 0.0
+    return find_offset(site, path, [group for group in found.groups if group[0].tag == path.tag])
 
 
 def _warn(result: "Calibrated") -> None:

@@ -14,11 +14,14 @@ import typer
 from mirrorfix.errors import MirrorfixError
 from mirrorfix_app.options.net import DEFAULT_WINDOW, Window
 from mirrorfix_app.options.signal import signal_options
+from mirrorfix_app.options.truth import Align, FrameName, TruthAxes, TruthColumns, TruthTopic
 from mirrorfix_blocks.receiver import Signal
 
 if TYPE_CHECKING:
     from mirrorfix.messages import DelayVector, Fix
+    from mirrorfix.site import Site
     from mirrorfix.solver import Solver
+    from mirrorfix_app.inputs.comparison import Comparison
 
 log = logging.getLogger(__name__)
 
@@ -26,6 +29,7 @@ log = logging.getLogger(__name__)
 class Method(str, Enum):
     search = "search"
     paper = "paper"
+    tdoa = "tdoa"
 
 
 class Unit(str, Enum):
@@ -55,7 +59,11 @@ def locate(
         Unit | None, typer.Option(help="The unit of delays in a CSV file that names none.")
     ] = None,
     method: Annotated[
-        Method, typer.Option(help="Search over places, or the paper's assignments.")
+        Method,
+        typer.Option(
+            help="Search over places; the paper's assignments; or, as a baseline, least squares "
+            "on the first paths' time differences."
+        ),
     ] = Method.search,
     track: Annotated[
         bool, typer.Option("--track", help="Follow each tag from fix to fix.")
@@ -63,6 +71,9 @@ def locate(
     window: Window = DEFAULT_WINDOW,
     as_json: Annotated[bool, typer.Option("--json", help="One position message a line.")] = False,
     as_csv: Annotated[bool, typer.Option("--csv", help="One row a fix.")] = False,
+    as_tum: Annotated[
+        bool, typer.Option("--tum", help="One tag's ok fixes as a TUM trajectory.")
+    ] = False,
     plot: Annotated[
         Path | None,
         typer.Option(
@@ -73,9 +84,9 @@ def locate(
     truth: Annotated[
         Path | None,
         typer.Option(
-            metavar="CSV",
+            metavar="FILE",
             help="Summarise the errors from these true places: time,x,y or tag,x,y or burst,x,y, "
-            "a manifest, a TUM file, or a survey's folder.",
+            "a manifest, a TUM file, a ROS bag, or a survey's folder.",
         ),
     ] = None,
     truth_offset: Annotated[
@@ -85,20 +96,30 @@ def locate(
             help="How far a trajectory's clock is ahead of the receiver's. Found when absent.",
         ),
     ] = None,
+    truth_columns: TruthColumns = None,
+    truth_topic: TruthTopic = None,
+    truth_axes: TruthAxes = None,
+    frame: FrameName = None,
+    align: Align = False,
     *,
     signal: Signal,
 ) -> None:
     """Turn recordings or delay vectors into positions."""
+    from mirrorfix import frames
+    from mirrorfix.inputs.reading import Reading
     from mirrorfix.inputs.vector_csv import typed_vector
     from mirrorfix.site import Site
     from mirrorfix.solver import Solver
     from mirrorfix_app.inputs import Reader
     from mirrorfix_app.inputs.comparison import Comparison
-    from mirrorfix_app.text.errors import error_summary
-    from mirrorfix_app.text.fix_output import fix_printer
+    from mirrorfix_app.inputs.truth_source import Truth
+    from mirrorfix_app.text.fix_output import TumPrinter, fix_printer
 
-    if as_json and as_csv:
-        raise MirrorfixError("--json and --csv are two forms of the same output; give one")
+    source = Truth.of(
+        truth, Reading("--truth", truth_columns, truth_topic, truth_axes), frame, align
+    )
+    if as_json + as_csv + as_tum > 1:
+        raise MirrorfixError("--json, --csv and --tum are forms of the same output; give one")
     if truth and ns:
         raise MirrorfixError("--truth is for files; save the delays in one, in place of --ns")
     if truth_offset is not None and not (truth and math.isfinite(truth_offset)):
@@ -106,9 +127,11 @@ def locate(
     if not files and not ns and not truth and sys.stdin.isatty():
         raise MirrorfixError("there is nothing to locate; name a file, or give --ns 0,4.1,7.4")
     reader = Reader(Site.load(site), signal, window, unit.value if unit else None)
-    takers = [
-        fix_printer("json" if as_json else "csv" if as_csv else "table", reader.site.dimensions)
-    ]
+    shown_in = None if frame is None or align else frames.named(reader.site, frame)
+    tum = TumPrinter(signal.tag, {reference.tag for reference in reader.site.references})
+    table = fix_printer("json" if as_json else "csv" if as_csv else "table", reader.site.dimensions)
+    show = tum.show if as_tum else table
+    takers = [lambda fix: show(fix if shown_in is None else frames.fix_in(shown_in, fix))]
     if plot:
         from mirrorfix_app.plots.figures import check_picture_path
         from mirrorfix_app.plots.fixes import FixPlot
@@ -119,8 +142,8 @@ def locate(
 
     paths = files or ([] if ns or truth else [Path("-")])
     groups: Iterable[list[DelayVector]]
-    if truth:
-        comparison = Comparison(reader, paths, truth, truth_offset)
+    if source:
+        comparison = Comparison(reader, paths, source, truth_offset)
         groups = comparison.groups
         takers.append(comparison.add)
     else:
@@ -133,15 +156,24 @@ def locate(
     if fix is None:
         names = ", ".join(map(str, paths[:3])) + ", ..." * (len(paths) > 3)
         raise MirrorfixError(f"{names}: no burst and no delay vector, so nothing to locate")
-    if truth:
-        fixes, places = comparison.pairs()
-        print(error_summary(fixes, places, len(comparison.groups)), file=sys.stderr)
-        if plot:
-            from mirrorfix_app.plots.errors import save_error_plot
-
-            save_error_plot(reader.site, fixes, places, plot)
+    tum.report()
+    if source:
+        _report_errors(reader.site, comparison, plot)
     elif plot:
         picture.save(plot)
+
+
+def _report_errors(site: "Site", comparison: "Comparison", plot: Path | None) -> None:
+    from mirrorfix_app.text.errors import error_summary
+
+    fixes, places = comparison.pairs()
+    print(error_summary(fixes, places, len(comparison.groups)), file=sys.stderr)
+    if comparison.frames_entry:
+        print(comparison.frames_entry, file=sys.stderr)
+    if plot:
+        from mirrorfix_app.plots.errors import save_error_plot
+
+        save_error_plot(site, fixes, places, plot)
 
 
 def _fixes(solver: "Solver", groups: "Iterable[list[DelayVector]]", track: bool) -> "Iterator[Fix]":
@@ -157,7 +189,7 @@ def _fixes(solver: "Solver", groups: "Iterable[list[DelayVector]]", track: bool)
         undated += group[0].time == 0
         if count == 0 or logged == 0:
             tracker = Tracker(solver) if track else None
-            synchroniser = Synchroniser(solver.site) if solver.method == "search" else None
+            synchroniser = Synchroniser(solver.site) if solver.method != "paper" else None
         timings = None if synchroniser is None else synchroniser.timings(group)
         fix = solver.locate(group, timings) if tracker is None else tracker.update(group, timings)
         yield replace(fix, seq=count if logged is None else logged)

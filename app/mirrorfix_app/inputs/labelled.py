@@ -1,6 +1,5 @@
 """Pairs the vectors of each fix with the place where the tag truly was."""
 
-import logging
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,16 +8,17 @@ from pathlib import Path
 import msgspec
 import numpy as np
 
+from mirrorfix import frames
 from mirrorfix.errors import MirrorfixError
 from mirrorfix.inputs import survey_folder
-from mirrorfix.inputs.trajectory import Trajectory, is_trajectory, read_trajectory
+from mirrorfix.inputs.trajectory import Reading, Trajectory, is_bag, is_trajectory, read_trajectory
 from mirrorfix.inputs.truth import header_keys
 from mirrorfix.messages import DelayVector, Point
+from mirrorfix.site import Frame
 from mirrorfix_app.inputs.sources import Reader
+from mirrorfix_app.inputs.truth_source import Truth, at_the_tags_height, moved_to_plan
 from mirrorfix_app.inputs.truth_tables import composed, placed_by_table
 from mirrorfix_blocks.recordings.formats import InputFile
-
-log = logging.getLogger(__name__)
 
 Group = list[DelayVector]
 
@@ -49,6 +49,12 @@ class Labelled:
         ]
         return replace(self, places=places)
 
+    def out_of(self, frame: Frame) -> "Labelled":
+        """With its places, which were in that frame, in the plan's."""
+        places = [place and tuple(frames.to_plan(frame, place).tolist()) for place in self.places]
+        path = self.trajectory and moved_to_plan(frame, self.trajectory)
+        return replace(self, places=places, trajectory=path)
+
     def check_overlap(self, name: object) -> None:
         """Raise unless some group has a place."""
         if self.trajectory is None or any(self.places):
@@ -62,15 +68,18 @@ class Labelled:
         )
 
 
-def read_labelled(reader: Reader, recordings: Sequence[Path], truth_path: Path | None) -> Labelled:
+def read_labelled(
+    reader: Reader, recordings: Sequence[Path], truth: Truth | Path | None
+) -> Labelled:
     """What there is to learn from: with a manifest, a table, a trajectory, surveys, or no truth.
 
     The site's reference tags are kept, with no place. With no truth every other group is kept too;
     with a trajectory, every group of its tag; and with a table, those that it places.
     A place has as many coordinates as the site has dimensions.
     """
-    found = label_all(reader, recordings, truth_path, needs_z=True)
-    if found.trajectory is None and truth_path is None:
+    truth = Truth(truth) if isinstance(truth, Path) else truth
+    found = label_all(reader, recordings, truth, needs_z=True)
+    if found.trajectory is None and truth is None:
         return found
     fixed = {reference.tag for reference in reader.site.references}
     walker = found.trajectory.tag if found.trajectory else None
@@ -96,7 +105,7 @@ def labelled_groups(
 def label_all(
     reader: Reader,
     recordings: Sequence[Path],
-    truth_path: Path | None,
+    truth: Truth | None,
     *,
     needs_z: bool,
     fallback: Sequence[Path] = (),
@@ -105,39 +114,55 @@ def label_all(
 
     `fallback` is read if there are no `recordings`, and the truth names none either.
     """
-    named = [*recordings, truth_path] if truth_path else recordings
+    named = [*recordings, truth.path] if truth else recordings
     if surveys := [path for path in named if survey_folder.is_survey(path)]:
         if len(surveys) < len(named):
             other = next(path for path in named if path not in surveys)
             raise MirrorfixError(
                 f"{surveys[0]} is a survey, with its own bursts and places; give it without {other}"
             )
+        if truth and (truth.align or truth.reading != Reading()):
+            raise MirrorfixError(
+                f"{surveys[0]} is a survey, whose places were tapped on the plan; "
+                "leave out --align, --truth-columns, --truth-topic and --truth-axes"
+            )
         return _surveys(reader, list({path.resolve(): path for path in surveys}.values()), needs_z)
-    if truth_path is None:
+    if truth is None:
         if not recordings:
             raise MirrorfixError("there is nothing to read; name recordings, or a survey's folder")
         groups = list(reader.groups(reader.vectors(recordings)))
         return Labelled(groups, [None] * len(groups))
-    file = InputFile(truth_path)
+    if is_bag(truth.path):
+        path = read_trajectory(truth.path, reading=truth.reading)
+        return _along(reader, recordings or fallback, truth, path, needs_z)
+    file = InputFile(truth.path)
     with file.stream:
         if file.lines is None:
             raise MirrorfixError(f"{file.name}: it is not text; give the true positions as CSV")
         if not recordings and "file" not in header_keys(file.lines):
             recordings = fallback
-        if not is_trajectory(file.lines):
-            placed = placed_by_table(reader, recordings, file.lines, file.path, needs_z)
+        is_chosen = truth.reading.columns is not None or truth.reading.topic is not None
+        if not (is_chosen or is_trajectory(file.lines, truth.reading)):
+            placed = placed_by_table(reader, recordings, file.lines, truth, needs_z)
             return Labelled([group for _, group in placed], [place for place, _ in placed])
-        trajectory = read_trajectory(file.lines, reader.signal.tag)
+        path = read_trajectory(file.lines, reader.signal.tag, truth.reading)
+    return _along(reader, recordings, truth, path, needs_z)
+
+
+def _along(
+    reader: Reader, recordings: Sequence[Path], truth: Truth, path: Trajectory, needs_z: bool
+) -> Labelled:
+    name = str(truth.path)
     if not recordings:
-        raise MirrorfixError(f"{file.name}: it is a trajectory; name the recordings too")
-    trajectory = _in_the_site(reader, trajectory, needs_z, file.name)
+        raise MirrorfixError(f"{name}: it is a trajectory; name the recordings too")
+    path = at_the_tags_height(reader.site, truth.in_the_plan(reader.site, path), needs_z, name)
     groups = list(reader.groups(reader.vectors(recordings)))
-    walker = _walker(reader, groups, reader.signal.tag or trajectory.tag, file.name)
+    walker = _walker(reader, groups, reader.signal.tag or path.tag, name)
     if len({group[0].time for group in groups if group[0].tag == walker}) == 1 < len(groups):
         raise MirrorfixError(
-            f"{file.name}: it gives places by time, and the bursts have no times; give burst,x,y"
+            f"{name}: it gives places by time, and the bursts have no times; give burst,x,y"
         )
-    return Labelled(groups, [], replace(trajectory, tag=walker)).shifted(0.0)
+    return Labelled(groups, [], replace(path, tag=walker)).shifted(0.0)
 
 
 def _surveys(reader: Reader, folders: Sequence[Path], needs_z: bool) -> Labelled:
@@ -173,22 +198,7 @@ def _survey(reader: Reader, folder: Path, needs_z: bool) -> tuple[Trajectory, li
         dated = (msgspec.structs.replace(vector, time=vector.time + shift) for vector in burst)
         groups.append([reader.named(vector, str(folder)) for vector in dated])
     walker = _walker(reader, groups, reader.signal.tag or path.tag, str(folder))
-    return replace(_in_the_site(reader, path, needs_z, str(folder)), tag=walker), groups
-
-
-def _in_the_site(reader: Reader, path: Trajectory, needs_z: bool, name: str) -> Trajectory:
-    """A robot's z is that of its base or its camera, so the site's `tag_height` comes first."""
-    site, places = reader.site, path.places[:, : reader.site.dimensions]
-    if site.dimensions == 3 and site.usual_height is not None:
-        places = np.column_stack([places[:, :2], np.full(len(places), site.usual_height)])
-    if needs_z and places.shape[1] < site.dimensions:
-        raise MirrorfixError(f"{name}: it has no z; add one, or give the site a tag_height")
-    if (outside := 1 - site.contains(places).mean()) > 0.2:
-        log.warning(
-            "%s: %.0f%% of its places are outside the room; they must be in the plan's frame",
-            *(name, 100 * outside),
-        )
-    return replace(path, places=places)
+    return replace(at_the_tags_height(reader.site, path, needs_z, folder), tag=walker), groups
 
 
 def _walker(reader: Reader, groups: list[Group], wanted: str | None, name: str) -> str:

@@ -5,13 +5,17 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+import numpy as np
 from msgspec.structs import replace
 
+from mirrorfix import frames
 from mirrorfix.errors import MirrorfixError
 from mirrorfix.files.table import Lines
 from mirrorfix.inputs import truth
 from mirrorfix.messages import DelayVector, Point
+from mirrorfix.site import Site
 from mirrorfix_app.inputs.sources import UNNAMED_TAG, Reader
+from mirrorfix_app.inputs.truth_source import Truth
 
 log = logging.getLogger(__name__)
 
@@ -20,14 +24,14 @@ _Places = list[tuple[truth.Entry, Point]]
 
 
 def placed_by_table(
-    reader: Reader, recordings: Sequence[Path], lines: Lines, path: Path, needs_z: bool
+    reader: Reader, recordings: Sequence[Path], lines: Lines, source: Truth, needs_z: bool
 ) -> list[Placed]:
     """Every group, with its place if the table has one. A manifest needs no `recordings`."""
-    keys, tag_height = truth.header_keys(lines), reader.site.usual_height
+    keys = truth.header_keys(lines)
     dimensions = reader.site.dimensions if needs_z or "z" in keys else 2
-    places = [(entry, entry.position(dimensions, tag_height)) for entry in truth.entries(lines)]
+    places = [(row, _place(reader.site, row, source, dimensions)) for row in truth.entries(lines)]
     if "file" in keys:
-        found = list(_by_file(reader, recordings, places, path))
+        found = list(_by_file(reader, recordings, places, source.path))
     elif not recordings:
         raise MirrorfixError(f"{lines.name}: it has no `file` column; name the recordings too")
     elif "burst" in keys:
@@ -39,6 +43,15 @@ def placed_by_table(
             f"{lines.name}: none of its rows matches a burst; check the tags' names"
         )
     return found
+
+
+def _place(site: Site, entry: truth.Entry, source: Truth, dimensions: int) -> Point:
+    """In the plan's frame. A height that the site file supplies is in that frame already."""
+    needs_z = dimensions == 3 or source.reading.axis_names[2][-1] != "z"
+    stated = entry.position(3 if needs_z and "z" in entry.cells else 2, None)
+    upright = source.reading.in_our_axes(np.array(stated), entry.place)
+    place = frames.to_plan(source.frame(site), upright).tolist()[:dimensions]
+    return (*place, *entry.position(dimensions, site.usual_height)[len(place) :])
 
 
 def _by_file(

@@ -14,12 +14,18 @@ def error_summary(fixes: Sequence[Fix], places: np.ndarray, heard: int) -> str:
     """`heard` also counts the bursts that the truth says nothing of."""
     found, level = score(fixes, places), score(fixes, places[:, :2])
     median, p90 = length(found.median), length(found.p90)
+    height = {}
     if not np.allclose(found.errors, level.errors):
+        height["height"] = (
+            f"{length(found.height_median)} at the median, "
+            f"{length(found.height_p90)} at the 90th percentile"
+        )
         median += f" in 3-D, {length(level.median)} horizontally"
         p90 += f" in 3-D, {length(level.p90)} horizontally"
     rows = {
         "median": median,
         "90th percentile": p90,
+        **height,
         "with a position": percent(found.fixed),
         f"within {_LIMIT}": percent(found.within),
         "ok": percent(found.ok),

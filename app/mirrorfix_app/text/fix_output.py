@@ -1,13 +1,18 @@
-"""Fixes on standard output, each as it comes: a table to read, JSON lines, or CSV."""
+"""Fixes on standard output, each as it comes: a table to read, JSON lines, CSV or TUM."""
 
 import csv
+import logging
 import math
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from itertools import combinations_with_replacement, zip_longest
 from typing import Literal
 
+from mirrorfix.errors import MirrorfixError
 from mirrorfix.messages import Fix, encode
 from mirrorfix_app.text.fixes import printable
+
+log = logging.getLogger(__name__)
 
 Style = Literal["table", "json", "csv"]
 _LEAST_TAG_WIDTH = 8
@@ -39,6 +44,44 @@ def fix_printer(style: Style, dimensions: int) -> Callable[[Fix], None]:
     return show
 
 
+class TumPrinter:
+    """Prints `time x y z qx qy qz qw`. A TUM file is of one body, and cannot mark a doubt.
+
+    It therefore takes only the `ok` fixes of `tag`, or else of the only tag that is no reference.
+    """
+
+    def __init__(self, tag: str | None, references: Collection[str]) -> None:
+        self._tag, self._is_chosen, self._references = tag, tag is not None, references
+        self._counts = {"ok": 0, "doubtful": 0, "of other tags": 0}
+
+    def show(self, fix: Fix) -> None:
+        if self._tag is None and fix.tag not in self._references:
+            self._tag = fix.tag
+        if fix.tag != self._tag:
+            if not self._is_chosen and fix.tag not in self._references:
+                raise MirrorfixError(
+                    f"a TUM file is of one tag, and both {self._tag!r} and {fix.tag!r} were heard; "
+                    "choose with --tag"
+                )
+            self._counts["of other tags"] += 1
+        elif fix.status != "ok" or fix.position is None:
+            self._counts["doubtful"] += 1
+        else:
+            self._counts["ok"] += 1
+            half = (fix.heading or 0.0) / 2
+            pose = (*(*fix.position, 0.0)[:3], 0.0, 0.0, math.sin(half), math.cos(half))
+            print(" ".join(f"{value:.6f}" for value in (fix.time, *pose)), flush=True)
+
+    def report(self) -> None:
+        """Say how many fixes were left out, if any were."""
+        ok, doubtful, others = self._counts.values()
+        if doubtful or others:
+            log.info(
+                "--tum wrote %d fixes, and left out %d that are not ok and %d of other tags",
+                *(ok, doubtful, others),
+            )
+
+
 def _sigmas(fix: Fix) -> list[float]:
     return [math.sqrt(max(row[axis], 0)) for axis, row in enumerate(fix.covariance or ())]
 
@@ -54,6 +97,12 @@ def _csv_fields(fix: Fix, axes: str) -> dict[str, object]:
         **{f"sigma_{a}": sigma for a, sigma in zip(axes, _sigmas(fix) or blanks, strict=True)},
         "probability": fix.probability,
         "reason": _inert(fix.reason or ""),
+        **{f"v{axis}": speed for axis, speed in zip_longest(axes, fix.velocity or ())},
+        **{
+            f"cov_{axes[i]}{axes[j]}": fix.covariance[i][j] if fix.covariance else None
+            for i, j in combinations_with_replacement(range(len(axes)), 2)
+        },
+        "heading": fix.heading,
     }
 
 

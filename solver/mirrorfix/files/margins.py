@@ -5,7 +5,10 @@ import re
 from mirrorfix.files import table
 from mirrorfix.files.table import Lines, Row
 
-_UNIT = re.compile(r"(in |unix )?((milli|micro|nano|pico|[munp])?s(ec|econds?)?|[cm]?m)")
+_UNIT = re.compile(
+    r"(in |unix )?((milli|micro|nano|pico|[munp])?s(ec|econds?)?|[cm]?m|(centi|milli)?met(er|re)s?)"
+)
+_NO_UNIT = re.compile(r"[\[(]?[-\u2013\u2014]*[\])]?")  # A blank, or a dash in a unit's place.
 _SUMMARY = re.compile(
     r"(((grand|sub).?)?totals?|sum|mean|average|avg|median|std?(.?dev)?"
     r"|summe|gesamt|mittelwert|somme|moyenne|合計|平均)\s*(\(.*\))?:?"
@@ -13,9 +16,14 @@ _SUMMARY = re.compile(
 
 
 def are_units(row: Row) -> bool:
-    """Such as `,s,ns,ns,dBm` or `name,[cm],[cm]`: no number, and a unit of time or length."""
+    """Such as `,s,ns,ns,dBm` or `name,[cm],[cm]`: no number, and a unit of time or length.
+
+    A row of dashes counts too, since it says that the columns have none.
+    """
     if any(table.number(cell) is not None for cell in row.cells):
         return False
+    if all(map(_NO_UNIT.fullmatch, row.cells)):
+        return True
     return any(_UNIT.fullmatch(" ".join(table.words(cell))) for cell in row.cells)
 
 

@@ -7,7 +7,7 @@ from datetime import datetime
 from mirrorfix.files import table
 
 _DATE = re.compile(
-    r"(\d{4})[-/](\d\d?)[-/](\d\d?)[T _]+(\d\d?):(\d\d):(\d\d)([.,]\d+)?"
+    r"(\d{4})[-/](\d\d?)[-/](\d\d?)[T _/-]+(\d\d?):(\d\d):(\d\d)([.,]\d+)?"
     r" ?(Z|UTC|[-+]\d\d:?\d\d|[-+]\d\d)?",
     re.IGNORECASE | re.ASCII,
 )

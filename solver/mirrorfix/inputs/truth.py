@@ -16,7 +16,11 @@ from mirrorfix.messages import Point
 log = logging.getLogger(__name__)
 
 _KEYS = ("file", "station", "tag", "burst", "x", "y", "z")
-METRES = {"m": 1.0, "cm": 0.01, "mm": 0.001}
+METRES = {
+    word: size
+    for letter, prefix, size in (("", "", 1.0), ("c", "centi", 0.01), ("m", "milli", 0.001))
+    for word in (f"{letter}m", *(f"{prefix}met{end}" for end in ("er", "re", "ers", "res")))
+}
 TITLE_ROWS = 20
 
 
@@ -67,8 +71,9 @@ def header_keys(lines: Lines) -> set[str]:
 def entries(lines: Lines) -> Iterator[Entry]:
     if (found := _header(lines)) is None:
         raise MirrorfixError(
-            f"{lines.name}: it has no header of positions; "
-            "start it with time,x,y or tag,x,y or burst,x,y or file,station,tag,x,y (and z in 3-D)"
+            f"{lines.name}: it has no header of positions; start it with time,x,y or tag,x,y or "
+            "burst,x,y or file,station,tag,x,y (and z in 3-D), or name a trajectory's columns, "
+            "as in --truth-columns time=1,x=2,y=3"
         )
     header, columns = found
     units = units_under(header, lines) if "x" in columns else None
