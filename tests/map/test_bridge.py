@@ -17,6 +17,7 @@ from mirrorfix.messages import Fix
 from mirrorfix_app.bridge.address import PASSWORD, USERNAME, Address
 from mirrorfix_app.bridge.broker import Broker
 from mirrorfix_app.bridge.formats import Format, Letter, level, omlox_location
+from tests.map.conftest import ROOM
 from tests.map.support import until
 
 
@@ -208,3 +209,15 @@ def test_any_name_is_one_printable_topic_level(name):
     assert level(name).isprintable()
     assert not set(level(name)) & set("/+#")
     assert unquote(level(name)) == name
+
+
+def test_fixes_and_zone_events_may_go_in_another_frame(mosquitto, bridge, feed, tmp_path):
+    site = ROOM | {"frames": {"hall": {"origin": [10, 20], "yaw_deg": 90}}}
+    (tmp_path / "site.json").write_text(json.dumps(site))
+    mosquitto.start()
+    client = mosquitto.subscribe()
+    connected(bridge(mosquitto.url, tmp_path / "site.json", "--frame", "hall", "--zones"))
+    feed.fix(position=(1, 2))
+    event = {"tag": "a", "seq": 1, "time": 0, "zone": "dock", "event": "enter", "position": [1, 2]}
+    feed.send("zone", event)
+    assert [each["position"] for _, each in received(client, 2)] == [pytest.approx([8, 21])] * 2

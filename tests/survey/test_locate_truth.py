@@ -1,5 +1,6 @@
 import json
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -88,6 +89,14 @@ def test_height_counts_only_if_the_truth_has_it(locate):
     outcome = locate(table("burst,x,y,z", range(30), *PLACES.T, [1.5] * 30), site=site)
     assert median_cm(outcome) == pytest.approx(40, abs=1)
     assert "horizontally" in outcome.err
+    assert "height           40.0 cm at the median, 40.0 cm at the 90th" in outcome.err
+
+
+@pytest.mark.parametrize(("z", "is_the_tags"), [(1.3, True), (0.1, False)])
+def test_a_trajectorys_z_counts_if_a_tag_can_be_at_that_height(z, is_the_tags, locate):
+    site = replace(with_ceiling(L_ROOM), tag_height=(0.8, 1.4))
+    outcome = locate(table("time,x,y,z", TIMES[:3], *PLACES[:3].T, [z] * 3), site=site)
+    assert (outcome.status, "height" in outcome.err) == (0, is_the_tags)
 
 
 @pytest.mark.parametrize(

@@ -31,6 +31,13 @@ def test_height_counts_only_where_both_have_one():
     assert score(fixes, [[0, 0, 0], [0, 0, np.nan], [0, 0, 9]]).errors.tolist() == [5, 3, 3]
 
 
+def test_height_has_figures_of_its_own_in_which_a_missed_burst_counts():
+    fixes = [fix("ok", 9, 0, 1.1), fix("ok", 0, 0, 0.7), fix("ok", 0, 0, 1), fix("ok", 0, 0), None]
+    found = score(fixes, [[0, 0, 1]] * 5)
+    assert (found.height_median, found.height_p90) == (pytest.approx(0.2), math.inf)
+    assert math.isnan(score(fixes, [[0, 0]] * 5).height_median)
+
+
 def test_an_honest_tilted_ellipse_holds_the_truth_95_times_in_100():
     covariance = ((0.04, -0.018), (-0.018, 0.01))
     truths = np.random.default_rng(0).multivariate_normal([1, 2], covariance, 4000)

@@ -153,6 +153,7 @@ def _checked(url: str) -> str:
     if (serial := _SERIAL.fullmatch(url)) and Path(serial[1]).is_char_device():
         return url
     raise MirrorfixError(
-        f"--mavlink {url!r} is no address, and no serial port that is there; write udpout:HOST:PORT "
-        "to send, udpin:HOST:PORT to listen, tcp:HOST:PORT, or such as /dev/ttyUSB0,921600"
+        f"--mavlink {url!r} is no address, and no serial port that is there; write "
+        "udpout:HOST:PORT to send, udpin:HOST:PORT to listen, tcp:HOST:PORT, "
+        "or such as /dev/ttyUSB0,921600"
     )

@@ -26,9 +26,9 @@ _SPOT_M, _FEWEST_SPOTS = 0.5, 5
 _LEAST_GAIN = 1.5
 # moves the places further than a plan measured by tape is off,
 _LEAST_MOVE_M = 0.04
-# and moves them by this many times the median miss over the root of the number of spots. Three
-# parameters that are fitted to noise do that about once in a thousand times.
-_LEAST_SIGNIFICANCE = 5.0
+# and moves them by this many times the upper quartile of the misses, over the root of the number
+# of spots less the three parameters. A fit to noise alone does that about once in a hundred times.
+_LEAST_SIGNIFICANCE = 4.0
 _MOSTLY_OUTSIDE = 0.2  # A larger share of a trajectory outside the room gets a warning.
 # After each quarter turn of a mirror image, which axis serves as x and as y, and with what sign.
 _MIRRORS = [((0, 1), (1, -1)), ((1, 1), (0, 1)), ((0, -1), (1, 1)), ((1, -1), (0, -1))]
@@ -50,7 +50,8 @@ class Finding:
 
     @property
     def explains_errors(self) -> bool:
-        by_chance = _LEAST_SIGNIFICANCE * self.after_m / math.sqrt(self.spots)
+        scatter_m = float(np.quantile(self.fit.misses, 0.75))  # A robust fit flatters the median.
+        by_chance = _LEAST_SIGNIFICANCE * scatter_m / math.sqrt(self.spots - 3)
         is_large = self.moved_m > max(_LEAST_MOVE_M, by_chance)
         return is_large and self.before_m > _LEAST_GAIN * self.after_m
 

@@ -33,7 +33,7 @@ class Column(NamedTuple):
 class Layout:
     """Besides the roles that a user may name, `columns` may have `nanoseconds` or `frame`."""
 
-    header: Row  # Its line is the last one before the data, and is 0 if the table has no header.
+    header: Row  # Its line is the last before the data. Its text is empty if there are no names.
     delimiter: str
     columns: dict[str, Column]
 
@@ -77,20 +77,20 @@ def find_layout(lines: Lines, reading: Reading) -> Layout | None:
 
 def _heading(lines: Lines, wishes: dict[str, tuple[str, str | None]]) -> _Heading | None:
     """The last row of names before the numbers, or else the first row of numbers."""
+    numbers = [int(name) for name, _ in wishes.values() if name.isdecimal() and len(name) < 9]
+    is_numbered = {"x", "y"} <= wishes.keys() and len(numbers) == len(wishes)
     titles: list[Row] = []
     found = None
     for row in islice(table.rows(lines.peek()), TITLE_ROWS):
-        is_comment = row.text.lstrip().startswith("#")
-        if found and sum(table.number(cell) is not None for cell in row.cells) > 1:
-            break
-        if row.is_numeric and len(row.cells) > 1:
-            return _without_names(row, lines, bool(wishes))
+        is_data = sum(table.number(cell) is not None for cell in row.cells) > 1
+        if is_data and (found or row.is_numeric or is_numbered):
+            return found or _without_names(row, titles, lines, bool(wishes))
         heading = _with_names(row, titles, lines)
         texts = {label.text.casefold() for label in heading.labels}
         is_wished = any(name.casefold() in texts for name, _ in wishes.values())
-        is_numbered = {"x", "y"} <= wishes.keys() and all(n.isdecimal() for n, _ in wishes.values())
-        is_header = len(heading.labels) > 2 and (is_wished or is_numbered)
-        if (is_header or naming.vectors(heading.labels)) and not (found and is_comment):
+        is_wished |= is_numbered and len(heading.labels) >= max(numbers)
+        is_remark = found and row.text.lstrip().startswith("#")
+        if (is_wished or naming.vectors(heading.labels)) and not is_remark:
             found = heading
         titles = [*titles, row]
     return found
@@ -117,7 +117,9 @@ def _with_names(row: Row, titles: list[Row], lines: Lines) -> _Heading:
     return _Heading(header, delimiter, naming.read_labels(names, above, under), titles)
 
 
-def _without_names(first: Row, lines: Lines, is_explained: bool) -> _Heading | None:
+def _without_names(
+    first: Row, titles: list[Row], lines: Lines, is_explained: bool
+) -> _Heading | None:
     """A TUM row ends in a quaternion: of length 1, or all zeros where the heading is unknown."""
     rows = (row for row in table.rows(lines.peek()) if row.line >= first.line)
     lengths = (math.hypot(*(table.number(cell) or 0.0 for cell in row.cells[4:])) for row in rows)
@@ -128,7 +130,7 @@ def _without_names(first: Row, lines: Lines, is_explained: bool) -> _Heading | N
     blanks = [""] * len(first.cells)
     names = _TUM if is_tum else blanks
     labels = naming.read_labels(names, blanks, blanks)
-    return _Heading(Row(0, "", names), table.delimiter_of(first.text), labels, [])
+    return _Heading(Row(first.line - 1, "", names), table.delimiter_of(first.text), labels, titles)
 
 
 def _wishes(reading: Reading) -> dict[str, tuple[str, str | None]]:
@@ -235,11 +237,11 @@ def _stated_units(heading: _Heading) -> dict[str, str]:
 
 
 def _frame_rate(titles: Sequence[Row]) -> float | None:
-    """The last that the titles give: after `frequency` or `rate`, or alone on a line."""
+    """The first that the titles give: after `frequency` or `rate`, or alone on a line."""
     rates = [
         table.number(cell)
         for row in titles
         for key, cell in zip(["rate" * (len(row.cells) == 1), *row.cells], row.cells, strict=False)
         if {"frequency", "rate"} & set(table.words(key))
     ]
-    return next((rate for rate in reversed(rates) if rate and 0 < rate < math.inf), None)
+    return next((rate for rate in rates if rate and 0 < rate < math.inf), None)

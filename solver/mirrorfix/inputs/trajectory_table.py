@@ -70,7 +70,7 @@ def _rows(lines: Iterator[tuple[int, str]], layout: Layout) -> Iterator[tuple[Ro
     header = layout.header
     clock = layout.columns.get("time") or layout.columns["frame"]
     for row in table.rows(lines, layout.delimiter):
-        is_title = not header.line and all(table.number(cell) is None for cell in row.cells[:2])
+        is_title = not header.text and all(table.number(cell) is None for cell in row.cells[:2])
         is_remark = row.text.lstrip().startswith("#") or row.text == header.text
         is_total = is_summary(row.cells[0]) and (clock.number == 0 or not row.cell(clock.number))
         if row.line <= header.line or is_remark or is_title or is_total:

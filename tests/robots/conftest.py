@@ -1,0 +1,1 @@
+from tests.map.conftest import feed, start  # noqa: F401
