@@ -1,10 +1,16 @@
 """The block between our fixes and GNU Radio's stock sinks."""
 
+import os
+import subprocess
+import sys
+
 import pmt
 import pytest
 from gnuradio import blocks
 
 from mirrorfix import Fix
+from mirrorfix_app.host.gnuradio_setup import tool_command, tool_environment
+from mirrorfix_app.resources import FLOWGRAPHS
 from mirrorfix_blocks.gr import FixFields
 from mirrorfix_blocks.gr.block import Block
 from mirrorfix_blocks.gr.pdu import message_to_pdu
@@ -52,3 +58,13 @@ def test_every_fix_becomes_a_pdu_with_named_fields(flowgraph):  # noqa: F811
     assert (bytes(named.pop("tag")), named.pop("status"), list(place)) == (b"a", "ok", [1, -1])
     numbers = {"seq": 1, "time": 3.5, "x": 1, "y": -1, "vx": 1, "vy": 0, "heading": 0.5}
     assert named == pytest.approx(numbers | {"sigma_x": 0.2, "sigma_y": 0.3, "probability": 1})
+
+
+def test_the_flowgraph_shows_a_solvers_fixes_in_stock_blocks(start, feed, tmp_path):
+    command = [*tool_command("grcc"), "-o", tmp_path, FLOWGRAPHS / "positions.grc"]
+    subprocess.run(command, env=tool_environment(), check=True, capture_output=True)
+    env = os.environ | {"QT_QPA_PLATFORM": "offscreen", "XDG_CONFIG_HOME": str(tmp_path)}
+    program = start(sys.executable, tmp_path / "positions.py", "--endpoint", feed.endpoint, env=env)
+    program.until(
+        lambda: feed.fix(position=(3.25, 2)) and any("x . 3.25" in s for s in program.lines)
+    )

@@ -1,6 +1,8 @@
 """Trajectories as robots and motion capture systems export them."""
 
+import contextlib
 import math
+import random
 
 import numpy as np
 import pytest
@@ -61,6 +63,10 @@ POSES = {
     "parents in columns of their own": (
         "secs,nsecs,position,x,y,z,orientation,x,y,z,w,linear,x,y,z\n"
         f"5,750000000,,1,2,0,,{Q},,9,9,9\n6,250000000,,3,4,0,,{Q},,9,9,9",
+        None,
+    ),
+    "nanoseconds first": (
+        "stamp_nanosec,stamp_sec,x_cm,y,yaw\n0,5,100,200,1.5707963\n500000000,5,300,400,1.5707963",
         None,
     ),
     "several topics": (
@@ -150,6 +156,17 @@ def test_a_truth_needs_no_clear_yaw_but_odometry_does(text, tmp_path):
 def test_what_is_unclear_is_asked_and_not_guessed(text, reading, cause):
     with pytest.raises(MirrorfixError, match=cause):
         read(text, **reading)
+
+
+@pytest.mark.parametrize("name", [*DATED.split(), *UNDATED.split()])
+def test_a_damaged_export_gives_a_trajectory_or_our_own_error(name):
+    rng, whole = random.Random(name), "\n".join((CASES / name).read_text().splitlines()[:12])
+    assert len(read(whole).times) > 2
+    for _ in range(60):
+        at = rng.randrange(len(whole))
+        junk = rng.choice(["", ",", "\n", "nan", "1e308", "-", "#", "x", ",y,", "²", '"'])
+        with contextlib.suppress(MirrorfixError):
+            read(whole[:at] + junk + whole[at + rng.choice([0, 1, 9]) :])
 
 
 def test_an_uptime_in_an_unnamed_unit_gets_a_hint(caplog):

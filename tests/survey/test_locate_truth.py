@@ -8,7 +8,9 @@ from PIL import Image
 
 from benchmarks.rooms import L_ROOM, draw, with_ceiling
 from mirrorfix.geometry import PathFinder
+from mirrorfix.inputs.trajectory import Trajectory
 from mirrorfix.messages import encode
+from mirrorfix_app.inputs.truth_source import at_the_tags_height
 
 START = 1767225600
 TIMES = START + 0.1 * np.arange(30)
@@ -93,10 +95,12 @@ def test_height_counts_only_if_the_truth_has_it(locate):
 
 
 @pytest.mark.parametrize(("z", "is_the_tags"), [(1.3, True), (0.1, False)])
-def test_a_trajectorys_z_counts_if_a_tag_can_be_at_that_height(z, is_the_tags, locate):
+def test_a_trajectorys_z_counts_if_a_tag_can_be_at_that_height(z, is_the_tags):
     site = replace(with_ceiling(L_ROOM), tag_height=(0.8, 1.4))
-    outcome = locate(table("time,x,y,z", TIMES[:3], *PLACES[:3].T, [z] * 3), site=site)
-    assert (outcome.status, "height" in outcome.err) == (0, is_the_tags)
+    path = Trajectory.through(TIMES, np.c_[PLACES, [z] * 30])
+    scored, taught = (at_the_tags_height(site, path, needs_z, "a") for needs_z in (False, True))
+    assert scored.places[0, 2:].tolist() == [z] * is_the_tags
+    assert taught.places[0, 2] == pytest.approx(z if is_the_tags else 1.1)
 
 
 @pytest.mark.parametrize(

@@ -40,7 +40,7 @@ class Robot:
             raise MirrorfixError(f"--tag: give 1 to {MAX_NAME_LENGTH} characters")
         if offset is not None and len(tags) != 1:
             raise MirrorfixError("--tag-offset is of one robot; name its tag with one --tag")
-        return cls(site and Site.load(site), frame_name, tags, _offset(offset or "0,0"))
+        return cls(Site.load(site) if site else None, frame_name, tags, _offset(offset or "0,0"))
 
     def frame(self, usual: str | None = None) -> Frame | None:
         """The one that `--frame` names, or else the site's frame of the usual name, if any."""

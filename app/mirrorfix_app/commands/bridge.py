@@ -135,7 +135,7 @@ def bridge(
 
         robot = Robot.of(site, frame, tags or (), tag_offset)
         links: list[Link] = []
-        stack.callback(lambda: [link.close() for link in links])
+        stack.callback(_close, links)
         if mqtt is not None:
             address = Address.parse(mqtt, ca_file, cert_file, key_file)
             form = Format(prefix, source if payload is Payload.omlox else None, eui64)
@@ -149,6 +149,11 @@ def bridge(
         topics = ("position", "zone") if zones else ("position",)
         with Subscriber(positions, topics=topics, tags=robot.tags, keys=keys) as subscriber:
             _relay(subscriber, links, _IDLE_WITH_ODOMETRY_S if odom_topic else _IDLE_S)
+
+
+def _close(links: "list[Link]") -> None:
+    for link in links:
+        link.close()
 
 
 def _relay(subscriber: "Subscriber", links: "list[Link]", idle_s: float) -> None:

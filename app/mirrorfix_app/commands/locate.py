@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from enum import Enum
 from itertools import chain
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
@@ -150,7 +150,7 @@ def locate(
         typed = [reader.named(typed_vector(text), "--ns") for text in ns or ()]
         groups = reader.groups(chain(typed, reader.vectors(paths)))
     fix = None
-    for fix in _fixes(Solver(reader.site, method=method.value), groups, track):
+    for fix in _fixes(Solver(reader.site, method=cast("Any", method.value)), groups, track):
         for take in takers:
             take(fix)
     if fix is None:

@@ -30,7 +30,8 @@ def refuse_another_frame(site: Site, labelled: Labelled, offset_s: float, truth:
     if found and found.explains_errors and not _blames_delays(site, labelled, offset_s, found):
         raise CalibrationError(
             f"{found.advice(truth)}. Nothing was written, since fitting to it would bend the site. "
-            f"If the truth is right and the site is what is off, give --frame {frames.PLAN}"
+            "If the truth is right and the site is off, as with crossed cables, "
+            f"give --frame {frames.PLAN}"
         )
 
 

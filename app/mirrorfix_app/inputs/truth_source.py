@@ -1,5 +1,6 @@
 """A file of true places, with all that the command line says of it."""
 
+import logging
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -11,6 +12,8 @@ from mirrorfix.inputs.curves import curved
 from mirrorfix.inputs.reading import Reading
 from mirrorfix.inputs.trajectory import Trajectory
 from mirrorfix.site import Frame, Site
+
+log = logging.getLogger(__name__)
 
 # A path whose z spans more than this, and ten times as much as its y does, has its y upward.
 _LEAST_CLIMB_M, _CLIMB_RATIO = 1.0, 10.0
@@ -42,16 +45,18 @@ class Truth:
         return frames.named(site, self.frame_name or "") if is_stated else Frame()
 
     def in_the_plan(self, site: Site, path: Trajectory) -> Trajectory:
-        """Raises if its y must be the vertical, as a camera's or Motive's is."""
+        """Warns if its y seems to be the vertical, and raises if no tag could climb so far."""
         if self.reading.axes is None and path.places.shape[1] == 3:
             _, depth, climb = np.diff(np.quantile(path.places, [0.02, 0.98], axis=0), axis=0)[0]
-            low, high = site.tag_heights
-            if climb > max(_LEAST_CLIMB_M, _CLIMB_RATIO * depth, high - low + _HEIGHT_SLACK_M):
-                raise MirrorfixError(
+            if climb > max(_LEAST_CLIMB_M, _CLIMB_RATIO * depth):
+                doubt = (
                     f"{self.path}: its y is nearly constant and its z moves by {climb:.1f} m, so y "
                     "seems to be the vertical; give --truth-axes x,-z,y if y points up, x,z,-y if "
                     "it points down, or x,y,z if the tag did climb"
                 )
+                if climb > np.ptp(site.tag_heights) + _HEIGHT_SLACK_M:
+                    raise MirrorfixError(doubt)
+                log.warning("%s", doubt)
         return moved_to_plan(self.frame(site), curved(path))
 
 

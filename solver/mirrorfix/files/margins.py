@@ -8,7 +8,7 @@ from mirrorfix.files.table import Lines, Row
 _UNIT = re.compile(
     r"(in |unix )?((milli|micro|nano|pico|[munp])?s(ec|econds?)?|[cm]?m|(centi|milli)?met(er|re)s?)"
 )
-_NO_UNIT = re.compile(r"[\[(]?[-\u2013\u2014]*[\])]?")  # A blank, or a dash in a unit's place.
+_NO_UNIT = re.compile(r"[\[(]?[-%\u2013\u2014]*[\])]?")  # A blank, a dash or a percent sign.
 _SUMMARY = re.compile(
     r"(((grand|sub).?)?totals?|sum|mean|average|avg|median|std?(.?dev)?"
     r"|summe|gesamt|mittelwert|somme|moyenne|合計|平均)\s*(\(.*\))?:?"

@@ -1,7 +1,6 @@
 """Fills in a sparse trajectory along curves, where its own points show that it is smooth."""
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from mirrorfix.inputs.trajectory import Trajectory
 
@@ -23,6 +22,8 @@ def curved(path: Trajectory) -> Trajectory:
 
 
 def _filled(times: np.ndarray, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    from scipy.interpolate import CubicSpline  # It is slow to import, and seldom needed.
+
     if len(times) < _FEWEST_POINTS or not np.diff(times).all():
         return times, places
     left_out, kept = slice(1, -1, 2), slice(0, None, 2)

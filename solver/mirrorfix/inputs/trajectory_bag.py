@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from mirrorfix.errors import MirrorfixError
 from mirrorfix.extras import needing
@@ -97,12 +96,15 @@ def _through_tree(bag: Any, trees: list[Any], frame: str, child: str, name: str)
 
     Each other link holds its latest value, as a localiser's correction of the odometry does.
     """
+    from scipy.spatial.transform import Rotation  # It is slow to import, and seldom needed.
+
     links: dict[str, dict[str, list[list[float]]]] = {}
     for message, recorded_ns in _messages(bag, trees):
         for each in message.transforms:
             parents = links.setdefault(each.child_frame_id.strip("/"), {})
             parents.setdefault(each.header.frame_id.strip("/"), []).append(_row(each, recorded_ns))
-    chain, at = [], child
+    chain: list[np.ndarray] = []
+    at = child
     while at != frame or not chain:
         if len(links.get(at, ())) != 1 or len(chain) > len(links):
             known = ", ".join(sorted(f"{up}:{down}" for down in links for up in links[down])[:20])

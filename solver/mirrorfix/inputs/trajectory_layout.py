@@ -2,6 +2,7 @@
 
 import math
 import re
+import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import islice, pairwise, takewhile
@@ -63,6 +64,8 @@ def find_layout(lines: Lines, reading: Reading) -> Layout | None:
     if tag := next((label for label in heading.labels if label.role == "tag"), None):
         found["tag"] = tag
     defaults = _stated_units(heading)
+    if unit := position.axes["x"].unit or position.axes["y"].unit:
+        defaults |= dict.fromkeys("xyz", unit)
     columns = {
         role: Column(label.index, _UNITS.get(role, {}).get(label.unit or defaults.get(role, "")))
         for role, label in (found | chosen).items()
@@ -135,7 +138,7 @@ def _without_names(
 
 def _wishes(reading: Reading) -> dict[str, tuple[str, str | None]]:
     """By role, the name or the number of the column that the user wants, and any unit."""
-    wishes = {}
+    wishes: dict[str, tuple[str, str | None]] = {}
     for part in reading.columns.split(",") if reading.columns is not None else ():
         role, _, name = (text.strip() for text in part.partition("="))
         if role not in _ROLES or role in wishes or not name:
@@ -163,7 +166,7 @@ def _wished(labels: Sequence[Label], role: str, name: str, unit: str | None, pla
 def _position(
     labels: Sequence[Label], chosen: dict[str, Label], name: str, reading: Reading
 ) -> Vector | None:
-    """Naming x brings the y and z that go with it, and its unit holds where they have none."""
+    """Naming x brings the y and z that go with it."""
     vectors = naming.vectors(labels)
     if x := chosen.get("x"):
         axes = next((each.axes for each in vectors if each.axes["x"].index == x.index), {})
@@ -172,8 +175,7 @@ def _position(
         axes = {a: axes[a] for a in "yz" if a in axes and axes[a].index not in taken} | named
         if "y" not in axes:
             raise MirrorfixError(f"{name}: {reading.flag}-columns names x; name y too")
-        chosen |= {axis: replace(label, unit=label.unit or x.unit) for axis, label in axes.items()}
-        return Vector({axis: chosen[axis] for axis in axes})
+        return Vector(axes)
     places = sorted((each for each in vectors if each.is_place), key=lambda each: each.doubt)
     rivals = [each.axes["x"] for each in places if each.doubt == places[0].doubt]
     if len(rivals) > 1:
@@ -196,15 +198,16 @@ def _time(labels: Sequence[Label], position: Vector, rows: Sequence[Row]) -> dic
             continue
         fractions = [
             each
-            for each in labels[label.index + 1 : label.index + 2]
-            if each.role == "nanoseconds" and label.unit == "s"
-            if max(values(each), default=0) < 1e9
+            for each in sorted(labels, key=lambda each: abs(each.index - label.index))
+            if label.unit == "s" and (each.role, each.owner) == ("nanoseconds", label.owner)
+            if statistics.median(values(each) or [0]) < 1e9
         ]
         parts = dict(zip(("time", "nanoseconds"), [label, *fractions], strict=False))
         is_stamp = bool(fractions) or {"header", "stamp"} <= label.owner
         is_unused = not any(map(values, parts.values())) and is_stamp
         shared = len(label.owner & position.owner)
-        clocks.append(((is_unused, not is_stamp, not naming.is_plain_time(label), -shared), parts))
+        is_vague = label.role == "nanoseconds", not naming.is_plain_time(label)
+        clocks.append(((is_unused, not is_stamp, *is_vague, -shared), parts))
     return min(clocks, key=lambda clock: clock[0])[1] if clocks else {}
 
 
