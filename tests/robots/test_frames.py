@@ -5,7 +5,6 @@ import io
 import json
 import math
 import re
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -14,13 +13,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from msgspec.structs import replace as amend
 
-from mirrorfix import Fix, Site, calibration, frames
+from mirrorfix import Fix, MirrorfixError, Site, calibration, frames
 from mirrorfix.alignment import fit_frame
 from mirrorfix.errors import CalibrationError
 from mirrorfix.inputs.trajectory import read_trajectory
 from mirrorfix.messages import Alternative
 from mirrorfix.site import Frame
-from mirrorfix_app.inputs import Labelled
+from mirrorfix_app.inputs import Labelled, frame_check
 from mirrorfix_app.inputs.truth_frame import Pairs
 from mirrorfix_app.text.fix_output import TumPrinter, fix_printer
 from tests.robots.support import PLACES, ROOM, TIMES, WALK, median_cm, turned, write
@@ -161,7 +160,7 @@ def test_tum_takes_the_ok_fixes_of_one_tag_with_their_heading(capsys):
         printer.show(each)
     written = [float(cell) for cell in capsys.readouterr().out.split()]
     assert written == pytest.approx([7, 1, 2, 0, 0, 0, 0.5, 0.866025])
-    with pytest.raises(Exception, match="choose with --tag"):
+    with pytest.raises(MirrorfixError, match="choose with --tag"):
         printer.show(amend(fix, tag="b"))
 
 
@@ -210,12 +209,19 @@ def test_a_user_may_vouch_for_the_truth(calibrate, truth):
     assert len(handed) == 36
 
 
-@pytest.mark.parametrize("wrong_ns", [0.6, 1.5])
-def test_a_wrong_delay_is_not_taken_for_a_frame(wrong_ns, calibrate, truth, tmp_path):
-    good = Site.load(ROOM)
-    stations = (amend(good.stations[0], delay_ns=wrong_ns), *good.stations[1:])
-    replace(good, stations=stations).save(tmp_path / "late.yaml")
-    assert len(calibrate(tmp_path / "late.yaml", truth(PLACES))[1]) == 36
+def test_the_echoes_alone_tell_wrong_delays_from_a_frame(calibrate, truth, monkeypatch):
+    """Fixes that rest on the delays are moved by 15 cm, as late cables on one side would do."""
+    located = frame_check._fixes
+
+    def with_late_cables(site, labelled):
+        fixes = located(site, labelled)
+        if site.stations[0].delay_ns is None:
+            return fixes
+        return {number: frames.fix_in(Frame((0.15, 0)), fix) for number, fix in fixes.items()}
+
+    monkeypatch.setattr(frame_check, "_fixes", with_late_cables)
+    assert len(calibrate(ROOM, truth(PLACES))[1]) == 36
+    assert "a shift of" in calibrate(ROOM, truth(PLACES + 0.5))[0].err
 
 
 def test_a_site_too_poor_to_tell_goes_on_to_calibrate_and_cannot_align(calibrate, tmp_path):

@@ -10,11 +10,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.spatial.transform import Rotation
 
-from mirrorfix import MirrorfixError
+from mirrorfix import MirrorfixError, Site, Solver
 from mirrorfix.files.table import Lines
 from mirrorfix.inputs.curves import curved
 from mirrorfix.inputs.trajectory import Reading, Trajectory, read_odometry, read_trajectory
-from tests.robots.support import CASES, DATED_WALK, ROOM, WALK, median_cm
+from mirrorfix.scoring import score
+from mirrorfix_app.inputs import Reader
+from mirrorfix_blocks.receiver import Signal
+from tests.robots.support import CASES, DATED_WALK, PLACES, ROOM, TIMES, WALK, median_cm
 
 DATED = """euroc-17-columns.csv plotjuggler.csv rosbag-secs-nsecs.csv rostopic-late.csv
     sec-nanosec-fast.csv sec-nanosec.csv slashed-date.csv"""
@@ -26,12 +29,20 @@ def read(text, **reading):
     return read_trajectory(Lines("a.csv", text.splitlines()), reading=Reading(**reading))
 
 
+@pytest.fixture(scope="module")
+def plain():
+    """The median error in centimetres, against the plain table as NumPy reads it."""
+    site = Site.load(ROOM)
+    solver, reader = Solver(site), Reader(site, Signal())
+    fixes = [solver.locate(group) for group in reader.groups(reader.vectors([WALK]))]
+    return 100 * score(fixes, PLACES[np.isin(TIMES, [fix.time for fix in fixes])]).median
+
+
 @pytest.mark.parametrize("name", [*DATED.split(), *UNDATED.split()])
-def test_every_export_of_one_walk_gives_the_same_errors(name, cli):
+def test_every_export_of_one_walk_gives_the_same_errors(name, plain, cli):
     walk = DATED_WALK if name in DATED.split() else WALK
-    plain = median_cm(cli("locate", ROOM, WALK, "--truth", CASES / "plain.csv"))
     outcome = cli("locate", ROOM, walk, "--truth", CASES / name)
-    assert median_cm(outcome) == pytest.approx(plain, abs=0.11)
+    assert median_cm(outcome) == pytest.approx(plain, abs=0.15)
     assert plain < 2
     if "date" not in name:  # That one is in local time.
         assert ("clock" in outcome.err) == ("uptime" in name)

@@ -42,7 +42,7 @@ def _robot(metavar: str | None, text: str, *names: str) -> Any:
 
 def bridge(
     site: Annotated[
-        Path | None, typer.Argument(metavar="[SITE]", help="The site file, for its `frames`.")
+        Path | None, typer.Argument(metavar="SITE", help="The site file, for its `frames`.")
     ] = None,
     mqtt: Annotated[
         str | None,
