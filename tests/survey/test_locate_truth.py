@@ -1,5 +1,6 @@
 import json
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -7,7 +8,9 @@ from PIL import Image
 
 from benchmarks.rooms import L_ROOM, draw, with_ceiling
 from mirrorfix.geometry import PathFinder
+from mirrorfix.inputs.trajectory import Trajectory
 from mirrorfix.messages import encode
+from mirrorfix_app.inputs.truth_source import at_the_tags_height
 
 START = 1767225600
 TIMES = START + 0.1 * np.arange(30)
@@ -88,6 +91,16 @@ def test_height_counts_only_if_the_truth_has_it(locate):
     outcome = locate(table("burst,x,y,z", range(30), *PLACES.T, [1.5] * 30), site=site)
     assert median_cm(outcome) == pytest.approx(40, abs=1)
     assert "horizontally" in outcome.err
+    assert "height           40.0 cm at the median, 40.0 cm at the 90th" in outcome.err
+
+
+@pytest.mark.parametrize(("z", "is_the_tags"), [(1.3, True), (0.1, False)])
+def test_a_trajectorys_z_counts_if_a_tag_can_be_at_that_height(z, is_the_tags):
+    site = replace(with_ceiling(L_ROOM), tag_height=(0.8, 1.4))
+    path = Trajectory.through(TIMES, np.c_[PLACES, [z] * 30])
+    scored, taught = (at_the_tags_height(site, path, needs_z, "a") for needs_z in (False, True))
+    assert scored.places[0, 2:].tolist() == [z] * is_the_tags
+    assert taught.places[0, 2] == pytest.approx(z if is_the_tags else 1.1)
 
 
 @pytest.mark.parametrize(
