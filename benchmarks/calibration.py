@@ -109,10 +109,10 @@ def simulated() -> Iterator[str]:
 
 def furnished() -> Iterator[str]:
     yield "| Room | Antennas | As drawn, cm | Fitted, cm | A true plan, fitted |\n|" + "---|" * 5
-    for name, stations in product(traced.FITTED + traced.FRESH, ("abcd", "a")):
+    for name, stations in product(traced.EMPTY, ("abcd", "a")):
         site, survey = traced.traced(name, "survey")
         true, cases = traced.with_stations(site, stations), traced.heard_by(survey, stations)
-        known = [(vectors, (*place, site.tag_height or 0.0)) for vectors, place in cases]
+        known = [(vectors, (*place, site.usual_height or 0.0)) for vectors, place in cases]
         errors = _errors(true, traced.misdrawn(true, OFF), true, known)
         yield f"| {name} | {len(stations)} | {' | '.join(f'{error:.1f}' for error in errors)} |"
 

@@ -14,7 +14,7 @@ import numpy as np
 from msgspec.structs import replace as amend
 
 from benchmarks.rooms import Case
-from benchmarks.traced import FITTED, FULL_RATE, on_own_clocks, room_file, traced
+from benchmarks.traced import EMPTY, FULL_RATE, on_own_clocks, room_file, traced
 from mirrorfix import Site, Solver, Synchroniser, Tracker
 from mirrorfix.learning.batch import find_delays
 from mirrorfix.messages import ARRIVAL_PERIOD_NS
@@ -104,20 +104,19 @@ def row(name: str, result: Score, baseline: Score) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("rooms", nargs="*", default=FITTED)
+    parser.add_argument("rooms", nargs="*", default=EMPTY)
     parser.add_argument("--rate", type=float, default=FULL_RATE)
     parser.add_argument("--reference", type=int, default=196, help="the step where the tag stands")
     args = parser.parse_args()
     logging.getLogger("mirrorfix").setLevel(logging.ERROR)
-    cables = ",".join(map(str, CABLES_NS.values()))
-    options = (f"--cables-ns={cables}", f"--reference={args.reference}")
+    options = {"cables_ns": list(CABLES_NS.values()), "reference": args.reference}
     for room in args.rooms:
         if room_file(room) is None:
             raise SystemExit(f"there is no traced room {room!r}; set MIRRORFIX_DATA")
         print(f"\n| {room} | Median, 90th percentile, cm | Times known cables | `ok` ", end="")
         print("| Of these, over 50 cm off | In the 95% ellipse |\n" + "|---" * 6 + "|")
         baseline = None
-        for name, site, cases in setups(*traced(room, rate=args.rate, options=options)):
+        for name, site, cases in setups(*traced(room, rate=args.rate, **options)):
             result = tracked(site, cases)
             baseline = baseline or result
             print(row(name, result, baseline), flush=True)

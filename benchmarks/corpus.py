@@ -15,6 +15,7 @@ from benchmarks.traced import (
     EMPTY,
     FULL_RATE,
     LIVED_IN,
+    NARROW,
     hall,
     lived_in,
     measured,
@@ -34,7 +35,6 @@ from mirrorfix_app.resources import EXAMPLES
 from mirrorfix_blocks.simulation import Propagation, walk
 
 Walk = tuple[Site, list[Case]]
-NARROW = 250e6
 
 
 class Run(NamedTuple):

@@ -1,6 +1,6 @@
-"""How soon crossed antennas are told in the traced rooms, and whether sound ones ever are.
+"""How soon crossed antennas are told in the traced rooms, and whether correct ones ever are.
 
-The cables are equally long, which hides the fault best. Sound antennas are tried four and two at a
+The cables are equally long, which hides the fault best. Correct ones are tried four and two at a
 time, with the plan exact, and with walls 10 cm and antennas 7 cm off along each axis.
 """
 
@@ -14,9 +14,9 @@ import numpy as np
 from msgspec.structs import replace as amend
 
 from benchmarks.clocks import with_delays
-from benchmarks.furnished import header, only
 from benchmarks.rooms import Case
-from benchmarks.traced import FITTED, FULL_RATE, misdrawn, traced
+from benchmarks.tables import header
+from benchmarks.traced import EMPTY, FULL_RATE, misdrawn, only, traced
 from mirrorfix import Site, Solver, Synchroniser
 from mirrorfix.errors import CalibrationError
 from mirrorfix.learning.batch import find_delays
@@ -47,7 +47,7 @@ def is_refused(site: Site, cases: list[Case], *, places: bool) -> bool:
     return False
 
 
-def sound_setups(site: Site, cases: list[Case]) -> Iterator[tuple[Site, list[Case]]]:
+def correct_setups(site: Site, cases: list[Case]) -> Iterator[tuple[Site, list[Case]]]:
     for seed in range(3):
         errors = np.random.default_rng(seed).normal(0, 0.07 * bool(seed), (len(_NAMES), 3))
         stations = tuple(
@@ -61,12 +61,12 @@ def sound_setups(site: Site, cases: list[Case]) -> Iterator[tuple[Site, list[Cas
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("rooms", nargs="*", default=FITTED)
+    parser.add_argument("rooms", nargs="*", default=EMPTY)
     parser.add_argument("--rate", type=float, default=FULL_RATE)
     args = parser.parse_args()
     logging.getLogger("mirrorfix").setLevel(logging.ERROR)
     told_titles = "Told, of 23 orders", "After m: median, most"
-    refused_titles = "Refused from a walk", "From places", "Sound ones told or refused"
+    refused_titles = "Refused from a walk", "From places", "Correct ones told or refused"
     print(header("", *told_titles, *refused_titles))
     for room in args.rooms:
         site, cases = traced(room, rate=args.rate)
@@ -80,7 +80,7 @@ def main() -> None:
         ]
         alarms = [
             told_after(*each) < np.inf or any(is_refused(*each, places=p) for p in (False, True))
-            for each in sound_setups(site, cases)
+            for each in correct_setups(site, cases)
         ]
         after = f"{np.median(told):.1f}, {max(told):.1f}" if told else ""
         cells = room, len(told), after, *refused, f"{sum(alarms)} of {len(alarms)}"

@@ -7,49 +7,41 @@ among them. The hall and the sound are, so their figures are somewhat optimistic
 import sys
 from collections.abc import Iterator
 
-from benchmarks.furnished import Setup, cell, header, honesty, layouts, only, run
+from benchmarks.corpus import mapped
 from benchmarks.recorded import dechorate, recorded
 from benchmarks.responses import packets
-from benchmarks.rooms import DATA, L_ROOM, ROOMS, stored_cases
-from benchmarks.surveyed import learnt
-from benchmarks.traced import FITTED, hall, heard_by, traced
+from benchmarks.rooms import DATA, ROOMS, Case, stored_cases
+from benchmarks.tables import FIGURES, figures, header, row, run
+from benchmarks.traced import LIVED_IN, NARROW, hall, heard_by, lived_in, only
 from mirrorfix import Site, Solver, Tracker
 from mirrorfix.channel.parameters import parameters_of
-from mirrorfix.inference.search import Engine
+from mirrorfix.inference.search import Search
 
 
-def cases() -> Iterator[Setup]:
-    folder = DATA / "synthetic"
-    yield (
-        "Lists",
-        (other := Site.load(folder / "l-room.yaml")),
-        stored_cases(folder / "l-room-dirty.jsonl"),
-    )
+def cases() -> Iterator[tuple[str, Site, list[Case]]]:
+    other = Site.load(DATA / "synthetic" / "l-room.yaml")
+    yield "Lists", other, stored_cases(DATA / "synthetic" / "l-room-dirty.jsonl")
     yield "Bare, another generator", other, recorded("l-room-hrp-walk", kind="hrp")
-    yield "Bare", ROOMS["office"], (office := packets(ROOMS["office"]))
-    yield "Bare, in the wrong site", L_ROOM, office
-    for room in FITTED:
-        yield from ((f"{room}: {name}", *rest) for name, *rest in layouts(*traced(room)))  # type: ignore[misc]
-        yield (
-            f"{room}: surveyed",
-            learnt(*only(*traced(room, "survey"), "a")),
-            heard_by(traced(room)[1], "a"),
-        )
-    yield "The flat in the office's site", traced("office")[0], traced("flat")[1]
+    yield "Bare", ROOMS["office"], packets(ROOMS["office"])
+    for room in LIVED_IN:
+        surveyed = mapped(*only(*lived_in(room, "survey"), "a"))
+        for walk in ("cart", "carried"):
+            site, heard = lived_in(room, walk)
+            yield f"{room}, {walk}", site, heard
+            yield f"{room}, {walk}, 250 MS/s", *lived_in(room, walk, NARROW)
+            yield f"{room}, {walk}, one surveyed", surveyed, heard_by(heard, "a")
     yield "The hall", *hall()
     yield "Sound", *dechorate()
 
 
 def main() -> None:
     changes = {name: float(value) for name, value in (each.split("=") for each in sys.argv[1:])}
-    print(header("Case, tracked", "As they are", "Wrong", "Changed", "Wrong"))
+    print(header("Case, tracked", "Parameters", *FIGURES))
     for name, site, bursts in cases():
-        solver, cells = Solver(site), []
-        for parameters in (parameters_of(site), parameters_of(site)._replace(**changes)):
-            solver._engine = Engine(solver._finder, parameters)
-            result = run(Tracker(solver).update, bursts)
-            cells += [cell(result), honesty([result])]
-        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+        solver, usual = Solver(site), parameters_of(site)
+        for title, parameters in (("as they are", usual), ("changed", usual._replace(**changes))):
+            solver._search = Search(solver._finder, parameters)
+            print(row(name, title, *figures(run(Tracker(solver).update, bursts))), flush=True)
 
 
 if __name__ == "__main__":

@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.rooms import Score, random_places
-from benchmarks.traced import FRESH, heard_by, traced, with_stations
+from benchmarks.traced import EMPTY, heard_by, traced, with_stations
 from benchmarks.tracing import description, trace
 from mirrorfix import Solver
 from mirrorfix.planning.signature import Setup
@@ -62,5 +62,5 @@ def rows(python: str, name: str) -> list[str]:
 if __name__ == "__main__":
     print("| Room | Antennas | Suggested, cm | Random: median | Best | The suggestion beats |")
     print("|---" * 6 + "|")
-    for room in sys.argv[2:] or FRESH:
+    for room in sys.argv[2:] or EMPTY:
         print(*rows(sys.argv[1], room), sep="\n", flush=True)

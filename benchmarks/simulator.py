@@ -7,7 +7,7 @@ import argparse
 from collections.abc import Iterable, Iterator
 
 from benchmarks.rooms import Case
-from benchmarks.traced import FITTED, FULL_RATE, heard_by, traced, with_stations
+from benchmarks.traced import EMPTY, FULL_RATE, heard_by, traced, with_stations
 from mirrorfix import Site, Solver, Tracker
 from mirrorfix.calibration import calibrate
 from mirrorfix.clocks.fusion import group
@@ -38,7 +38,7 @@ def simulated(site: Site, names: str, furniture: int, steps: int, seed: int) -> 
 
 
 def surveyed(site: Site, survey: list[Case]) -> Site:
-    height = site.tag_height or 0.0
+    height = site.usual_height or 0.0
     known = [((*place[:2], height), burst) for burst, place in heard_by(survey, "a") if burst]
     return calibrate(with_stations(site, "a"), known).site
 
@@ -74,7 +74,7 @@ def _cell(found: Score) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("rooms", nargs="*", default=FITTED)
+    parser.add_argument("rooms", nargs="*", default=EMPTY)
     parser.add_argument("--furnishings", type=int, default=2, help="of each room, pooled")
     options = parser.parse_args()
     print("Median and 90th percentile in cm, and the share `ok` (of those, wrong). Tracked.\n")

@@ -16,7 +16,7 @@ from benchmarks.rooms import L_ROOM, ROOMS, Case, Score, drawn_cases, hall
 from benchmarks.traced import traced
 from mirrorfix import Fix, Site
 from mirrorfix.channel.paths import predict
-from mirrorfix.inference.search import engine_for
+from mirrorfix.inference.search import search_for
 from mirrorfix.measurements.joint import OFFSET, Problem, evaluate
 from mirrorfix.measurements.records import make_work
 from mirrorfix.messages import decode, encode
@@ -31,7 +31,7 @@ def _score(problem: Problem, places: np.ndarray, offsets: np.ndarray) -> float:
     """Each clock's first pulse is taken for its first path, which flatters the dense search."""
     best, work = -np.inf, problem.work
     for place in places:
-        for link in problem.heard.links[::-1]:
+        for link in problem.measured.links[::-1]:
             if link.lag == 0:
                 predict(problem.channel, link.station, place, work.rays, work.arrivals)
                 offsets[link.clock].value = work.arrivals[0].length - link.first
@@ -41,14 +41,14 @@ def _score(problem: Problem, places: np.ndarray, offsets: np.ndarray) -> float:
 
 def dense_search(site: Site, cases: list[Case]) -> float:
     """Fixes a second if every place of a fine grid were scored, from the time for a sample."""
-    engine, rng = engine_for(site), np.random.default_rng(0)
-    count = engine.space.volume / DENSE_STEP ** (2 + (engine.space.highest > engine.space.lowest))
+    search, rng = search_for(site), np.random.default_rng(0)
+    count = search.space.volume / DENSE_STEP ** (2 + (search.space.highest > search.space.lowest))
     seconds = []
     for burst, _ in cases[:: len(cases) // _DENSE_BURSTS]:
-        heard = engine.hear(burst, stated_timings(site, burst))
-        problem = Problem(engine.channel, heard, make_work(heard))
-        places, started = rng.choice(engine.grid.places, _DENSE_PLACES), time.process_time()
-        _score(problem, places, np.zeros(heard.clocks, OFFSET))
+        measured = search.model.measure(burst, stated_timings(site, burst))
+        problem = Problem(search.channel, measured, make_work(measured))
+        places, started = rng.choice(search.grid.places, _DENSE_PLACES), time.process_time()
+        _score(problem, places, np.zeros(measured.clocks, OFFSET))
         seconds.append((time.process_time() - started) * count / _DENSE_PLACES)
     return 1 / float(np.mean(seconds[1:]))  # The first compiles it.
 

@@ -1,8 +1,4 @@
-"""Accuracy after a survey, and its cost: `python -m benchmarks.surveyed [fitted] [fresh] ...`.
-
-Each room is learnt on its survey and tried on its walk, for which the chairs have moved. The parts
-are `fitted` and `fresh` rooms, `abuses`, ten still `points`, the measured `hall`, and `cost`.
-"""
+"""What spoils a survey, and what one costs: `python -m benchmarks.surveyed [flaws] [cost]`."""
 
 import resource
 import sys
@@ -14,19 +10,17 @@ from pathlib import Path
 
 import numpy as np
 from msgspec.structs import replace as amend
-from scipy.spatial import KDTree
 
-from benchmarks.furnished import Setup, cell, header, honesty, only, single, tracked
 from benchmarks.rooms import Case, box
-from benchmarks.traced import FITTED, FRESH, hall, heard_by, room_file, traced, with_stations
+from benchmarks.tables import FIGURES, figures, header, row, tracked
+from benchmarks.traced import LIVED_IN, heard_by, lived_in, only, traced, with_stations
 from mirrorfix import Site, Solver, Tracker
 from mirrorfix.calibration import calibrate
-from mirrorfix.errors import CalibrationError
 from mirrorfix.site import Outline
 
 
 def learnt(site: Site, survey: Sequence[Case]) -> Site:
-    height = (site.tag_height or 0.0,) * (site.dimensions - 2)
+    height = (site.usual_height or 0.0,) * (site.dimensions - 2)
     return calibrate(site, [((*place[:2], *height), burst) for burst, place in survey]).site
 
 
@@ -38,88 +32,34 @@ def roughly(survey: Sequence[Case], metres: float) -> list[Case]:
     return [(burst, place) for (burst, _), *place in zip(survey, x, y, strict=True)]  # type: ignore[misc]
 
 
-def setups(room: str, rates: Sequence[float]) -> Iterator[Setup]:
-    (site, survey), walk = traced(room, "survey"), traced(room)[1]
-    (one, by_one), alone = only(site, survey, "a"), heard_by(walk, "a")
-    yield "One antenna", learnt(one, by_one), alone
-    for rate in rates:
-        slower = learnt(*only(*traced(room, "survey", rate), "a"))
-        yield (
-            f"The same at {rate / 1e6:.0f} MS/s",
-            slower,
-            heard_by(traced(room, rate=rate)[1], "a"),
-        )
-    yield "One antenna, places 15 cm off", learnt(one, roughly(by_one, 0.15)), alone
-    taught = calibrate(site, [(None, burst) for burst, _ in survey]).site
-    yield "One antenna, self-taught by four", with_stations(taught, "a"), alone
-    yield "Two antennas, self-taught by four", *only(taught, walk, "ab")
-    yield "Four antennas, self-taught", taught, walk
+def with_pauses(survey: Sequence[Case], every: int = 30, steps: int = 20) -> list[Case]:
+    """With the walker standing for so many steps, once in so many."""
+    order = [i for i in range(len(survey)) for _ in range(1 + steps * (i % every == 0))]
+    start = survey[0][0][0].time
+    return [
+        ([amend(v, time=start + n / 10) for v in survey[i][0]], survey[i][1])
+        for n, i in enumerate(order)
+    ]
 
 
-def show_rooms(rooms: Sequence[str], rates: Sequence[float]) -> None:
-    print(header("Set-up", *rooms, "Wrong, tracked", "Single"))
-    for alike in zip(*(setups(room, rates) for room in rooms), strict=True):
-        tracks = [tracked(site, cases) for _, site, cases in alike]
-        singles = [single(site, cases[::3]) for _, site, cases in alike]
-        cells = alike[0][0], *map(cell, tracks), honesty(tracks), honesty(singles)
-        print(f"| {' | '.join(cells)} |", flush=True)
+def flaws(room: str) -> Iterator[tuple[str, Site]]:
+    site, whole = lived_in(room, "survey")
+    one, survey = only(site, whole, "a")
+    middle = np.median([place[0] for _, place in survey])
+    yield "An exact survey", learnt(one, survey)
+    yield "Standing for 2 s in every 5", learnt(one, with_pauses(survey))
+    yield "Places known once a second, 15 cm off", learnt(one, roughly(survey, 0.15))
+    yield "Half the room", learnt(one, [case for case in survey if case[1][0] < middle])
+    taught = calibrate(site, [(None, burst) for burst, _ in whole]).site
+    yield "Self-taught by four antennas", with_stations(taught, "a")
 
 
-def abuses() -> Iterator[Setup]:
-    """Of one antenna. The office's variants are described in `tracing.py`."""
-    for room in FITTED:
-        site, survey = only(*traced(room, "survey"), "a")
-        middle = np.median([place[0] for _, place in survey])
-        half = learnt(site, [case for case in survey if case[1][0] < middle])
-        yield f"Half the {room} unsurveyed", half, heard_by(traced(room)[1], "a")
-    office = learnt(*only(*traced("office", "survey"), "a"))
-    for name, room in (
-        ("A third of the office's large furniture moved", "office-moved"),
-        ("Its antenna moved by 50 cm", "office-shifted"),
-        ("The flat's walk in the office's site", "flat"),
-    ):
-        if room_file(room):
-            yield name, office, heard_by(traced(room)[1], "a")
-
-
-def show_abuses() -> None:
-    print(header("One antenna", "Tracked", "Wrong, tracked", "Single", "`status` says so"))
-    for name, site, cases in abuses():
-        tracker, warned = Tracker(Solver(site)), 0
-        for burst, _ in cases:
-            warned += (
-                bool(burst) and tracker.update(burst) is not None and "room" in tracker.problems
-            )
-        track = tracked(site, cases)
-        cells = cell(track), honesty([track]), honesty([single(site, cases)])
-        print(
-            f"| {name} | {' | '.join(cells)} | {warned / len(cases):.0%} of the time |", flush=True
-        )
-
-
-def show_points() -> None:
-    print(header("Ten still points", "Antennas", "As drawn", "Calibrated"))
-    for room in FITTED:
-        for names in ("a", "abcd"):
-            site, survey = only(*traced(room, "survey"), names)
-            walk = heard_by(traced(room)[1], names)
-            try:
-                after = cell(tracked(learnt(site, survey[45::90]), walk))
-            except CalibrationError:
-                after = "refused"
-            print(f"| {room} | {len(names)} | {cell(tracked(site, walk))} | {after} |", flush=True)
-
-
-def show_hall() -> None:
-    (site, survey), walk = hall("survey"), hall()[1]
-    gaps = KDTree([place for _, place in survey]).query([place for _, place in walk])[0]
-    far = f"Of the {(gaps > 0.1).sum()} places over 10 cm from a surveyed one"
-    print(header("The measured hall", "Single bursts", "Within 50 cm", far, "Wrong"))
-    for names in (["rx1"], ["rx2"], ["rx3"], ["rx1", "rx2"], ["rx1", "rx3"], ["rx2", "rx3"]):
-        found = single(learnt(*only(site, survey, names)), heard_by(walk, names))
-        apart = (found.errors[gaps > 0.1] <= 0.5).sum()
-        cells = ", ".join(names), cell(found), f"{found.within:.0%}", str(apart), honesty([found])
-        print(f"| {' | '.join(cells)} |", flush=True)
+def show_flaws() -> None:
+    print(header("One antenna, a cart", "Room", *FIGURES))
+    for room in LIVED_IN:
+        cases = heard_by(lived_in(room, "cart")[1], "a")
+        for name, site in flaws(room):
+            print(row(name, room, *figures(tracked(site, cases))), flush=True)
 
 
 def tenfold(site: Site, survey: list[Case]) -> tuple[Site, list[Case]]:
@@ -176,13 +116,6 @@ def show_cost() -> None:
 
 
 if __name__ == "__main__":
-    parts: dict[str, Callable[[], None]] = {
-        "fitted": lambda: show_rooms(FITTED, [500e6]),
-        "fresh": lambda: show_rooms(FRESH, []),
-        "abuses": show_abuses,
-        "points": show_points,
-        "hall": show_hall,
-        "cost": show_cost,
-    }
+    parts = {"flaws": show_flaws, "cost": show_cost}
     for part in sys.argv[1:] or parts:
         parts[part]()

@@ -30,7 +30,7 @@ from mirrorfix_blocks.recordings import open_recording
 EMPTY = ("office", "flat", "workshop")  # with furniture, and no people
 LIVED_IN = ("office", "workshop")
 FRESH = ("library", "garage")  # lived in; see fresh/. No parameter was chosen on these.
-FULL_RATE = 998.4e6
+FULL_RATE, NARROW = 998.4e6, 250e6
 START = 1_767_225_600.0  # The Unix time at which every traced walk begins.
 _STEP_S = 0.1
 _STILL_STEPS = 50  # The walk `still` stands at each of its places for so many steps.
@@ -49,7 +49,7 @@ print(json.dumps({k: v.tolist() for k, v in extras.ranges(*sys.argv[1:]).items()
 
 def room_file(name: str, lived_in: bool = False) -> Path | None:
     folders = [DATA / ("livedin" if lived_in else "furnished")]
-    folders += [Path(extra)] if lived_in and (extra := os.environ.get("MIRRORFIX_ROOMS")) else []
+    folders += [Path(extra)] if (extra := os.environ.get("MIRRORFIX_ROOMS")) else []
     return next((p for folder in folders if (p := folder / f"{name}.npz").exists()), None)
 
 

@@ -12,10 +12,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.furnished import only, single, tracked
 from benchmarks.rooms import box, room
 from benchmarks.surveyed import learnt
-from benchmarks.traced import hall, heard_by, traced, with_stations
+from benchmarks.tables import single, tracked
+from benchmarks.traced import hall, heard_by, only, traced, with_stations
 from mirrorfix import DelayVector, MessageError, Site, SiteError, Solver, Tracker
 from mirrorfix.calibration import calibrate
 from mirrorfix.calibration.dating import find_offset

@@ -1,61 +1,68 @@
-"""The last step in finding delays, which goes by the channel's own paths."""
+"""Biases, scatter and ranges' offsets, as they are learnt from the residuals."""
+
+import math
 
 import numpy as np
 import pytest
-from mirrorfix.clocks.adjustment import Adjustment
-from mirrorfix.clocks.bias import Bias
-from mirrorfix.clocks.residuals import Residual
+from msgspec.structs import replace
 
 from benchmarks.clocks import CABLES_NS, tracked, with_delays
 from benchmarks.traced import room_file, traced
+from mirrorfix import DelayVector, Site, Solver, Tracker
+from mirrorfix.calibration import calibrate
 from mirrorfix.clocks import Synchroniser
 from mirrorfix.learning.batch import find_delays
-from tests.clocks.air import REFERENCE, STATIONS, Air, run, site, walk
+from tests.clocks.air import NS_PER_METRE, REFERENCE, STATIONS, Air, run, site, walk
 
-ANTENNAS = np.array([STATIONS[name] for name in "abcd"])
-UNKNOWN = Adjustment(np.zeros(4), np.full(4, np.inf), 0.0)
-SIGMA, PRIOR = 0.015, np.full(4, 0.02)
+BIASES = {"a": 0.06, "b": -0.21, "c": 0.0, "d": 0.1, "e": -0.05}
 
 
-def walked(errors, count=300, seed=0, strays=0.0):
-    rng, bias = np.random.default_rng(seed), Bias(count)
-    for step in range(count):
-        place = np.array(walk(0.3 * step))
-        away = place - ANTENNAS
-        jacobian = np.c_[away / np.linalg.norm(away, axis=1, keepdims=True), np.ones(4)]
-        precision = (np.eye(4) - jacobian @ np.linalg.pinv(jacobian)) / SIGMA**2
-        misses = errors + rng.normal(0, SIGMA, 4) + (rng.random(4) < strays) * rng.uniform(0.1, 2)
-        spot = tuple((place // 0.25).astype(int))
-        bias.add(Residual(np.append(misses, 0), np.pad(precision, (0, 1)), 1, spot))
-    return bias
+def ranged(scatter, steps=400, biases=BIASES, seed=0):
+    rng = np.random.default_rng(seed)
+    for step in range(steps):
+        place, noise = walk(step / 10), iter(rng.normal(0, scatter, 5))
+        ranges = {
+            name: math.dist(place, at) + biases[name] + next(noise) for name, at in STATIONS.items()
+        }
+        yield (
+            place,
+            [DelayVector(station=n, time=1 + step / 10, range_m=r) for n, r in ranges.items()],
+        )
 
 
-def left_over(fit, errors):
-    return (fit.delays - errors) - (fit.delays - errors).mean()
+@pytest.mark.parametrize("scatter", [0.04, 0.25])
+def test_the_scatter_and_each_stations_bias_are_learnt_and_raise_no_alarm(scatter):
+    synchroniser = Synchroniser(site("abcde", clock=None))
+    for _, burst in ranged(scatter):
+        learnt = [timing.of_range for timing in synchroniser.timings(burst)]
+    assert [each.bias for each in learnt] == pytest.approx(
+        list(BIASES.values()), abs=0.03 + scatter / 2
+    )
+    assert 0.6 * scatter < learnt[0].scatter < 1.3 * scatter
+    assert not synchroniser.problems
 
 
-@pytest.mark.parametrize("hidden", range(4))
-def test_one_path_that_is_far_later_than_the_prior_allows_is_not_shared_out(hidden):
-    errors = np.array([0.01, -0.01, 0.0, 0.01]) + 0.25 * np.eye(4)[hidden]
-    fit = walked(errors, strays=0.05).fit(UNKNOWN, PRIOR, None, 0.1)
-    assert np.abs(left_over(fit, errors)).max() < 0.02
+def test_a_real_radios_biases_on_a_clock_are_taken_out_and_its_delays_kept():
+    stated = {name: Air().cables_ns[name] - bias * NS_PER_METRE for name, bias in BIASES.items()}
+    synchroniser, air = Synchroniser(site("abcde", delays=stated)), Air("abcde", echoes=False)
+    first = run(synchroniser, air, 0, 0.2, reference=None)
+    assert run(synchroniser, air, 0.2, 25, reference=None).share.min() == 1
+    last = run(synchroniser, air, 25, 28, reference=None)
+    assert last.rms < first.rms / 2
+    assert not last.problem
 
 
-def test_the_deviations_are_those_of_the_errors_that_are_left():
-    rng, scores = np.random.default_rng(0), []
-    for seed in range(30):
-        errors = rng.normal(0, PRIOR)
-        fit = walked(errors, 60, seed).fit(UNKNOWN, PRIOR, None, 0.1)
-        assert fit.sigmas.max() < PRIOR[0]
-        scores.append(left_over(fit, errors) / fit.sigmas)
-    assert 0.6 < np.std(scores) < 1.3
+def test_a_board_that_is_a_metre_off_is_put_right_live_and_by_calibrate():
+    plan, biases = site("abcde", clock=None), BIASES | {"c": 1.0}
+    bursts, tracker = list(ranged(0.05, biases=biases)), Tracker(Solver(plan))
+    misses = [math.dist(tracker.update(burst).position, place) for place, burst in bursts]
+    assert np.median(misses[-100:]) < 0.06
 
-
-@pytest.mark.parametrize(("count", "is_set"), [(2, False), (30, True)])
-def test_a_delay_of_which_nothing_was_known_takes_several_spots(count, is_set):
-    errors, prior = np.array([0, 0, 0.6, 0]), np.array([0.02, 0.02, np.inf, 0.02])
-    fit = walked(errors, count).fit(UNKNOWN, prior, None, 0.1)
-    assert list(fit.usable) == [True, True, is_set, True]
+    for known in (bursts, [(None, burst) for _, burst in bursts]):
+        new = Site.from_dict(calibrate(plan, known).site.to_dict())
+        assert {s.name: s.range_offset_m for s in new.stations} == pytest.approx(biases, abs=0.06)
+    place, burst = bursts[0]
+    assert math.dist(Solver(new).locate([replace(v, time=0) for v in burst]).position, place) < 0.15
 
 
 def test_a_reference_behind_a_light_wall_sets_that_station_at_once():
@@ -66,8 +73,7 @@ def test_a_reference_behind_a_light_wall_sets_that_station_at_once():
 
 @pytest.mark.skipif(not room_file("workshop"), reason="the traced rooms are not here")
 def test_among_steel_racks_found_delays_do_nearly_as_well_as_known_ones():
-    cables = ",".join(map(str, CABLES_NS.values()))
-    plan, cases = traced("workshop", options=(f"--cables-ns={cables}", "--reference=196"))
+    plan, cases = traced("workshop", cables_ns=list(CABLES_NS.values()), reference=196)
     walker = [case for case in cases if case[0][0].tag != "code9"]
     known, live = tracked(with_delays(plan, CABLES_NS), walker), tracked(plan, cases)
     assert live.median < 1.5 * known.median

@@ -240,7 +240,7 @@ def test_a_response_from_its_pulses_by_a_dense_cholesky_factor(search, astray):
     empty = (fixed + level * local for level in (P.diffuse_share, P.null_diffuse))
     best_null = max(0, *(ratio(profile, P.cluttered_misshape) for profile in empty))
 
-    own = plain.paths(0, PLACE + (astray, 0, 0))
+    own = plain.paths(0, np.add(PLACE, (astray, 0, 0)))
     rest = own.energy - own.powers[0]
     powers = own.powers[1:] / (rest + min(own.powers[0], rest * P.fade * share / (1 - share)))
     due = (own.lengths[1:] - own.lengths[0]) / step + 2
@@ -257,7 +257,7 @@ def test_a_response_from_its_pulses_by_a_dense_cholesky_factor(search, astray):
     expected += math.log(
         plain.first_arrival(own, own.lengths[0], variance * step**2, None, dominance, step)
     )
-    found = scores(search, burst, own.lengths[0], PLACE + (astray, 0, 0))[0]
+    found = scores(search, burst, own.lengths[0], np.add(PLACE, (astray, 0, 0)))[0]
     assert found == pytest.approx(expected, abs=0.15)
 
 

@@ -6,10 +6,9 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from benchmarks.furnished import only, run, single, tracked
 from benchmarks.rooms import box
-from benchmarks.tdoa import FirstPathTdoa
-from benchmarks.traced import hall, misdrawn, on_own_clocks, traced
+from benchmarks.tables import baseline, single, tracked
+from benchmarks.traced import hall, misdrawn, on_own_clocks, only, traced
 from mirrorfix import DelayVector, MessageError, Site, Solver, Tracker
 
 CORNERS = [(0.5, 0.5), (7.5, 0.6), (7.4, 5.5), (0.6, 5.4)]
@@ -99,7 +98,7 @@ def test_a_traced_workshop_is_placed_honestly_and_more_data_never_hurts():
     assert four.median < own.median < 0.2
     assert four.median <= 0.06
     assert four.ok >= 0.7
-    assert 2 * four.p90 < run(FirstPathTdoa(site).locate, cases).p90
+    assert 2 * four.p90 < baseline(site, cases).p90
 
     rough = tracked(misdrawn(site, 0.1), cases)
     assert rough.ok >= 0.7
