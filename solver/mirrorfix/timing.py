@@ -12,14 +12,21 @@ from mirrorfix.site import Site
 Arrivals = dict[int, tuple[float, float]]
 
 
+class Noise(NamedTuple):
+    """How first arrivals, or ranges, err from burst to burst. Lengths are metres."""
+
+    scatter: float  # They scatter by this much more than the channel model allows.
+    late: float  # This share of them is late, by some way that the plan lacks.
+    detour: float  # The median of such ways is this much longer.
+
+
 class Correction(NamedTuple):
     """What a site has shown of one station's first arrivals, or of its ranges. It is in metres."""
 
-    bias: float  # They are this much too long.
-    scatter: float  # They scatter by this much more than the channel model allows.
-    late: float  # This share of them is late, by some way that the plan lacks.
-    shift: tuple[float, float, float]  # The antenna stands this far from its stated place.
-    walls: float  # Walls of no stated thickness delay them by this share more than is usual.
+    noise: Noise
+    bias: float = 0.0  # They are this much too long.
+    shift: tuple[float, float, float] = (0.0, 0.0, 0.0)  # The antenna is this far from its place.
+    walls: float = 0.0  # Walls of no stated thickness delay them by this share more than is usual.
 
 
 class Timing(NamedTuple):

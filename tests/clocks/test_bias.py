@@ -38,7 +38,7 @@ def test_the_scatter_and_each_stations_bias_are_learnt_and_raise_no_alarm(scatte
     assert [each.bias for each in learnt] == pytest.approx(
         list(BIASES.values()), abs=0.03 + scatter / 2
     )
-    assert 0.6 * scatter < learnt[0].scatter < 1.3 * scatter
+    assert 0.6 * scatter < learnt[0].noise.scatter < 1.3 * scatter
     assert not synchroniser.problems
 
 

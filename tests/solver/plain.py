@@ -44,7 +44,7 @@ def paths(station, place):
     return Paths(lengths[order], np.minimum(order, 1), (away / lengths[:, None])[order])
 
 
-def first_arrival(own, at, variance, lengths=None, dominance=None, resolution=0.0):
+def first_arrival(own, at, variance, lengths=None, dominance=None, resolution=0.0, noise=None):
     """The density of a first arrival whose path is `at` long: as each early path, and as none."""
     lengths, shares = own.lengths if lengths is None else lengths, (own.powers / own.energy)[:4]
     clear = (1 - P.blocked) * shares / (shares + P.first_threshold)
@@ -60,8 +60,13 @@ def first_arrival(own, at, variance, lengths=None, dominance=None, resolution=0.
     sigmas = np.sqrt(variance + own.variances[:4])
     planned = stats.t.pdf(at[..., None], 4, lengths[:4], sigmas) @ (unheard * weights)
     late, law = at - own.lengths[0], stats.lomax(1, scale=P.late_scale + resolution)
-    hidden = P.late + (1 - P.late) * P.blocked_loss / (P.blocked_loss + shares[0]) / 2
-    return planned + P.stray * law.pdf(abs(late)) / 2 + hidden * stray * law.pdf(late)
+    share, detour = noise[1:] if noise else (P.late, P.late_scale)
+    hidden = share + (1 - share) * P.blocked_loss / (P.blocked_loss + shares[0]) / 2
+    return (
+        planned
+        + P.stray * law.pdf(abs(late)) / 2
+        + hidden * stray * stats.lomax.pdf(late, 1, scale=detour + resolution)
+    )
 
 
 def waveform(times, delays, pulses, width=PULSE):

@@ -19,7 +19,7 @@ from mirrorfix.channel.echo_map import BANDS, TILE, Tiles
 from mirrorfix.channel.paths import predict_many
 from mirrorfix.measurements import coarse, survey_map
 from mirrorfix.measurements.joint import OFFSET, Problem, evaluate, score_echoes, score_link
-from mirrorfix.measurements.model import BOARD_SCATTER
+from mirrorfix.measurements.model import BOARDS
 from mirrorfix.measurements.records import make_work
 from mirrorfix.measurements.response import TAIL
 from mirrorfix.timing import Timing
@@ -100,8 +100,8 @@ def test_a_first_arrival_and_its_gradient(search, late):
 
 @pytest.mark.parametrize("late", [-0.2, 0.1, 0.9])
 def test_a_bare_range_is_a_first_arrival_with_no_offset(search, late):
-    length, variance = PATHS.lengths[0] + late, P.default_sigma**2 + BOARD_SCATTER**2
-    density = plain.first_arrival(PATHS, length, variance, resolution=0.105)
+    length, variance = PATHS.lengths[0] + late, P.default_sigma**2 + BOARDS.scatter**2
+    density = plain.first_arrival(PATHS, length, variance, resolution=0.105, noise=BOARDS)
     burst = alone(search, range_m=length)
     assert scores(search, burst, 0.0)[2] == pytest.approx(
         math.log(density * SITE.diagonal), abs=1e-3
@@ -116,10 +116,10 @@ def test_a_shared_offset_is_integrated_out_and_a_range_ties_it_down(search):
     lengths = np.array([own.lengths[0] for own in links]) + np.array([0.02, -0.03, 0.01])
     vectors = [DelayVector(station=each.name, delays_ns=(0.0,)) for each in SITE.stations]
     timings = [Timing("radio", at) for at in lengths * TO_NS]
-    shifts, variance = np.arange(-1, 1, 0.004), P.default_sigma**2 + BOARD_SCATTER**2
+    shifts, variance = np.arange(-1, 1, 0.004), P.default_sigma**2 + BOARDS.scatter**2
     product = np.prod(
         [
-            plain.first_arrival(own, at + shifts, variance, resolution=0.105)
+            plain.first_arrival(own, at + shifts, variance, resolution=0.105, noise=BOARDS)
             for own, at in zip(links, lengths, strict=True)
         ],
         axis=0,
@@ -132,7 +132,7 @@ def test_a_shared_offset_is_integrated_out_and_a_range_ties_it_down(search):
 
     vectors[0] = amend(vectors[0], range_m=lengths[0] + 0.1)
     ranged = (
-        stats.t.pdf(shifts, 4, 0.1, BOARD_SCATTER)
+        stats.t.pdf(shifts, 4, 0.1, BOARDS.scatter)
         + P.late * stats.lomax.pdf(abs(shifts - 0.1), 1) / 2
     )
     found = scores(search, search.model.measure(vectors, timings), lengths.min())[2]
@@ -299,10 +299,13 @@ def test_the_search_integrates_as_a_dense_grid_does(search):
     posterior = search.locate(search.model.measure(vectors, [Timing()] * 3))
 
     places = PLACE[:2] + np.mgrid[-0.7:0.7:0.05, -0.7:0.7:0.05].reshape(2, -1).T
-    variance, weights = P.default_sigma**2 + BOARD_SCATTER**2, np.ones(len(places))
+    variance, weights = P.default_sigma**2 + BOARDS.scatter**2, np.ones(len(places))
     for i, length in enumerate(lengths):
         own = (plain.paths(i, place) for place in places)
-        weights *= [plain.first_arrival(each, length, variance, resolution=0.105) for each in own]
+        weights *= [
+            plain.first_arrival(each, length, variance, resolution=0.105, noise=BOARDS)
+            for each in own
+        ]
     evidence = math.log(weights.sum() * 0.05**2 * SITE.diagonal**3 / SITE.floor_area.area)
     assert posterior.evidence == pytest.approx(evidence, abs=0.2)
     assert posterior.modes["mean"][0, :2] == pytest.approx(np.average(places, 0, weights), abs=0.02)

@@ -73,12 +73,18 @@ class Learning:
         return replace(self._site, learnt=learnt)
 
     def _folds(self, confidence: Confidence, most: int) -> Iterator[tuple[Site, np.ndarray]]:
-        """A site that has learnt from the other blocks, and the bursts left out, in all `most`."""
+        """A site that has learnt from the other blocks, and at most so many of the bursts left out.
+
+        Those are the first of each block, so that every block has its say.
+        """
+        order = self._blocks.argsort(kind="stable")
+        ranks = np.empty(len(order), int)
+        ranks[order] = np.arange(len(order)) - self._blocks[order].searchsorted(self._blocks[order])
+        is_chosen = ranks <= np.sort(ranks)[:most][-1]
         for fold in range(FOLDS):
             is_out = self._blocks % FOLDS == fold
-            left_out = np.flatnonzero(is_out)[:most]
+            left_out = np.flatnonzero(is_out & is_chosen)
             if len(left_out) and (learnt := self._responses.learnt(~is_out, confidence)):
-                most -= len(left_out)
                 yield replace(self._site, learnt=learnt), left_out
 
     def _weigh(self) -> Confidence | None:
@@ -124,7 +130,7 @@ class Learning:
                     if len(alone[name]) < _MOST_ALONE:
                         alone[name] += self._track(new, chosen, name)
                 done += len(chosen)
-                progress(done / min(len(self._bursts), _MOST_TRIED))
+                progress(min(done / min(len(self._bursts), _MOST_TRIED), 1.0))
         return trials, {name: outcomes for name, outcomes in alone.items() if outcomes}
 
     def _track(self, solver: Solver, chosen: list[int], only: str | None = None) -> list[Outcome]:

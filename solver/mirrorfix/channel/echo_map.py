@@ -29,9 +29,9 @@ LEAD_BINS = 1  # A stored response starts this many bins before its first arriva
 PASSBAND = 0.6  # The pulse leaves only this share of the ripples that the bins could hold.
 # The next five are fitted on the lived-in rooms.
 REACH = 2.5  # Echoes come and go within this many metres.
-FADING = 5.0  # The slowest ripples' fading has this variance, over that of what stays.
+FADING = 4.0  # The slowest ripples' fading has this variance, over that of what stays.
 _DIRECT_BINS = 4  # The first pulse fills this many bins.
-_WINDOW_BINS = 8.0  # A level is relative to a Gaussian mean of this width.
+_WINDOW = 1.6  # A level is relative to a Gaussian mean that is this many metres wide.
 _NOISE_SHARE = 0.15  # This share of the noise is put back into the power between listed pulses.
 _NEIGHBOURS = 160  # A tile is kriged from this many of the nearest spots.
 _LEAST_SPACING, _MOST_TILES = 0.04, 1500  # Nodes are so many metres apart, or more in a vast site.
@@ -80,7 +80,7 @@ class EchoMap:
         self.lattice, self.bin, self.bins = lattice, site.learnt.bin, samples.amplitudes.shape[1]
         self._noise = _NOISE_SHARE * samples.noise / np.median(_echo_energy(samples.amplitudes))
         self._is_echo = np.arange(self.bins) >= _DIRECT_BINS
-        window = gaussian_filter1d(np.eye(self.bins), _WINDOW_BINS) * self._is_echo[:, None]
+        window = gaussian_filter1d(np.eye(self.bins), _WINDOW / self.bin) * self._is_echo[:, None]
         self._window = window / window.sum(axis=0)
         self._station = np.array((*samples.position, 0.0)[:3])
         self._height = float(samples.places[:, 2].mean())

@@ -74,7 +74,7 @@ class ReferenceClock:
         if self.heard_at is not None and 0 < first.time - self.heard_at <= _LONGEST_INTERVAL_S:
             self._intervals_s = [*self._intervals_s[-8:], first.time - self.heard_at]
         self.heard_at = first.time
-        self._floor_ns = self._search.model.usual_scatter(first) * self._ns_per_metre
+        self._floor_ns = self._search.model.usual_noise(first).scatter * self._ns_per_metre
         changed = {i: self._echoes[i].have_changed(vector) for i, vector in vectors.items()}
         if self._is_away([verdict for verdict in changed.values() if verdict is not None]):
             return set()

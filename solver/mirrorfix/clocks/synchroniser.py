@@ -153,8 +153,8 @@ class Synchroniser:
     ) -> Arrivals:
         """The arrivals less their biases. Adds to the `corrections`.
 
-        A stated delay that is plainly wrong is not used, and the doubt about one that holds counts
-        as scatter.
+        A stated delay that is plainly wrong is not used. What is left of one that holds is part of
+        the scatter that was learnt.
         """
         tag = next(iter(heard.values())).tag
         if tag not in self._references or estimator.held is None:
@@ -162,7 +162,7 @@ class Synchroniser:
         if (state := estimator.state(tag)) is None:
             return {}
         found = estimator.corrected(arrivals, state)
-        corrections |= {i: state.correction(estimator.columns[i], is_stated) for i in found}
+        corrections |= {i: state.correction(estimator.columns[i]) for i in found}
         if is_stated:
             return {
                 i: (at, 0.0)

@@ -3,25 +3,28 @@
 The unknowns are each station's bias, then the shift of each antenna in x and in y, and last the
 share by which walls delay a path more than is usual. Each sighting's place and offset are fitted
 too, and eliminated by the Schur complement, as in a bundle adjustment. A residual has Student's
-law or is late, as in the likelihood of a first arrival. The law's scale and the late share are
-fitted by expectation-maximisation. Lengths are metres.
+law or is late, as in the likelihood of a first arrival. The noise is fitted between the
+steps. Lengths are metres.
 """
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import gammaincinv
 
 from mirrorfix.channel.parameters import Parameters
 from mirrorfix.learning.sightings import Sighting
+from mirrorfix.timing import Noise
 
 _SHARED = 0.6  # Sightings of one tag within a square this wide count as one.
 _PRIOR_FREEDOM = 6.0  # The usual scatter counts for this many residuals.
-_PRIOR_ARRIVALS = 20.0  # The usual late share counts for this many arrivals.
+_PRIOR_ARRIVALS = 20.0  # The usual late share, and their detour, count for this many arrivals.
+_QUANTILE = 0.35  # With a fifth of four first paths blocked, so many sightings have none that is.
 _PLACE_TAIL = 3.0  # Student's law for a place from echoes has this many degrees of freedom.
 _LONGEST_STEP = 1.5  # No place moves by more metres than this in one step.
 # A fit from far off starts with this much more scatter, so that large errors are drawn in.
-WIDE, NEAR = (3.0, 2.0, 1.2, 0.8, 0.5, 0.35, 0.25, 0.17, 0.12, 0.08, 0.05, 0, 0), (0.1, 0, 0, 0)
+WIDE, NEAR = (3.0, 2.0, 1.2, 0.8, 0.5, 0.35, 0.25, 0.17, 0.12, 0.08, 0.05, 0, 0, 0), (0.1, 0, 0, 0)
 
 
 class Layout(NamedTuple):
@@ -41,16 +44,24 @@ class Solution(NamedTuple):
     information: np.ndarray
     gradient: np.ndarray
     score: float  # the log likelihood there
-    scatter: float
-    late: float
+    noise: Noise
     on_time: np.ndarray  # by station: the share of its arrivals that fit
 
 
 class Adjustment:
     def __init__(
-        self, layout: Layout, sightings: Sequence[Sighting], tags: Sequence[str], usual: float
+        self,
+        layout: Layout,
+        sightings: Sequence[Sighting],
+        tags: Sequence[str],
+        usual: Noise,
+        most: float,
     ) -> None:
-        """`usual` is the scatter to expect of such radios."""
+        """`usual` is the noise to expect of such radios.
+
+        Errors that depend on the direction are the same on every pass. So all the sightings tell no
+        more of the unknowns than the `most` independent ones would.
+        """
         self._layout, self._usual = layout, usual
         self._table = table = Sighting(*map(np.array, zip(*sightings, strict=True)))
         self._heard = np.isfinite(table.lengths)
@@ -60,6 +71,10 @@ class Adjustment:
         keys = [f"{tag} {square}" for tag, square in zip(tags, squares, strict=True)]
         _, spots, counts = np.unique(keys, return_inverse=True, return_counts=True)
         self._shares = 1 / counts[spots] if is_placed else np.ones(len(keys))
+        self._exponent = 1 / (1 + self._shares.sum() / most)
+        # A place from echoes is too rough to tell the noise by.
+        needed = (layout.bounds[1] > layout.bounds[0]).sum() + (not layout.is_absolute)
+        self._checks = self._shares * ((self._heard.sum(axis=1) > needed) | (table.chance == 1))
         # The plan's errors are the same for all places from echoes, and so never average away.
         count = self._shares @ (table.chance * (table.chance < 1))
         common = count * layout.tolerance**2 * (table.chance < 1)
@@ -84,11 +99,7 @@ class Adjustment:
     def fit(self, biases: np.ndarray, prior: np.ndarray, widths: Sequence[float]) -> Solution:
         """From these biases. `prior` is the unknowns' precision about 0. Each width is one step."""
         table, layout, count = self._table, self._layout, len(biases)
-        unknowns, scatter, late = (
-            np.r_[biases, np.zeros(2 * count + 1)],
-            self._usual,
-            layout.parameters.late,
-        )
+        unknowns, noise = np.r_[biases, np.zeros(2 * count + 1)], self._usual
         is_far = (table.chance > 0.5)[:, None] & (widths is WIDE)
         places, offsets = np.where(is_far, table.mean, table.start), None
         for width in widths:
@@ -97,8 +108,8 @@ class Adjustment:
                 offsets = np.ma.median(np.ma.masked_invalid(misses), axis=1).filled(0.0)
                 offsets = offsets * (not layout.is_absolute)
             misses = np.nan_to_num(misses - offsets[:, None]).clip(-1e3, 1e3)
-            variances = table.variances + scatter**2 + width**2
-            on_time, densities = self._classify(misses, variances, late)
+            variances = np.where(self._heard, table.variances, 1.0) + noise.scatter**2 + width**2
+            on_time, densities = self._classify(misses, variances, noise)
             weights = on_time * 5 / (4 * variances + misses**2)
             own, pulled, place_score = self._place_terms(places)
 
@@ -106,7 +117,7 @@ class Adjustment:
             inverse = np.linalg.inv(weighted.transpose(0, 2, 1) @ jacobian + own)
             pulled += (weighted * misses[..., None]).sum(axis=1)
             coupling = weighted.transpose(0, 2, 1) @ design
-            shared = self._shares[:, None, None]
+            shared = self._exponent * self._shares[:, None, None]
             rows = (design * (weights[..., None] * shared)).reshape(-1, len(unknowns))
             carried = (inverse @ coupling * shared).reshape(-1, len(unknowns))
             information = rows.T @ design.reshape(rows.shape)
@@ -121,15 +132,13 @@ class Adjustment:
 
             if not width:
                 leverages = ((weighted @ inverse) * jacobian).sum(axis=2)
-                freedom = (self._shares @ (on_time - leverages)).sum()
-                freedom -= np.vdot(covariance, information)
-                scatter = self._rescale(scatter, weights * misses**2, max(freedom, 0.0), variances)
-                heard, fitting = (self._shares @ each for each in (self._heard, on_time))
-                usual = _PRIOR_ARRIVALS * layout.parameters.late
-                late = min(((heard - fitting).sum() + usual) / (heard.sum() + _PRIOR_ARRIVALS), 0.5)
+                freedoms = np.maximum((on_time - leverages).sum(axis=1), 0.0)
+                squares = (weights * misses**2).sum(axis=1)
+                scatter = self._rescale(noise.scatter, squares, freedoms, variances)
+                noise = Noise(scatter, *self._lateness(misses, on_time))
         score = self._shares @ ((np.log(densities) * self._heard).sum(axis=1) + place_score)
-        shares = fitting / np.maximum(heard, 1e-9)
-        return Solution(unknowns, information, gradient, float(score), scatter, late, shares)
+        shares = self._shares @ on_time / np.maximum(self._shares @ self._heard, 1e-9)
+        return Solution(unknowns, information, gradient, float(score), noise, shares)
 
     def _linearise(self, places: np.ndarray, unknowns: np.ndarray) -> tuple[np.ndarray, ...]:
         """The lengths' derivatives by place and offset, and by the unknowns; and their misses."""
@@ -146,14 +155,17 @@ class Adjustment:
         return jacobian, design, self._table.lengths - ranges - design @ unknowns
 
     def _classify(
-        self, misses: np.ndarray, variances: np.ndarray, late: float
+        self, misses: np.ndarray, variances: np.ndarray, noise: Noise
     ) -> tuple[np.ndarray, np.ndarray]:
         """The chance that each arrival is the straight path, and its density."""
         p = self._layout.parameters
-        clear = np.minimum(self._table.clear, 1 - late)
+        clear = np.minimum(self._table.clear, 1 - noise.late)
         straight = clear * 0.375 / np.sqrt(variances) * (1 + misses**2 / (4 * variances)) ** -2.5
-        astray = p.stray / 2 + (1 - clear) * (misses > 0)
-        densities = straight + astray / (p.late_scale * (1 + np.abs(misses) / p.late_scale) ** 2)
+        stray = p.stray / 2 / (p.late_scale * (1 + np.abs(misses) / p.late_scale) ** 2)
+        late = (
+            (1 - clear) * (misses > 0) / (noise.detour * (1 + np.abs(misses) / noise.detour) ** 2)
+        )
+        densities = straight + stray + late
         return self._heard * straight / densities, densities
 
     def _place_terms(self, places: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -173,10 +185,35 @@ class Adjustment:
         return information + faint * np.eye(4), gradient, score
 
     def _rescale(
-        self, scatter: float, squares: np.ndarray, freedom: float, variances: np.ndarray
+        self, scatter: float, squares: np.ndarray, freedoms: np.ndarray, variances: np.ndarray
     ) -> float:
-        """The scatter at which the weighted squares would add up to their degrees of freedom."""
-        typical = float(np.median(variances[self._heard])) if self._heard.any() else scatter**2
-        found = typical * (self._shares @ squares).sum()
-        usual = _PRIOR_FREEDOM * (typical - scatter**2 + self._usual**2)
-        return max((found + usual) / (freedom + _PRIOR_FREEDOM) - typical + scatter**2, 0.0) ** 0.5
+        """The scatter at which a typical sighting's weighted squares are as chi-square has them.
+
+        A late arrival that no other outvotes only ever adds to the squares, so a low quantile is
+        the one that is matched.
+        """
+        usual, is_checked = self._usual.scatter, (freedoms > 0.3) & (self._checks > 0)
+        if not is_checked.any():
+            return usual
+        freedoms, shares = freedoms[is_checked], self._checks[is_checked]
+        ratios = squares[is_checked] / (2 * gammaincinv(freedoms / 2, _QUANTILE))
+        typical = float(np.median(variances[self._heard]))
+        found = max(typical * (_quantile(ratios, shares, _QUANTILE) - 1) + scatter**2, 0.0)
+        return (
+            float(np.average([found, usual**2], weights=[shares @ freedoms, _PRIOR_FREEDOM])) ** 0.5
+        )
+
+    def _lateness(self, misses: np.ndarray, on_time: np.ndarray) -> tuple[float, float]:
+        """The share that is late of the arrivals that seem clear, and their median detour."""
+        counted = self._checks[:, None] * self._heard * self._table.clear
+        late, usual = counted * (1 - on_time) * (misses > 0), _PRIOR_ARRIVALS * self._usual.late
+        share = min((late.sum() + usual) / (counted.sum() + _PRIOR_ARRIVALS), 0.5)
+        found = max(_quantile(misses.ravel(), late.ravel(), 0.5), 0.0)
+        detour = np.average([found, self._usual.detour], weights=[late.sum(), _PRIOR_ARRIVALS])
+        return float(share), float(detour)
+
+
+def _quantile(values: np.ndarray, weights: np.ndarray, share: float) -> float:
+    order = values.argsort()
+    below = weights[order].cumsum() - weights[order] / 2
+    return float(np.interp(share * weights.sum(), below, values[order]))

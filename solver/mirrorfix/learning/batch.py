@@ -9,9 +9,9 @@ import numpy as np
 from mirrorfix.errors import CalibrationError
 from mirrorfix.inference.search import Search, search_for
 from mirrorfix.learning.estimator import Estimator
-from mirrorfix.learning.order import OrderTest, by_known_places, crossed
+from mirrorfix.learning.order import FEWEST_SPOTS, OrderTest, by_known_places, crossed
 from mirrorfix.learning.ranges import RecentRanges, flights
-from mirrorfix.learning.sightings import Place, has_moved, known_place
+from mirrorfix.learning.sightings import SPOT, Place, has_moved, known_place
 from mirrorfix.learning.state import BIAS_SIGMAS, State
 from mirrorfix.messages import DelayVector
 from mirrorfix.site import Site
@@ -109,11 +109,11 @@ def _check_order(search: Search, members: Sequence[int], rows: Sequence[_Row]) -
     """Delays that were fitted to crossed antennas would hide the fault."""
     test = OrderTest(search, members)
     known = [(row.arrivals, row.known.mean) for row in rows if row.known]
-    for row, evidence in zip(rows, by_known_places(search.site, members, known), strict=False):
-        test.add(row.heard, evidence=evidence)
-    by_places = test.has_judged
-    if not by_places:
-        test = OrderTest(search, members)
+    by_places = len({tuple(np.floor(place / SPOT)) for _, place in known}) >= FEWEST_SPOTS
+    if by_places:
+        for row, evidence in zip(rows, by_known_places(search.site, members, known), strict=False):
+            test.add(row.heard, evidence=evidence)
+    else:
         for row in rows[-_MOST_SEARCHED:]:
             test.add(row.heard)
     if test.is_crossed:
@@ -124,15 +124,15 @@ def _check_order(search: Search, members: Sequence[int], rows: Sequence[_Row]) -
 def _biases(
     search: Search, members: Sequence[int], rows: Sequence[_Row], is_absolute: bool
 ) -> dict[str, float]:
-    """The first round's biases place the bursts better for the second."""
+    """Each round's biases place the bursts better for the next."""
     estimator = Estimator(search, members, np.ones(len(members), bool), is_absolute)
-    for _ in range(1 if all(row.known for row in rows) else 2):
+    for _ in range(1 if all(row.known for row in rows) else 3):
         estimator.clear()
         for row in rows:
             estimator.add(*row)
         fits = estimator.refit(_STARTS)
     state: State | None = estimator.held
-    if state is None or not fits or state.scatter > _MOST_SCATTER:
+    if state is None or not fits or state.noise.scatter > _MOST_SCATTER:
         return {}
     usable = np.flatnonzero(np.isfinite(state.sigmas))
     for rival in fits[1:] if len(usable) > 1 else ():

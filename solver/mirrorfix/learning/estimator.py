@@ -17,12 +17,14 @@ from mirrorfix.learning.adjustment import NEAR, WIDE, Adjustment, Layout, Soluti
 from mirrorfix.learning.sightings import (
     Place,
     Sighting,
+    first_pulse,
     has_moved,
     likeliest_place,
     sight,
 )
 from mirrorfix.learning.state import Cases, State
 from mirrorfix.learning.support import LAPSE_S, Support
+from mirrorfix.measurements.model import BOARDS
 from mirrorfix.messages import DelayVector
 from mirrorfix.timing import Arrivals, Timing
 
@@ -33,6 +35,10 @@ _STILL_S = 2.0  # A tag that has not moved is looked at again after this long.
 _BY_ECHOES, _ECHOES_EVERY = 10, 10  # Echoes alone place so many at first, and then one in so many.
 _SINCE_CHANGE = 8  # Once a tag contradicts the state, only so many sightings are taken to be since.
 _SUSPECT = 4.0  # The free fit must be this many nats better before it is tried on the bursts.
+# All sightings count for at most so many: few where they would only mend what is stated (fitted on
+# the measured sets), and more where nothing else is known.
+_MOST_SIGHTINGS = (8.0, 30.0)
+_DISCORD = -5.0  # First arrivals with less evidence than this are worse than one blocked path.
 _MOST_TAGS = 1000
 
 
@@ -56,7 +62,7 @@ class Estimator:
         self._cases, self._is_absolute = Cases(unknown, is_absolute), is_absolute
         self._kept: deque[_Kept] = deque()
         self._last: OrderedDict[str, tuple[float, np.ndarray]] = OrderedDict()
-        self._kept_at, self._count, self._unfitted, self._usual = math.inf, 0, 0, 0.0
+        self._kept_at, self._count, self._unfitted, self._usual = math.inf, 0, 0, BOARDS
         self._rng = np.random.default_rng(0)
         self.support = Support()
         self.held: State | None = None
@@ -91,7 +97,7 @@ class Estimator:
         """Take in a burst in service, where it must not hold the fixes up."""
         vector = heard[next(iter(arrivals))]
         if self.held is None:
-            self._usual = self._search.model.usual_scatter(vector)
+            self._usual = self._search.model.usual_noise(self._measured(vector))
             self.refit()
         is_young = self._count < _YOUNG or self.freed is not None or self.support.is_mounting
         spacing = self._search.cost * (_SPACING_S if is_young else _SETTLED_SPACING_S)
@@ -104,50 +110,75 @@ class Estimator:
         ):
             self._kept.popleft()
             self._unfitted += len(self._kept) < _KEPT - 1
-        self.add(heard, arrivals)
+        self.add(heard, arrivals, is_inside=False)
         if self.support.is_convincing and not (was_refuted or self.freed):
             self._kept = deque(list(self._kept)[-_SINCE_CHANGE:])
         if self._unfitted > len(self._kept) / 6:
             self.refit()
 
     def add(
-        self, heard: Mapping[int, DelayVector], arrivals: Arrivals, known: Place | None = None
+        self,
+        heard: Mapping[int, DelayVector],
+        arrivals: Arrivals,
+        known: Place | None = None,
+        is_inside: bool = True,
     ) -> None:
-        """Place a burst as well as can be, and keep it. Notes which state explains it better."""
+        """Place a burst as well as can be, and keep it. Notes which state explains it better.
+
+        Unless it `is_inside` the plan for sure, a response that fits no place is of another room.
+        """
         vectors = [replace(heard[i], range_m=None) for i in arrivals]
         tag, time, start = vectors[0].tag, vectors[0].time, known
-        self._usual = self._search.model.usual_scatter(vectors[0])
+        self._usual = self._search.model.usual_noise(self._measured(heard[next(iter(arrivals))]))
         pseudoranges, variances = self._rows(arrivals)
+        self._count += 1
         if known is None:
-            held = self._locate(heard, arrivals, self.held)
-            freed = self._locate(heard, arrivals, self.freed)
-            is_placed = (
-                held and held.evidence > 0 and held.burst.checks > self._search.site.free_axes
-            )
-            is_due = self._count < _BY_ECHOES or self._count % _ECHOES_EVERY == 0
-            is_wanted = is_due or not is_placed or self.support.is_mounting
-            is_wanted |= self._count < _KEPT and bool(self._cases.unknown.any())
-            alone = None
-            if is_wanted and any(len(vector.delays_ns) > 1 for vector in vectors):
-                alone = self._search.locate(
-                    self._search.model.measure(vectors, [Timing()] * len(vectors))
-                )
-                known = likeliest_place(alone)
-            if held:
-                rival = max(each.evidence if each else 0.0 for each in (freed, alone))
-                self.support.add(tag, time, pseudoranges, held.evidence, rival)
-            found = [each for each in (held, freed, alone) if each]
-            best = max(found, key=lambda each: each.evidence, default=None)
-            start = likeliest_place(best) if best else None
-            if start is None and alone:
-                self._count += 1
-                return  # Its echoes are of some other room.
+            start, known, gain = self._by_echoes(heard, arrivals)
+            if start is None:
+                if not is_inside and any(map(self._search.model.tap_step, vectors)):
+                    return
+                start, gain = self._by_first_arrivals(heard, arrivals)
+            self.support.add(tag, time, pseudoranges, gain)
         columns = [self.columns[i] for i in arrivals]
         sighting = sight(
             self._search, vectors, columns, pseudoranges, variances, start, known, self._is_absolute
         )
         self._kept.append(_Kept(tag, time, sighting))
-        self._count, self._unfitted = self._count + 1, self._unfitted + 1
+        self._unfitted += 1
+
+    def _by_echoes(
+        self, heard: Mapping[int, DelayVector], arrivals: Arrivals
+    ) -> tuple[Place | None, Place | None, float]:
+        """The likeliest place; that by the echoes alone; and the nats that a rival state gains.
+
+        To leave the arrivals out altogether is a rival too.
+        """
+        vectors, search = [replace(heard[i], range_m=None) for i in arrivals], self._search
+        if all(len(vector.delays_ns) == 1 for vector in vectors):
+            return None, None, 0.0
+        held, freed = (self._locate(heard, arrivals, state) for state in (self.held, self.freed))
+        is_placed = held and held.evidence > 0 and held.burst.checks > search.site.free_axes
+        is_due = self._count <= _BY_ECHOES or self._count % _ECHOES_EVERY == 0
+        is_open = self.support.is_mounting or (self._count < _KEPT and self._cases.unknown.any())
+        alone = None
+        if is_due or is_open or not is_placed:
+            alone = search.locate(search.model.measure(vectors, [Timing()] * len(vectors)))
+        best = max(filter(None, (held, freed, alone)), key=lambda each: each.evidence)
+        rival = max(each.evidence if each else 0.0 for each in (freed, alone))
+        gain = max(rival, 0.0) - max(held.evidence, 0.0) if held else 0.0
+        return likeliest_place(best), likeliest_place(alone), gain
+
+    def _by_first_arrivals(
+        self, heard: Mapping[int, DelayVector], arrivals: Arrivals
+    ) -> tuple[Place | None, float]:
+        """The likeliest place, and the nats that a rival state gains."""
+        firsts = {i: first_pulse(heard[i]) for i in arrivals}
+        held, freed = (self._locate(firsts, arrivals, state) for state in (self.held, self.freed))
+        if held is None:
+            return None, 0.0
+        best = freed if freed and freed.evidence > held.evidence else held
+        gain = max(freed.evidence if freed else _DISCORD, _DISCORD) - held.evidence
+        return likeliest_place(best, _DISCORD), gain
 
     def clear(self) -> None:
         """Drop the sightings and keep the state, under which they can then be placed better."""
@@ -159,13 +190,14 @@ class Estimator:
         cases, self._unfitted = self._cases, 0
         count = len(cases.unknown)
         if not self._kept:
-            size, late = 3 * count + 1, self._search.parameters.late
+            size = 3 * count + 1
             nothing = np.zeros(size), np.zeros((size, size)), np.zeros(size), 0.0
-            self.held = cases.held(Solution(*nothing, self._usual, late, np.zeros(count)))
+            self.held = cases.held(Solution(*nothing, self._usual, np.zeros(count)))
             self.freed = None
             return []
         tags, _, sightings = zip(*self._kept, strict=True)
-        adjustment = Adjustment(self._layout(), sightings, tags, self._usual)
+        most = _MOST_SIGHTINGS[bool(cases.unknown.any())]
+        adjustment = Adjustment(self._layout(), sightings, tags, self._usual, most)
         free = [
             adjustment.fit(biases, cases.precision(is_free=True), widths)
             for biases, widths in self._starts(adjustment, starts)
@@ -195,6 +227,10 @@ class Estimator:
             yield guess, WIDE
             for _ in range(count - 1):
                 yield self._rng.normal(guess, spread), WIDE
+
+    def _measured(self, vector: DelayVector) -> DelayVector:
+        """As far as it is this estimator's concern."""
+        return vector if self._is_absolute else replace(vector, range_m=None)
 
     def _is_news(self, vector: DelayVector, arrivals: Arrivals) -> bool:
         pseudoranges = self._rows(arrivals)[0]

@@ -29,7 +29,7 @@ Evidence = Callable[[Order], float]  # one burst's log likelihood ratio for the 
 
 _MOST_ANTENNAS = 8  # On a radio with more antennas than this, only pairs are swapped.
 _LIKEST = 23  # So many orders are tried, which for four antennas is all of them.
-_FEWEST_SPOTS, _MOST_SPOTS = 6, 64  # A verdict rests on between so many spots.
+FEWEST_SPOTS, _MOST_SPOTS = 6, 64  # A verdict rests on between so many spots.
 _RECENT_SPOTS = 12  # A spot does not count again while it is among so many latest ones.
 _MARGIN = 1.5  # A wrong order can gain this many nats a burst from a plan that is 10 cm off.
 # These are in standard deviations. The first is for one trial, whose tails are heavy.
@@ -81,11 +81,6 @@ class OrderTest:
         self._tried_at = self._retried_at = math.inf
         self._retries = 0
         self.is_crossed = False
-
-    @property
-    def has_judged(self) -> bool:
-        """Whether every other order is refuted, or has been tried at enough spots."""
-        return all(len(r.trials) >= _FEWEST_SPOTS or r.lead < _REFUTED for r in self._rivals)
 
     @property
     def likely(self) -> Order:
@@ -143,7 +138,7 @@ class OrderTest:
             other = weigh(rival.order)
             variance = other + stated + _LEAST_VARIANCE
             rival.add(_Trial(first.tag, first.time, pseudoranges, other - stated, variance))
-        leads = (rival.lead for rival in rivals if len(rival.trials) >= _FEWEST_SPOTS)
+        leads = (rival.lead for rival in rivals if len(rival.trials) >= FEWEST_SPOTS)
         self.is_crossed = max(leads, default=0.0) > (0.0 if self.is_crossed else _PROVEN)
 
     def _by_echoes(self, heard: Mapping[int, DelayVector], order: Order) -> float:

@@ -5,11 +5,11 @@ stations share. A two-way range is one whose offset is 0. Arrays have an entry f
 is being learnt, with NaN for those not heard.
 """
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from msgspec.structs import replace
 
 from mirrorfix.inference.search import Posterior, Search
 from mirrorfix.messages import DelayVector
@@ -43,19 +43,16 @@ class Edge(NamedTuple):
     """A vector's first arrival as a fix times it, by the response's leading edge."""
 
     after_ns: float  # the vector's first pulse, which may be a faint one before it
-    sigma: float  # in metres, with the plan's tolerance
     is_strong: bool  # more like a clear path than a blocked one
     loud_ns: float  # the same for the first arrival that is nearly as loud as any
 
 
 def leading_edge(search: Search, vector: DelayVector) -> Edge:
-    usual = search.model.usual_scatter(vector)
     if not search.model.tap_step(vector):
-        return Edge(0.0, usual, False, 0.0)
+        return Edge(0.0, False, 0.0)
     link = search.model.measure([vector], [Timing()]).links[0]
-    sigma = math.sqrt(link["first_variance"] + search.site.tolerance**2)
     first, loud, _ = (link["early_pulses"] * 1e9 / search.site.speed).tolist()
-    return Edge(first, sigma, link["faintness"] < 1, loud)
+    return Edge(first, link["faintness"] < 1, loud)
 
 
 def has_moved(now: np.ndarray, then: np.ndarray | None, is_absolute: bool = False) -> bool:
@@ -70,9 +67,14 @@ def known_place(search: Search, place: Sequence[float]) -> Place:
     return Place(np.array(search.finder.in_space(place)), _KNOWN_SIGMA**2 * np.eye(3), 1.0)
 
 
-def likeliest_place(posterior: Posterior) -> Place | None:
-    """None unless the site explains the burst better than chance."""
-    if not posterior.evidence > 0:
+def first_pulse(vector: DelayVector) -> DelayVector:
+    """The vector without its echoes."""
+    return replace(vector, delays_ns=(0.0,), sigmas_ns=None, amplitudes=None, phases=None)
+
+
+def likeliest_place(posterior: Posterior | None, least: float = 0.0) -> Place | None:
+    """None unless the site explains the burst better than chance, by the `least` nats."""
+    if posterior is None or not posterior.evidence > least:
         return None
     modes, radius = posterior.modes, posterior.search.site.radius
     near = np.linalg.norm(modes["mean"] - modes["mean"][0], axis=1) < radius
@@ -102,11 +104,12 @@ def sight(
     if start:
         stations = [(*search.site.stations[i].position, 0.0)[:3] for i in found["station"]]
         through = found["length"] - np.linalg.norm(place - stations, axis=1)
+        clear = np.where(np.isnan(burst.links["dominance"]), 1.0, found["clear"])
         lengths = np.where(found["is_straight"], lengths - through, np.nan)
-        rows[:, columns] = lengths, found["guessed"], found["variance"], found["clear"]
+        rows[:, columns] = lengths, found["guessed"], found["variance"], clear
     else:
         rows[0, columns], rows[2, columns] = lengths, burst.links["first_variance"]
-        rows[3, columns] = 1 - burst.links["late"]
+        rows[3, columns] = 1.0
     rows[0, np.isnan(pseudoranges)] = np.nan
     other = known or Place(middle, np.eye(3), 0.0)
     return Sighting(rows[0], rows[1], rows[2] + variances, rows[3], place, *other)

@@ -9,19 +9,20 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from mirrorfix.learning.adjustment import Solution
-from mirrorfix.timing import Correction
+from mirrorfix.timing import Correction, Noise
 
 # A site's biases have one of these deviations. On the measured INRoL set they span -21 to +6 cm.
 BIAS_SIGMAS = (0.02, 0.05, 0.12)
+_BIAS_CHANCES = (0.6, 0.25, 0.15)  # These are their prior probabilities.
 # With this chance one station is off by this much more, as when furniture hides a reference tag.
 _ODD_CHANCE, _ODD_SIGMA = 0.02, 0.25
-_COMMON_SIGMA = 0.2  # Ranges share the tag's antenna delay, which boards leave this far off.
+# With this chance all ranges share an error this large, as from a tag's uncalibrated antenna delay.
+_COMMON_CHANCE, _COMMON_SIGMA = 0.1, 0.4
 _SHIFT_SIGMA = 0.025  # A tape misplaces an antenna by this much along each axis.
 _WALL_SIGMA = 0.7  # Walls may be twice as thick as is usual, or mere sheets.
-_UNKNOWN_SIGMA = 1000.0  # A bias of which nothing is known has this deviation.
+_UNKNOWN_SIGMA = 100.0  # A bias of which nothing is known has this deviation.
 USABLE = 0.15  # A bias that is less sure than this does more harm than good.
 _LEAST_ON_TIME = 0.35  # A station whose arrivals fit more seldom than this has no bias to find.
 
@@ -33,15 +34,25 @@ class State(NamedTuple):
     sigmas: np.ndarray  # of those, relative to one another for a clock; infinite if of no use
     shifts: np.ndarray  # and for each of x and y
     walls: float
-    scatter: float
-    late: float
+    noise: Noise
     wrong: np.ndarray  # whether it is further off than a real radio's own errors explain
 
-    def correction(self, column: int, with_sigma: bool) -> Correction:
+    def correction(self, column: int, with_sigma: bool = False) -> Correction:
         """`with_sigma`, the doubt about the bias counts as scatter."""
-        scatter = math.hypot(self.scatter, self.sigmas[column] if with_sigma else 0.0)
+        scatter = math.hypot(self.noise.scatter, self.sigmas[column] if with_sigma else 0.0)
         x, y = self.shifts[column].tolist()
-        return Correction(float(self.biases[column]), scatter, self.late, (x, y, 0.0), self.walls)
+        return Correction(
+            self.noise._replace(scatter=scatter),
+            float(self.biases[column]),
+            (x, y, 0.0),
+            self.walls,
+        )
+
+
+class _Case(NamedTuple):
+    prior: np.ndarray  # the unknowns' covariance
+    log_chance: float
+    wrong: np.ndarray  # the stations that it takes to be plainly wrong
 
 
 class Cases:
@@ -52,8 +63,8 @@ class Cases:
 
     def precision(self, is_free: bool) -> np.ndarray:
         """The widest prior under which the stated biases hold; or one that leaves them free."""
-        sigmas = np.full(len(self.unknown), _UNKNOWN_SIGMA if is_free else BIAS_SIGMAS[-1])
-        return np.linalg.inv(self._covariance(sigmas))
+        sigma = _UNKNOWN_SIGMA if is_free else BIAS_SIGMAS[-1]
+        return np.linalg.inv(self._covariance(sigma, _COMMON_SIGMA * self._is_absolute))
 
     def held(self, solution: Solution) -> State:
         """If what is stated holds, but for what real radios do."""
@@ -61,38 +72,35 @@ class Cases:
 
     def freed(self, solution: Solution) -> State:
         """If one station may be plainly wrong, or all."""
-        count = len(self.unknown)
-        frees = [*np.eye(count, dtype=bool)[~self.unknown], ~self.unknown]
-        # Each is as likely a fault, however wide its prior is written.
-        wide = math.log(_UNKNOWN_SIGMA / 10)
-        faults = [
-            (
-                np.where(free, _UNKNOWN_SIGMA, BIAS_SIGMAS[1]),
-                wide * min(free.sum(), count - 1),
-                free,
-            )
-            for free in frees
-        ]
-        return self._weigh(solution, [*self._benign(), *faults])
+        count, cases = len(self.unknown), list(self._benign())
+        for free in (*np.eye(count, dtype=bool)[~self.unknown], ~self.unknown):
+            # A fault is taken to be of some metres, however wide its prior is written.
+            odds = math.log(_UNKNOWN_SIGMA / 10) * min(free.sum(), count - 1)
+            prior = self._covariance(np.where(free, _UNKNOWN_SIGMA, BIAS_SIGMAS[1]))
+            cases.append(_Case(prior, odds, free))
+        return self._weigh(solution, cases)
 
-    def _benign(self) -> Iterator[tuple[np.ndarray, float, np.ndarray]]:
-        """Each case's deviations, its log prior, and the stations that it calls wrong."""
+    def _benign(self) -> Iterator[_Case]:
         none = np.zeros(len(self.unknown), bool)
-        for sigma in BIAS_SIGMAS:
-            yield np.full(len(none), sigma), -math.log(len(BIAS_SIGMAS)), none
+        for sigma, chance in zip(BIAS_SIGMAS, _BIAS_CHANCES, strict=True):
+            yield _Case(self._covariance(sigma), math.log(chance), none)
+            if self._is_absolute:
+                prior = self._covariance(sigma, _COMMON_SIGMA)
+                yield _Case(prior, math.log(chance * _COMMON_CHANCE), none)
         for odd in np.eye(len(none), dtype=bool)[~self.unknown]:
-            yield np.where(odd, _ODD_SIGMA, BIAS_SIGMAS[0]), math.log(_ODD_CHANCE), none
+            prior = self._covariance(np.where(odd, _ODD_SIGMA, BIAS_SIGMAS[0]))
+            yield _Case(prior, math.log(_ODD_CHANCE), none)
 
-    def _covariance(self, sigmas: np.ndarray) -> np.ndarray:
-        biases = np.diag(np.where(self.unknown, _UNKNOWN_SIGMA, sigmas) ** 2)
-        biases += _COMMON_SIGMA**2 * self._is_absolute
-        return block_diag(biases, _SHIFT_SIGMA**2 * np.eye(2 * len(sigmas)), _WALL_SIGMA**2)
+    def _covariance(self, sigmas: np.ndarray | float, common: float = 0.0) -> np.ndarray:
+        count = len(self.unknown)
+        biases = np.where(self.unknown, _UNKNOWN_SIGMA, sigmas)
+        covariance = np.diag(np.r_[biases, np.full(2 * count, _SHIFT_SIGMA), _WALL_SIGMA] ** 2)
+        covariance[:count, :count] += common**2
+        return covariance
 
-    def _weigh(
-        self, solution: Solution, cases: list[tuple[np.ndarray, float, np.ndarray]]
-    ) -> State:
-        sigmas, odds, wrongs = map(np.array, zip(*cases, strict=True))
-        priors, count = np.array([self._covariance(each) for each in sigmas]), len(self.unknown)
+    def _weigh(self, solution: Solution, cases: list[_Case]) -> State:
+        priors, odds, wrongs = map(np.array, zip(*cases, strict=True))
+        count = len(self.unknown)
         covariances = np.linalg.inv(np.linalg.inv(priors) + solution.information)
         means = covariances @ solution.gradient
         logs = means @ solution.gradient + np.linalg.slogdet(covariances)[1]
@@ -109,7 +117,7 @@ class Cases:
         found = np.where(self.unknown | wrong, found, np.minimum(found, USABLE))
         shifts = mean[count:-1].reshape(2, count).T
         walls = max(float(mean[-1]), -1.0)
-        return State(mean[:count], found, shifts, walls, solution.scatter, solution.late, wrong)
+        return State(mean[:count], found, shifts, walls, solution.noise, wrong)
 
     def _deviations(self, covariance: np.ndarray) -> np.ndarray:
         """A clock's are from the mean of the largest group whose differences are known."""

@@ -1,8 +1,7 @@
 """Which tags' bursts say that something stated of the site is wrong.
 
-A trial compares one burst's evidence for the site as it is stated with that under a rival. Evidence
-below 0 counts as 0, so a tag in the next room, which neither explains, says nothing. One tag's
-word counts for that tag alone, and every trial lapses.
+A trial's gain is one burst's evidence under a rival, less that for the site as it is stated. One
+tag's word counts for that tag alone, and every trial lapses.
 """
 
 from collections import OrderedDict
@@ -42,11 +41,9 @@ class Support:
         """Whether the rival holds for a tag: it agrees with one that is convinced, or two are."""
         return self._convinced > 1 or (self._convinced == 1 and self._totals.get(tag, 0.0) > 0)
 
-    def add(
-        self, tag: str, time: float, pseudoranges: np.ndarray, stated: float, rival: float
-    ) -> None:
+    def add(self, tag: str, time: float, pseudoranges: np.ndarray, gain: float) -> None:
         """A trial takes the place of any that the tag had at the same spot."""
-        gain = min(max(max(rival, 0.0) - max(stated, 0.0) - _MARGIN, -_MOST_GAIN), _MOST_GAIN)
+        gain = min(max(gain - _MARGIN, -_MOST_GAIN), _MOST_GAIN)
         others = [t for t in self._trials.pop(tag, ()) if has_moved(pseudoranges, t.pseudoranges)]
         self._trials[tag] = [*others[1 - _SPOTS :], _Trial(time, pseudoranges, gain)]
         if len(self._trials) > _MOST_TAGS:

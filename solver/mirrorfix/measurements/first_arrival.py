@@ -83,6 +83,7 @@ def unplanned(link: Record, late: float, share: float, p: Record) -> float:
     density = p.stray / (2 * scale * (1 + abs(late) / scale) ** 2)
     if late > 0:
         hidden = link.late + (1 - link.late) * p.blocked_loss / (p.blocked_loss + share) / 2
+        scale = link.detour + link.resolution
         density += hidden / (scale * (1 + late / scale) ** 2) * link.faintness
     return density
 

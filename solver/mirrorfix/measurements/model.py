@@ -28,11 +28,12 @@ from mirrorfix.messages import DelayVector
 from mirrorfix.numerics.kernels import brief
 from mirrorfix.numerics.selection import highest
 from mirrorfix.site import Site
-from mirrorfix.timing import Correction, Timing
+from mirrorfix.timing import Correction, Noise, Timing
 
 MAX_TAPS = 1000
-# DW1000 boards' first paths scatter by this many metres in plain sight, on the measured INRoL set.
-BOARD_SCATTER = 0.11
+# DW1000 boards' first paths err so: in plain sight as on the measured INRoL set, and out of sight as
+# on the Ghent set.
+BOARDS = Noise(scatter=0.11, late=0.15, detour=0.35)
 _SCATTER_SHARE = 0.05  # A real antenna's delay turns by this share of the resolution (fitted).
 _ARRAY = 0.25  # Antennas within this many metres of one another hear the same echoes.
 _FEW = 32  # An estimator lists more pulses than this only where there is a diffuse tail.
@@ -111,11 +112,13 @@ class MeasurementModel:
             return 0.0
         return min(max(step, self._longest / MAX_TAPS), self._longest)
 
-    def usual_scatter(self, vector: DelayVector) -> float:
-        """What real radios' first paths scatter by beyond the channel model, in metres."""
-        if vector.bandwidth_hz:
-            return min(_SCATTER_SHARE * self._site.speed / vector.bandwidth_hz, _FARTHEST)
-        return BOARD_SCATTER if len(vector.delays_ns) == 1 else self._p.default_sigma
+    def usual_noise(self, vector: DelayVector) -> Noise:
+        """That of real radios' first paths or ranges, before a site has shown its own."""
+        if vector.range_m is not None or not (vector.bandwidth_hz or len(vector.delays_ns) > 1):
+            return BOARDS
+        resolution = min(self._site.speed / (vector.bandwidth_hz or math.inf), _FARTHEST)
+        scatter = _SCATTER_SHARE * resolution or self._p.default_sigma
+        return Noise(scatter, self._p.late, self._p.late_scale)
 
     def _by_clock(
         self, vectors: Sequence[DelayVector], timings: Sequence[Timing]
@@ -181,23 +184,23 @@ class MeasurementModel:
         is_absolute: bool,
     ) -> None:
         """`earliest` is that of the first link on its clock, unless it is alone there."""
-        known: Correction | None = None
-        link["range"] = math.nan
+        link["range"], link["late"], link["detour"] = math.nan, self._p.late, self._p.late_scale
+        known, scale = None, self._site.speed * 1e-9
         if earliest:
-            known, scale = timing.of_arrival, self._site.speed * 1e-9
-            scatter = known.scatter if known else self.usual_scatter(vector)
+            known = timing.of_arrival or Correction(self.usual_noise(vector))
             link["lag"] = min((timing.arrival_ns - earliest.arrival_ns) * scale, _FARTHEST)
-            link["lag_variance"] = min(timing.sigma_ns * scale, _FARTHEST) ** 2 + scatter**2
+            sigma = min(timing.sigma_ns * scale, _FARTHEST)
+            link["lag_variance"] = sigma**2 + known.noise.scatter**2
         if vector.range_m is not None:
-            known = timing.of_range
-            bias, scatter = (known.bias, known.scatter) if known else (0.0, BOARD_SCATTER)
-            length = range_of(self._site, vector) - bias
+            ranged = timing.of_range or Correction(BOARDS)
+            length, variance = range_of(self._site, vector) - ranged.bias, ranged.noise.scatter**2
             if is_absolute:
-                link["kind"], link["lag"], link["lag_variance"] = RANGE, length, scatter**2
+                link["kind"], link["lag"], link["lag_variance"] = RANGE, length, variance
             else:
-                link["range"], link["range_variance"] = length, scatter**2
-        link["late"] = known.late if known else self._p.late
+                link["range"], link["range_variance"] = length, variance
+            known = known or ranged
         if known:
+            link["late"], link["detour"] = known.noise[1:]
             link["shift"], link["walls"] = known.shift, known.walls
 
     def _binned(self, delays: np.ndarray, pulses: np.ndarray, step: float, bins: int) -> np.ndarray:

@@ -29,8 +29,9 @@ LINK = record(
     range="f8",  # of its first arrival, where that comes with pulses or a clock; else NaN
     range_variance="f8",
     weight="f8",  # 1, shared among the antennas of an array
-    # These three are what the site has shown, as in a `Correction`:
+    # These four are what the site has shown, as in a `Correction`:
     late="f8",
+    detour="f8",
     shift=("f8", 3),
     walls="f8",
     count="i8",  # of its pulses

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mirrorfix.measurements.model import BOARD_SCATTER
+from mirrorfix.measurements.model import BOARDS
 from mirrorfix.planning.grid import unknowns, volume_grid
 from mirrorfix.planning.signature import Link, Setup
 from mirrorfix.site import Site, Station
@@ -148,7 +148,7 @@ class Forecaster:
 
 def _ranged(weights: np.ndarray) -> np.ndarray:
     """The information in a board's two-way range, from that in the first arrival's own time."""
-    return weights / (1 + weights * BOARD_SCATTER**2)
+    return weights / (1 + weights * BOARDS.scatter**2)
 
 
 def _differences(values: Sequence[np.ndarray], weights: Sequence[np.ndarray]) -> list[np.ndarray]:
