@@ -78,12 +78,18 @@ class Feed:
         if vectors:
             self.send("evidence", named | {"vectors": vectors})
         sure = {"status": "ok", "probability": 0.99, "covariance": [[1e-4, 0], [0, 1e-4]]}
-        place = {"time": 1.7e9, "position": position and list(position)}
+        place = {"time": time.time(), "position": position and list(position)}
         return self.send("position", named | sure | place | fields)
 
     def status(self, **fields):
         heard = [{"name": "bs", "rate_hz": 10, "age_s": 0.1}]
-        node = {"node": "solver", "role": "solver", "time": 0, "uptime_s": 1, "stations": heard}
+        node = {
+            "node": "solver",
+            "role": "solver",
+            "time": time.time(),
+            "uptime_s": 1,
+            "stations": heard,
+        }
         self.send("status", node | fields)
 
     def close(self):

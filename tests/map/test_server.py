@@ -66,6 +66,14 @@ def test_a_token_guards_everything_but_the_health_route(view, get):
     assert get(view.port, "/events", Cookie=cookie[:-1]).status == 401
 
 
+@pytest.mark.parametrize("written", ["a+b/c==", "a%2Bb%2Fc%3D%3D"])
+def test_a_base64_token_may_be_pasted_as_it_is(view, get, written):
+    view.close()
+    view.open(token="a+b/c==")
+    assert get(view.port, f"/?token={written}").status == 200
+    assert b"That token is wrong" in get(view.port, "/?token=a+b/d==").read()
+
+
 def test_beyond_loopback_addresses_and_listed_names_are_hosts():
     access = Access(loopback=False, token="t", hosts=["Map.Example"])
 
@@ -110,7 +118,7 @@ def test_an_edited_site_is_shown_and_a_broken_one_is_reported(view, get):
     view.write_site(zones=[])
     assert next(events(stream, "site"))["zones"] == []
     view.write_site(colour="red")
-    (problem,) = until(lambda: next(events(stream, "health"))["problems"])
+    problem = until(lambda: next(events(stream, "health"))["alerts"])["site"]
     assert "keeping the old site" in problem
     assert "colour" in problem
 

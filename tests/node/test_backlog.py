@@ -62,3 +62,26 @@ def test_it_is_bounded_counts_its_drops_and_keeps_each_tags_order(tags):
     for tag in map(str, set(tags)):
         times = [group.arrived for group in left if group.tag == tag]
         assert times == sorted(times)
+
+
+def test_a_solver_that_is_a_little_too_slow_keeps_catching_up_and_serves_a_quiet_tag():
+    backlog, ages, served, dropped = Backlog(), [], Counter(), 0
+    for step in range(6000):
+        now = step / 100
+        group = waiting("quiet" if step % 1000 == 0 else f"t{step % 10}")
+        group.measured = now
+        backlog.push(group)
+        dropped += backlog.shed_old(now, 5.0)
+        if step % 4:
+            ages.append(backlog.age(now))
+            served[backlog.pop().tag] += 1
+    assert max(ages) <= 5
+    assert sum(ages) / len(ages) < 3  # Dropping only what is too old would keep it near 5.
+    assert served["quiet"] == 6
+    assert served.total() + dropped + len(backlog) == 6000
+
+
+def test_a_replays_groups_never_grow_old():
+    backlog = Backlog()
+    backlog.push(waiting("tag"))
+    assert (backlog.shed_old(1e6, 5.0), len(backlog)) == (0, 1)

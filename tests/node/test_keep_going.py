@@ -3,8 +3,10 @@
 import json
 import math
 import pickle
+import re
 import resource
 import shutil
+import signal
 import time
 from collections import Counter
 
@@ -140,7 +142,7 @@ def test_after_bad_samples_the_next_good_burst_gives_a_good_fix(rig, cli):
 
 
 def test_under_overload_the_newest_win_and_no_tag_starves(rig):
-    solver = rig.solve()
+    solver = rig.solve("--max-age", "inf")
     before = solver.megabytes
     count = 30_000  # Sent as fast as they can be, which is far above the rate of solving.
     for seq in range(count):
@@ -159,7 +161,7 @@ def test_under_overload_the_newest_win_and_no_tag_starves(rig):
 
 
 def test_a_flood_of_names_and_a_stalled_subscriber_hold_up_no_one(rig):
-    solver = rig.solve()
+    solver = rig.solve("--max-age", "inf")
     stalled = rig.subscriber(b"", rcvhwm=1, rcvbuf=4096)
     before, sent = solver.megabytes, 0
     for _ in range(2):
@@ -192,6 +194,8 @@ def test_the_log_survives_kills_and_replays_to_the_same_fixes(rig, cli):
 
     fixes = logged(folder, "fixes")
     assert all(fix in fixes for fix in published)
+    exported = map(json.loads, cli("report", rig.site, folder, "--json").out.splitlines())
+    assert [(fix["time"], fix["seq"]) for fix in exported] == [(f["time"], f["seq"]) for f in fixes]
     outcome = cli("locate", rig.site, *sorted(folder.glob("vectors-*")), "--track", "--json")
     replayed = [json.loads(line) for line in outcome.out.splitlines()]
     # A kill between the two writes leaves a vector without its fix.
@@ -216,6 +220,42 @@ def test_a_full_disk_stops_the_log_and_nothing_else(rig):
     resource.prlimit(solver.pid, resource.RLIMIT_FSIZE, (unlimited, unlimited))
     rig.send()
     assert rig.fix() == logged(folder, "fixes")[-1]
+
+
+def test_a_log_that_is_deleted_is_begun_again_and_keeps_the_problem(rig, cli):
+    folder = rig.folder / "log"
+    solver = rig.solve("--log", folder)
+    assert re.search(r"room for about 2\d hours of every fix, 3\d days", solver.err)
+    rig.send(tag="before")
+    rig.fix()
+    folder.rename(rig.folder / "gone")
+    shutil.rmtree(rig.folder / "gone")
+    for step in range(30):
+        rig.send(tag="after", time=100 + step / 10)
+    status = rig.status(lambda status: status["published"] == 31 and "log" in status["problems"])
+    assert status["counts"]["log_lost"] == 0
+    solver.crash()
+
+    assert [fix["tag"] for fix in logged(folder, "fixes")] == ["after"] * 30
+    report = cli("report", rig.site, folder).out
+    assert "Tag after: 30 fixes" in report
+    assert "were deleted or moved while in use" in report
+
+
+def test_what_piles_up_while_the_solver_is_paused_is_dropped_and_not_passed_for_new(rig):
+    solver = rig.solve("--max-age", 2)
+    rig.send(tag="before", time=time.time())
+    rig.fix()
+    solver.send_signal(signal.SIGSTOP)
+    for _ in range(20):
+        rig.send(tag="old", time=time.time())
+    time.sleep(3.5)
+    solver.send_signal(signal.SIGCONT)
+    status = rig.status(is_settled(21))
+    assert (status["dropped"], status["published"]) == (20, 1)
+    assert "fallen behind" in status["problems"]["overload"]
+    rig.send(tag="new", time=time.time())
+    assert rig.fix()["tag"] == "new"
 
 
 def test_an_edited_site_is_taken_and_a_broken_one_is_not(rig):

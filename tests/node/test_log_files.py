@@ -21,7 +21,7 @@ def test_rotation_keeps_the_newest_within_the_size_and_leaves_other_files(tmp_pa
     (tmp_path / "notes.txt").write_text("mine")
     with LogFiles(tmp_path, 100_000) as log:
         write(log, range(2000))
-    assert 80_000 < sum(file.stat().st_size for file in tmp_path.iterdir()) < 101_000
+    assert 90_000 < sum(file.stat().st_size for file in tmp_path.iterdir()) < 101_000
     seqs = read(tmp_path, "fixes", "seq")
     assert seqs == list(range(seqs[0], 2000)) == read(tmp_path, "vectors", "fix")
     assert (tmp_path / "notes.txt").read_text() == "mine"

@@ -8,6 +8,7 @@ from contextlib import closing
 
 import psutil
 import pytest
+import yaml
 
 from mirrorfix import DelayPublisher, Solver, Tracker
 from mirrorfix.clocks.fusion import Group
@@ -15,6 +16,7 @@ from mirrorfix.node.solving import Solving
 from mirrorfix.node.workers import Workers
 from mirrorfix.timing import Timing
 from tests.clocks.air import CABLES_NS, REFERENCE, Air, site, walk
+from tests.map.support import until
 
 
 def workers_of(solver):
@@ -74,14 +76,63 @@ def test_a_dead_worker_costs_one_fix_and_no_worker_outlives_the_node(rig):
         time.sleep(0.02)
 
 
+def test_a_hung_worker_is_replaced_and_an_edit_meanwhile_stops_nothing(rig):
+    solver = rig.solve("--workers", 2, "--max-age", "inf")
+    hung, _ = workers_of(solver)
+    hung.suspend()
+    for seq in range(20):
+        rig.send(tag=f"t{seq % 2}", time=seq)
+    rig.site.write_text(rig.site.read_text().replace("[B, C, D, A]", "[B, east, D, A]"))
+    times = [rig.fix()["time"] for _ in range(19)]
+    assert times == sorted(times)
+    status = rig.status(lambda status: status["published"] == 19)
+    assert "a worker hung" in status["problems"]["worker"]
+    assert (status["counts"]["worker_restarts"], status["counts"]["failed"]) == (1, 1)
+    assert has_ended(hung)
+
+    rig.status(lambda status: status["counts"]["site_reloads"] == 1)
+    rig.send(tag="t0", time=100)
+    rig.send(tag="t1", time=100)
+    assert [rig.fix()["paths"][0]["walls"] for _ in range(2)] == [["east"]] * 2
+    workers_of(solver)[0].suspend()  # This one will owe no fix, but only its tracks.
+    rig.site.write_text(rig.site.read_text().replace("east", "C"))
+    status = rig.status(lambda status: status["counts"]["site_reloads"] == 2)
+    assert status["counts"]["worker_restarts"] == 1
+    rig.status(lambda status: status["counts"]["worker_restarts"] == 2)
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_tracks_and_clocks_outlive_an_edit_of_the_site(rig, workers):
+    before = site(clock=None, reference=REFERENCE, max_order=1)
+    rig.site.write_text(before.to_yaml())
+    solver, air = rig.solve("--workers", workers), Air(crystals="abcd")
+
+    def fixes(steps, tags):
+        with DelayPublisher(rig.delays, lossless=True) as publisher:
+            for step in steps:
+                places = {"ref": REFERENCE, "t0": walk(step / 10), "t1": walk(step / 10 + 7)}
+                for n, tag in enumerate(tags):
+                    for vector in air.burst(tag, places[tag], step / 10 + n / 100):
+                        publisher.publish(vector)
+        return [rig.fix() for _ in steps for _ in tags]
+
+    fixes(range(20), ["ref", "t0", "t1"])
+    rig.site.write_text(yaml.safe_dump(yaml.safe_load(before.to_yaml()) | {"radius": 0.4}))
+    rig.status(lambda status: status["counts"]["site_reloads"] == 1)
+    # A new track has no velocity, and the reference tag is not heard again to set new clocks.
+    after = fixes([20], ["t0", "t1"])
+    assert [(fix["status"], fix["velocity"] is not None) for fix in after] == [("ok", True)] * 2
+    assert "afresh" not in solver.err
+
+
 def test_what_a_workers_tracker_complains_of_reaches_the_node(monkeypatch):
     complaint = {"room": "the echoes are those of another room"}
     monkeypatch.setattr(Tracker, "problems", property(lambda self: complaint if len(self) else {}))
     solving = Solving(Solver(site("a", max_order=1)), track=True)
-    with closing(Workers(solving, 2)) as workers:
+    with closing(Workers(solving, 2, print)) as workers:
         assert workers.problems == {}
         workers.submit(Group(Air("a").burst("tag", walk(0), 0), 0.0), [Timing()])
-        assert len(list(workers.finished(wait=True))) == 1
+        assert len(until(lambda: list(workers.finished()))) == 1
         assert workers.problems == complaint
 
 

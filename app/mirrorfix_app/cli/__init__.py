@@ -15,7 +15,7 @@ from mirrorfix.errors import MirrorfixError
 COMMANDS = {
     "Try it": ["demo", "simulate", "grc"],
     "Run live": ["receive", "solve", "listen", "view", "bridge"],
-    "Work on files": ["locate", "delays", "record"],
+    "Work on files": ["locate", "delays", "record", "report"],
     "Set up a site": ["import_plan", "paths", "plan", "survey", "calibrate"],
     "Set up a host": ["doctor", "keys"],
 }

@@ -24,6 +24,8 @@ logger = logging.getLogger(__name__)
 
 # One process reads and publishes for them all, and cannot feed many more than the default.
 DEFAULT_WORKERS, MAX_WORKERS = 8, 64
+# Seconds. Half of it is enough to solve a burst of a thousand vectors, which must lose none.
+DEFAULT_MAX_AGE = 10.0
 
 
 def solve(
@@ -50,12 +52,20 @@ def solve(
             show_default=f"one a core, up to {DEFAULT_WORKERS}",
         ),
     ] = None,
+    max_age: Annotated[
+        float | None,
+        typer.Option(
+            metavar="SECONDS",
+            show_default=f"{DEFAULT_MAX_AGE:g}",
+            help="Drop what would give an older fix than this; inf drops nothing for its age.",
+        ),
+    ] = None,
     log: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Keep vectors and fixes in this folder.")
+        Path | None, typer.Option(metavar="DIR", help="Keep the site's history in this folder.")
     ] = None,
     log_size: Annotated[
         int,
-        typer.Option(metavar="MB", min=1, help="Beyond this, the log's oldest files are deleted."),
+        typer.Option(metavar="MB", min=1, help="Beyond this, the log's oldest parts give way."),
     ] = 1000,
     keys: Keys = None,
     insecure: Annotated[
@@ -66,19 +76,25 @@ def solve(
     for flag, value in (("--window", window), ("--zone-margin", zone_margin)):
         if not 0 <= value < math.inf:
             raise MirrorfixError(f"{flag} is {value}; give a number, 0 or more")
+    if max_age is None:
+        max_age = max(DEFAULT_MAX_AGE, 4 * window)
+    elif not max_age > 2 * window:
+        raise MirrorfixError(f"--max-age is {max_age:g}; give more than twice --window, or inf")
     with ExitStack() as stack:
         # An exception cannot be relied on to stop numba's compiler, and nothing needs saving yet.
         stack.enter_context(on_stop(lambda: os._exit(0)))
         from mirrorfix.net.endpoints import Endpoint
         from mirrorfix.net.server import Binding, Server
-        from mirrorfix.node.log_files import LogFiles
+        from mirrorfix.node.log import Log, capacity_in_words
         from mirrorfix.node.loop import Node
         from mirrorfix.node.site_watch import SiteWatch
 
         binding = Binding(Endpoint.parse(delays), Endpoint.parse(positions), keys, insecure)
         binding.check()
-        log_files = stack.enter_context(LogFiles(log, log_size * 10**6)) if log else None
+        opened_log = stack.enter_context(Log(log, log_size * 10**6)) if log else None
         sites = SiteWatch(site, track)
+        if log:
+            logger.info("%s", capacity_in_words(log_size * 10**6, len(sites.site.stations)))
         # A full collection over all that numba has loaded would hold up fixes for tens of ms.
         gc.freeze()
         stack.callback(gc.unfreeze)
@@ -90,7 +106,8 @@ def solve(
             window=window,
             zone_margin=zone_margin,
             workers=workers or min(_cores(), DEFAULT_WORKERS),
-            log_files=log_files,
+            max_age_s=max_age,
+            log=opened_log,
         )
         with node, on_stop(node.stop):
             logger.info("ready: delays on %s, positions on %s", binding.delays, binding.positions)

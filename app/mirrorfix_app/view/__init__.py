@@ -1,1 +1,1 @@
-"""The live map: a small web server, fed from the solver's topics, and the page that it serves."""
+"""The map: a small web server, fed from the solver's topics or its log, and its page."""

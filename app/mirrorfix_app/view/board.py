@@ -16,6 +16,8 @@ from mirrorfix.net import Evidence
 
 MAX_TAGS = 2000
 FORGET_S = 600.0
+# Ranges come from one station at a time, so each is shown for this many seconds.
+_RANGE_S = 1.0
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,7 @@ class Entry:
     fix: Fix
     vectors: tuple[DelayVector, ...]
     heard: float
+    measured: float
     revision: int
 
 
@@ -44,8 +47,8 @@ class Board:
         self._revision = 0
         self._departures = 0
 
-    def post(self, message: Fix | Evidence, now: float) -> None:
-        """Take a fix, or the evidence that the solver sends just before it."""
+    def post(self, message: Fix | Evidence, now: float, age_s: float = 0.0) -> None:
+        """Take a fix that is `age_s` old, or the evidence that the solver sends just before it."""
         if isinstance(message, Evidence):
             self._evidence = message
             return
@@ -55,7 +58,9 @@ class Board:
             vectors = evidence.vectors
         with self._lock:
             self._revision += 1
-            self._entries[message.tag] = Entry(message, vectors, now, self._revision)
+            if vectors and (before := self._entries.get(message.tag)):
+                vectors += _earlier_ranges(before.vectors, vectors, message.time)
+            self._entries[message.tag] = Entry(message, vectors, now, now - age_s, self._revision)
             self._entries.move_to_end(message.tag)
             self._forget(now)
 
@@ -74,7 +79,7 @@ class Board:
         if not fresh and names is None:
             return None
         fixes = [
-            {"fix": msgspec.structs.replace(entry.fix, paths=()), "age_s": now - entry.heard}
+            {"fix": msgspec.structs.replace(entry.fix, paths=()), "age_s": now - entry.measured}
             for entry in fresh
         ]
         return {"fixes": fixes, "names": names}
@@ -86,3 +91,20 @@ class Board:
                 return
             self._entries.popitem(last=False)
             self._departures += 1
+
+
+def is_range_only(vector: DelayVector) -> bool:
+    return vector.range_m is not None and len(vector.delays_ns) == 1
+
+
+def _earlier_ranges(
+    earlier: tuple[DelayVector, ...], vectors: tuple[DelayVector, ...], time: float
+) -> tuple[DelayVector, ...]:
+    heard = {vector.station for vector in vectors}
+    return tuple(
+        vector
+        for vector in earlier
+        if is_range_only(vector)
+        and vector.station not in heard
+        and abs(time - vector.time) < _RANGE_S
+    )

@@ -1,5 +1,6 @@
 """Why a tag is where it is: the paths to expect there, beside the pulses that were heard."""
 
+import contextlib
 import math
 import statistics
 from collections.abc import Sequence
@@ -12,7 +13,9 @@ from mirrorfix.errors import MirrorfixError
 from mirrorfix.geometry import Path, PathFinder
 from mirrorfix.messages import DelayVector, Fix, Match, Point
 from mirrorfix.site import Site
+from mirrorfix.site.description import Station
 from mirrorfix.solver import Solver
+from mirrorfix_app.view.board import is_range_only
 
 MAX_PATHS = 60  # a station; more cannot be told apart on a screen
 FAINTEST = 0.03  # of the strongest amplitude; a fainter path is shown only if a pulse matches it
@@ -40,8 +43,33 @@ class Explainer:
         """For each station that heard the tag, its pulses and its paths on one time axis."""
         heard = {vector.station or self._site.stations[0].name: vector for vector in vectors}
         names = dict.fromkeys([*heard, *(match.station for match in fix.paths)])
-        stations = [self._station(name, fix, heard.get(name)) for name in names]
-        return {"tag": fix.tag, "unit": self._unit, "stations": stations}
+        only_ranging = {name for name, vector in heard.items() if is_range_only(vector)}
+        stations = [
+            self._station(name, fix, heard.get(name)) for name in names if name not in only_ranging
+        ]
+        ranges = [
+            self._range(station, vector.range_m, fix)
+            for station in self._site.stations
+            if (vector := heard.get(station.name)) and vector.range_m is not None
+        ]
+        return {"tag": fix.tag, "unit": self._unit, "stations": stations, "ranges": ranges}
+
+    def _range(self, station: Station, range_m: float, fix: Fix) -> dict[str, Any]:
+        """Its circle is where the sphere round the station cuts the plane of the tag."""
+        rise, residual = 0.0, None
+        with contextlib.suppress(MirrorfixError):  # as for `_expected`
+            tag = self._finder.in_space(fix.position or station.position[: self._site.dimensions])
+            rise = station.position[2] - tag[2] if len(station.position) > 2 else 0.0
+            if fix.position:
+                residual = range_m - math.hypot(math.dist(station.position[:2], tag[:2]), rise)
+        return {
+            "id": repr((station.name,)) + " range",
+            "station": station.name,
+            "centre": station.position[:2],
+            "radius": math.sqrt(max(range_m - abs(rise), 0.0) * (abs(range_m) + abs(rise))),
+            "length": range_m,
+            "residual": residual,
+        }
 
     def _station(self, name: str, fix: Fix, vector: DelayVector | None) -> dict[str, Any]:
         delays = vector.delays_ns if vector else ()

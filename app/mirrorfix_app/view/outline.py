@@ -16,6 +16,7 @@ def outline(site: Site, name: str, furnished: bool = False) -> dict[str, Any]:
     return {
         "name": name,
         "room": site.room.corners,
+        "area": site.floor_area.area,
         "obstacles": [obstacle.corners for obstacle in site.obstacles],
         "walls": [
             {"name": wall.name, "material": wall.material}

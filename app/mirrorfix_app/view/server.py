@@ -1,14 +1,15 @@
-"""The map's web server: the page's files, a stream of server-sent events, and explanations."""
+"""The map's web server: the page's files, a stream of server-sent events, and its questions."""
 
 import socket
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from http import HTTPStatus
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
+from mirrorfix.errors import MirrorfixError
 from mirrorfix_app.view.board import Cursor
-from mirrorfix_app.view.scene import Scene
+from mirrorfix_app.view.plan import Plan
 from mirrorfix_app.view.web import PageHandler, PageServer, page_files, to_json
 
 PAGE = Path(__file__).with_name("page")
@@ -16,12 +17,22 @@ FRAME_S = 0.05
 HEALTH_S = 0.5
 
 
+class Source(Protocol):
+    """What a map shows: a live `Scene`, or a `Replay`."""
+
+    plan: Plan
+
+    def news(self, cursor: Cursor, now: float) -> dict[str, Any] | None: ...
+    def health_summary(self, now: float) -> dict[str, Any]: ...
+    def answer(self, route: str, query: Mapping[str, str]) -> dict[str, Any] | None: ...
+
+
 class MapServer(PageServer):
     """Serves a scene."""
 
     def __init__(
         self,
-        scene: Scene,
+        scene: Source,
         host: str,
         port: int,
         token: str | None = None,
@@ -37,10 +48,18 @@ class _Handler(PageHandler):
     def get(self, route: str, query: dict[str, str]) -> None:
         if route == "/events":
             self._stream()
-        elif route == "/explanation" and (why := self.server.scene.explain(query.get("tag", ""))):
-            self.send_json(why)
+            return
+        try:
+            answer = self.server.scene.answer(route, query)
+        except ValueError as error:
+            self.say(HTTPStatus.BAD_REQUEST, f"The request is malformed: {error}.")
+        except (MirrorfixError, OSError) as error:
+            self.say(HTTPStatus.SERVICE_UNAVAILABLE, str(error))
         else:
-            self.say(HTTPStatus.NOT_FOUND, "There is no such page or tag.")
+            if answer is None:
+                self.say(HTTPStatus.NOT_FOUND, "There is no such page or tag.")
+            else:
+                self.send_json(answer)
 
     def _stream(self) -> None:
         # With a small buffer, a slow browser blocks this thread and then skips to the present.
@@ -50,10 +69,10 @@ class _Handler(PageHandler):
         outline, health_due = None, 0.0
         while self.command == "GET" and not self.server.closing.is_set():
             now = time.monotonic()
-            if outline is not scene.outline:
-                outline = scene.outline
+            if outline is not scene.plan.outline:
+                outline = scene.plan.outline
                 self._event("site", outline)
-            if news := scene.board.news(cursor, now):
+            if news := scene.news(cursor, now):
                 self._event("tags", news)
             if now >= health_due:
                 health_due = now + HEALTH_S

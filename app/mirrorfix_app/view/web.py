@@ -42,7 +42,13 @@ _HEADERS = {
     "Referrer-Policy": "no-referrer",
     "Cache-Control": "no-store",
 }
-
+_NO_TOKEN = "This page needs its token, or the token has changed."
+_WRONG_TOKEN = "That token is wrong, or it has changed."
+_TOKEN_ADVICE = (
+    "Open the address that mirrorfix printed at its last start. If it was started with "
+    "MIRRORFIX_TOKEN, add ?token= and that token to this address, with any &, # or % in it "
+    "written as %26, %23 or %25."
+)
 
 Server = TypeVar("Server", bound="PageServer")
 
@@ -147,14 +153,17 @@ class PageHandler(BaseHTTPRequestHandler):
         elif route == "/health":
             self.say(HTTPStatus.OK, "ok")
         else:
-            self._shows_token = access.is_token(query.get("token", ""))
+            # A form writes a space as `+`, but a token that is pasted has its own `+` as it is.
+            as_pasted = dict(parse_qsl(query_text.replace("+", "%2B")))
+            tokens = (each.get("token", "") for each in (query, as_pasted))
+            self._shows_token = any(map(access.is_token, tokens))
             self._route(route, query)
 
     do_HEAD = do_POST = do_GET  # noqa: N815
 
     def _route(self, route: str, query: dict[str, str]) -> None:
         if not (self._shows_token or self.server.access.admits(self.headers)):
-            advice = "The map needs its token. Add ?token=... to the address."
+            advice = f"{_WRONG_TOKEN if 'token' in query else _NO_TOKEN} {_TOKEN_ADVICE}"
             self.say(HTTPStatus.UNAUTHORIZED, advice, {"WWW-Authenticate": "Bearer"})
         elif self.command == "POST":
             self.post(route)
@@ -191,7 +200,8 @@ class PageHandler(BaseHTTPRequestHandler):
         for name, value in (_HEADERS | headers).items():
             self.send_header(name, value)
         if self._shows_token:
-            self.send_header("Set-Cookie", self.server.access.set_cookie())
+            is_tls = self.headers.get("X-Forwarded-Proto") == "https"
+            self.send_header("Set-Cookie", self.server.access.set_cookie() + "; Secure" * is_tls)
         if self._is_unread:  # The body would be taken for the next request.
             self.send_header("Connection", "close")
         self.end_headers()

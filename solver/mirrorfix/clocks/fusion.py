@@ -2,7 +2,7 @@
 
 import math
 from collections import OrderedDict, deque
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import groupby
 from typing import TYPE_CHECKING
@@ -35,6 +35,11 @@ class Group:
     vectors: list[DelayVector]
     arrived: float
     held_until: float = -math.inf  # while a replay may yet add to it
+    measured: float | None = None  # by the caller's clock too; unknown for a replay's
+
+    def age(self, now: float) -> float:
+        """A replay's group has no age, since it waits for as long as it must."""
+        return 0.0 if self.measured is None else now - self.measured
 
     @property
     def tag(self) -> str:
@@ -47,6 +52,8 @@ class Fusion:
     A vector joins its tag's open group that is nearest in time, the latest among equals, unless
     that group has heard its station already or would then span more than the window, or unless
     the clock that they share shows that it is of another burst.
+
+    `waits` gives the seconds, beyond the window, that a group waits for each late station.
     """
 
     def __init__(self, window: float, station_count: int | None, max_open: int) -> None:
@@ -54,6 +61,7 @@ class Fusion:
             raise MirrorfixError(f"the window is {window}; give a number of seconds, 0 or more")
         self.window = window
         self.station_count = station_count
+        self.waits: Mapping[str, float] = {}
         self._max_open = max_open
         self._open: deque[Group] = deque()
         self._slots: dict[tuple[str, float], list[Group]] = {}
@@ -72,10 +80,17 @@ class Fusion:
     def __len__(self) -> int:
         return len(self._open)
 
-    def add(self, vector: DelayVector, now: float = 0.0, replay: Hashable | None = None) -> bool:
+    def add(
+        self,
+        vector: DelayVector,
+        now: float = 0.0,
+        replay: Hashable | None = None,
+        age: float = 0.0,
+    ) -> bool:
         """Take a vector in. Returns False, and does nothing else, for a duplicate.
 
         If it comes from a `replay`, its group waits for that replay's next vector, or `let_go`.
+        Otherwise it was measured `age` seconds before `now`.
         """
         if self._is_duplicate(vector, now):
             return False
@@ -83,7 +98,7 @@ class Fusion:
         if home is not None and self._admits(home, vector):
             home.vectors.append(vector)
         else:
-            home = Group([vector], now)
+            home = Group([vector], now, measured=now - age if replay is None else None)
             self._open.append(home)
             slot = self._slots.setdefault(self._slot(vector), [])
             slot.append(home)
@@ -116,7 +131,10 @@ class Fusion:
         """When the leading group stops waiting for silent stations."""
         if not self._open:
             return math.inf
-        return max(self._open[0].arrived + self.window, self._open[0].held_until)
+        leader = self._open[0]
+        awaited = self.waits.keys() - {vector.station for vector in leader.vectors}
+        wait = self.window + max((self.waits[station] for station in awaited), default=0.0)
+        return max(leader.arrived + wait, leader.held_until)
 
     def forget(self) -> None:
         """Count no earlier vector as recent, so that a recording can be played again."""

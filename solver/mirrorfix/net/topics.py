@@ -65,6 +65,8 @@ class Status(msgspec.Struct, frozen=True, kw_only=True):
     received_hz: float = 0.0
     published_hz: float = 0.0
     latency_ms: Latency | None = None
+    behind_s: float = 0.0
+    replaying: bool = False
     stations: tuple[StationStatus, ...] = ()
     counts: dict[str, int] = {}
     problems: dict[str, str] = {}

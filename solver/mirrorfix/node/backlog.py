@@ -1,4 +1,4 @@
-"""The groups that wait for the solver, and which of them to drop when there are too many."""
+"""The groups that wait for the solver, and which of them to drop when they are too many or old."""
 
 from bisect import bisect_left
 from collections import Counter, deque
@@ -7,6 +7,8 @@ from mirrorfix.clocks.fusion import Group
 
 # Twice the burst that must never lose a vector, so that shedding is rare and so can be thorough.
 CAPACITY = 2048
+# A group is fresh while its age is within this share of the limit.
+_FRESH = 0.1
 
 
 class Backlog:
@@ -30,6 +32,27 @@ class Backlog:
 
     def pop(self) -> Group:
         return self._line.popleft()
+
+    def age(self, now: float) -> float:
+        """That of the group whose turn is next."""
+        return self._line[0].age(now) if self._line else 0.0
+
+    def shed_old(self, now: float, limit_s: float) -> int:
+        """If the next group is older than the limit, catch up. Returns the vectors dropped.
+
+        Dropping only what is too old would leave every fix nearly too old. So a tag keeps just its
+        fresh groups, or else its newest if that is within the limit.
+        """
+        if self.age(now) <= limit_s:
+            return 0
+        newest = {group.tag: group for group in self._line}
+        before = sum(len(group.vectors) for group in self._line)
+        self._line = deque(
+            group
+            for group in self._line
+            if group.age(now) <= limit_s * (1 if newest[group.tag] is group else _FRESH)
+        )
+        return before - sum(len(group.vectors) for group in self._line)
 
     def _shed(self) -> int:
         shares = _fair_shares(Counter(g.tag for g in reversed(self._line)), self._capacity // 2)

@@ -1,5 +1,6 @@
 """The node's reading: checks each message, gathers the vectors, and keeps replays to its pace."""
 
+import math
 import time
 from collections import deque
 
@@ -8,8 +9,10 @@ from mirrorfix.errors import MessageError
 from mirrorfix.messages import DelayVector, decode, encode
 from mirrorfix.net.server import Server
 from mirrorfix.net.topics import PACE, PACE_BATCH, REPLAY_BEGINS, REPLAY_ENDS, Status, topic
+from mirrorfix.node.ages import Ages
 from mirrorfix.node.backlog import CAPACITY
 from mirrorfix.node.health import NODE_NAME, Health
+from mirrorfix.node.lateness import Lateness
 from mirrorfix.site import Site
 
 _MAX_TOKEN_BYTES = 64
@@ -20,6 +23,9 @@ class Intake:
 
     def __init__(self, server: Server, health: Health, site: Site, window: float) -> None:
         self.fusion = Fusion(window, len(site.stations), max_open=2 * CAPACITY)
+        self.lateness = Lateness(window)
+        self.replayed_at = -math.inf  # when a recording's vector was last read
+        self._ages = Ages()
         self._server, self._health = server, health
         self._pace_tokens: deque[bytes] = deque(maxlen=CAPACITY)
         # By connection, how many more vectors count as a replay's: its number may be used again.
@@ -32,13 +38,19 @@ class Intake:
         self.fusion.use(site)
 
     def read(self, until: float) -> None:
+        self._ages.look(time.monotonic())
         while (now := time.monotonic()) < until and (message := self._server.receive()):
             frames, connection = message
+            self._ages.look(now)
             try:
                 self._take(frames, connection, now)
             except MessageError as error:
                 self._health.received += 1
                 self._health.refuse(frames[0], error)
+
+    def review_lateness(self, now: float) -> None:
+        self.lateness.review(now)
+        self.fusion.waits = self.lateness.waits
 
     def let_replays_go_on(self) -> None:
         while self._pace_tokens:
@@ -71,7 +83,11 @@ class Intake:
         self._health.received += 1
         if left := self._replaying.get(connection):
             self._replaying[connection] = left - 1
-        if self.fusion.add(vector, now, connection if left else None):
-            self._health.heard(station.name, vector, connection, now)
-        else:
+            self.replayed_at = now
+        age = 0.0 if left else self._ages.age(station.name, vector.time, now, time.time())
+        if not self.fusion.add(vector, now, connection if left else None, age):
             self._health.duplicates += 1
+            return
+        self._health.heard(station.name, vector, connection, now)
+        if len(self._site.stations) > 1 and vector.time and not (left or age):
+            self.lateness.hear(station.name, vector, now)

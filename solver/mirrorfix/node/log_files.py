@@ -1,102 +1,131 @@
-"""The solver's log: numbered pairs of files, one of vectors and one of fixes, of whole lines."""
+"""The log's journal: numbered pairs of files, one of vectors and one of fixes, of whole lines."""
 
 import contextlib
 import fcntl
 import os
-import re
 from collections.abc import Sequence
 from pathlib import Path
 
 import msgspec
 
 from mirrorfix.errors import MirrorfixError
+from mirrorfix.history import journal
 from mirrorfix.messages import MAX_MESSAGE_BYTES, DelayVector, Fix, encode
 
-KINDS = ("vectors", "fixes")
-# The log rotates when a pair reaches this part of its size, so that is what rotation deletes.
-PAIRS = 16
-
-_FILE_NAME = re.compile(r"(?:vectors|fixes)-([0-9]{6,})\.jsonl")
+# The journal rotates when a pair reaches this part of the log's size, so that is what is deleted.
+PAIRS = 64
 
 
 class LogFiles:
-    """Appends each fix and its vectors, unbuffered, and keeps about `max_bytes` of the newest."""
+    """Appends each fix and its vectors, unbuffered, and keeps the folder within `max_bytes`.
+
+    The newest pairs take whatever the database leaves. `number` is that of the newest pair.
+    """
 
     def __init__(self, folder: Path, max_bytes: int) -> None:
         self._folder = folder
         self._max_bytes = max_bytes
-        self._files: list[int] = []
+        self._files: dict[Path, int] = {}
         self._sizes = [0, 0]
         if folder.exists() and not folder.is_dir():
             raise MirrorfixError(f"{folder} is a file; give --log a folder")
-        folder.mkdir(parents=True, exist_ok=True)
-        if not os.access(folder, os.W_OK):
-            raise MirrorfixError(f"{folder} cannot be written to; give --log another folder")
-        self._lock = os.open(folder, os.O_RDONLY)
-        try:
-            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            os.close(self._lock)
-            raise MirrorfixError(f"another solver logs to {folder}; give each its own") from None
-        self._number = max(self._numbers(), default=0)
-        for path in self._pair(self._number):
+        self._lock = _locked(folder)
+        self.number = max(journal.numbers(folder), default=0)
+        for path in journal.pair(folder, self.number):
             _cut_torn_line(path)
 
     def __enter__(self) -> "LogFiles":
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._close_pair()
+        self.close_pair()
         os.close(self._lock)
+
+    @property
+    def is_full(self) -> bool:
+        """Whether the next fix begins a new pair, for which the oldest may be deleted."""
+        return not self._files or sum(self._sizes) >= self._max_bytes // PAIRS
+
+    @property
+    def is_in_place(self) -> bool:
+        """False if another program has deleted, moved or emptied a file that is being written."""
+        files = zip(self._files.items(), self._sizes, strict=False)
+        return all(_is_at(file, path, size) for (path, file), size in files)
 
     def append(self, vectors: Sequence[DelayVector], fix: Fix) -> None:
         """Write all of it, or raise OSError and leave none of it."""
-        if not self._files or sum(self._sizes) >= self._max_bytes // PAIRS:
+        if self.is_full:
             self._rotate()
         marked = (msgspec.structs.replace(vector, fix=fix.seq) for vector in vectors)
         texts = [b"".join(encode(vector) + b"\n" for vector in marked), encode(fix) + b"\n"]
         try:
-            for file, text in zip(self._files, texts, strict=True):
+            for file, text in zip(self._files.values(), texts, strict=True):
                 while text:  # After a short write, the next one raises and says why.
                     text = text[os.write(file, text) :]
         except OSError:
-            for file, size in zip(self._files, self._sizes, strict=True):
+            for file, size in zip(self._files.values(), self._sizes, strict=True):
                 os.ftruncate(file, size)
             raise
         self._sizes = [size + len(text) for size, text in zip(self._sizes, texts, strict=True)]
 
+    def claim_folder(self) -> None:
+        """Make the folder again if it has gone, and keep other solvers out of the new one."""
+        if not _is_at(self._lock, self._folder):
+            try:
+                stale, self._lock = self._lock, _locked(self._folder)
+            except MirrorfixError as error:
+                raise OSError(str(error)) from None
+            os.close(stale)
+
+    def close_pair(self) -> None:
+        while self._files:
+            os.close(self._files.popitem()[1])
+
     def _rotate(self) -> None:
-        self._close_pair()
-        self._folder.mkdir(parents=True, exist_ok=True)
+        self.close_pair()
+        self.claim_folder()
         self._delete_oldest()
         try:
-            for path in self._pair(self._number + 1):
-                self._files.append(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o666))
+            for path in journal.pair(self._folder, self.number + 1):
+                self._files[path] = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o666)
         except OSError:
-            self._close_pair()
+            self.close_pair()
             raise
-        self._number += 1
-        self._sizes = [0, 0]
+        self.number += 1
+        self._sizes = [os.fstat(file).st_size for file in self._files.values()]
 
     def _delete_oldest(self) -> None:
         room = self._max_bytes - self._max_bytes // PAIRS
-        for number in sorted(self._numbers(), reverse=True):
-            paths = [path for path in self._pair(number) if path.exists()]
-            room -= sum(path.stat().st_size for path in paths)
+        # While a database is shrunk to a lowered size, the journal must still keep what is unread.
+        room = max(room - journal.size_of(journal.database_files(self._folder)), room // PAIRS)
+        for number in reversed(journal.numbers(self._folder)):
+            paths = journal.pair(self._folder, number)
+            room -= journal.size_of(paths)
             if room < 0:
                 for path in paths:
-                    path.unlink()
+                    path.unlink(missing_ok=True)
 
-    def _close_pair(self) -> None:
-        while self._files:
-            os.close(self._files.pop())
 
-    def _numbers(self) -> set[int]:
-        matches = (_FILE_NAME.fullmatch(path.name) for path in self._folder.iterdir())
-        return {int(match[1]) for match in matches if match}
+def _locked(folder: Path) -> int:
+    """A descriptor of the folder, which no other solver can lock while it is open."""
+    folder.mkdir(parents=True, exist_ok=True)
+    if not os.access(folder, os.W_OK):
+        raise MirrorfixError(f"{folder} cannot be written to; give --log another folder")
+    lock = os.open(folder, os.O_RDONLY)
+    try:
+        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        os.close(lock)
+        raise MirrorfixError(f"another solver logs to {folder}; give each its own") from None
+    return lock
 
-    def _pair(self, number: int) -> list[Path]:
-        return [self._folder / f"{kind}-{number:06d}.jsonl" for kind in KINDS]
+
+def _is_at(descriptor: int, path: Path, size: int | None = None) -> bool:
+    try:
+        found = path.stat()
+    except OSError:
+        return False
+    return os.path.samestat(found, os.fstat(descriptor)) and size in (None, found.st_size)
 
 
 def _cut_torn_line(path: Path) -> None:

@@ -1,17 +1,18 @@
 """The node's one loop: read, fuse, queue, synchronise, solve, log, publish."""
 
+import math
 import time
 
 import msgspec
 
-from mirrorfix.clocks.fusion import Group
+from mirrorfix.clocks.fusion import REPLAY_PATIENCE, Group
 from mirrorfix.messages import Fix, encode
 from mirrorfix.net.server import Server
 from mirrorfix.net.topics import Evidence, topic
 from mirrorfix.node.backlog import CAPACITY, Backlog
 from mirrorfix.node.health import NODE_NAME, Health
 from mirrorfix.node.intake import Intake
-from mirrorfix.node.log_files import LogFiles
+from mirrorfix.node.log import Log
 from mirrorfix.node.site_watch import SiteWatch
 from mirrorfix.node.solving import Failure, Solving
 from mirrorfix.node.workers import Workers
@@ -25,6 +26,7 @@ _READ_SECONDS = 0.01
 _FULL_SECONDS = 0.005
 # Replays may go on while fewer groups than this wait. A dozen at once then cannot overflow.
 _PACE_LEVEL = CAPACITY // 8
+_TOO_OLD = "the solver has fallen behind; dropping vectors that are too old to be of use"
 
 
 class Node:
@@ -38,17 +40,23 @@ class Node:
         window: float,
         zone_margin: float,
         workers: int = 1,
-        log_files: LogFiles | None = None,
+        max_age_s: float = math.inf,
+        log: Log | None = None,
     ) -> None:
         self.health = Health(station.name for station in sites.site.stations)
         self._server = server
         self._sites = sites
-        self._log_files = log_files
+        self._max_age_s = max_age_s
+        self._log = log
+        if log is not None:
+            log.complain = self.health.complain
         self._intake = Intake(server, self.health, sites.site, window)
         self._fusion = self._intake.fusion
         self._backlog = Backlog()
-        self._workers, self._restarts = workers, 0
-        self._solving = self._start_solving()
+        self._solving: Solving | Workers = sites.prepared.solving
+        if workers > 1:
+            self._solving = Workers(sites.prepared.solving, workers, self.health.complain)
+        self._behind_s = 0.0  # the greatest age of a fix since the last status
         self._zones = ZoneWatch(self._outlines(), zone_margin)
         self._next_chores = self._next_status = 0.0
         self._stopping = False
@@ -84,22 +92,24 @@ class Node:
                 time.sleep(_FULL_SECONDS)
         self._send_status()
 
-    def _start_solving(self) -> Solving | Workers:
-        solving = self._sites.prepared.solving
-        return solving if self._workers == 1 else Workers(solving, self._workers)
-
     @property
     def _queued(self) -> int:
         return len(self._fusion) + len(self._backlog) + len(self._solving)
 
     def _queue(self, group: Group) -> None:
         if dropped := self._backlog.push(group):
-            self.health.dropped += dropped
-            self.health.complain("overload", "vectors come too fast to solve; dropping the oldest")
+            self._drop(dropped, "vectors come too fast to solve; dropping the oldest")
+
+    def _drop(self, vectors: int, why: str) -> None:
+        self.health.dropped += vectors
+        self.health.complain("overload", why)
 
     def _solve(self, until: float) -> None:
         while True:
             for _ in range(self._solving.batch):
+                # Half of the time that a fix may take is left for solving it.
+                if dropped := self._backlog.shed_old(time.monotonic(), self._max_age_s / 2):
+                    self._drop(dropped, _TOO_OLD)
                 if self._backlog and self._solving.has_room:
                     self._submit(self._backlog.pop())
             for finished in self._solving.finished():
@@ -117,7 +127,9 @@ class Node:
             self._solving.submit(group, timings)
 
     def _conclude(self, group: Group, outcome: Fix | Failure) -> None:
-        if isinstance(outcome, Fix):
+        if isinstance(outcome, Fix) and group.age(time.monotonic()) > self._max_age_s:
+            self._drop(len(group.vectors), _TOO_OLD)
+        elif isinstance(outcome, Fix):
             self._publish(msgspec.structs.replace(outcome, seq=self.health.published), group)
         elif outcome.is_refusal:
             name = topic("delays", group.vectors[0].station or "", group.tag)
@@ -127,34 +139,31 @@ class Node:
             self.health.complain("solver", f"solving for {group.tag!r} failed: {outcome.reason}")
 
     def _publish(self, fix: Fix, group: Group) -> None:
-        if self._log_files:  # First, so that a fix that anyone has seen is in the log.
-            try:
-                self._log_files.append(group.vectors, fix)
-            except OSError as error:
-                self.health.counts["log_lost"] += 1
-                self.health.complain("log", f"fixes are not being logged: {error}")
+        events = self._zones.update(fix)
+        # First, so that whatever anyone has seen is in the log.
+        if self._log is not None and not self._log.append(group.vectors, fix, events):
+            self.health.counts["log_lost"] += 1
         if self._server.subscriptions.want(name := topic("evidence", fix.tag)):
             evidence = Evidence(tag=fix.tag, seq=fix.seq, vectors=tuple(group.vectors))
             self._server.send(name, encode(evidence))
         self._server.send(topic("position", fix.tag), encode(fix))
-        self.health.sent(time.monotonic() - group.arrived)
-        for event in self._zones.update(fix):
+        now = time.monotonic()
+        self.health.sent(now - group.arrived)
+        self._behind_s = max(self._behind_s, group.age(now))
+        for event in events:
             self._server.send(topic("zone", fix.tag), encode(event))
 
     def _do_chores(self, now: float) -> None:
         self._next_chores = now + _CHORE_SECONDS
         self._server.wait(0)  # Clients must be let in even while there is no time to wait.
+        self._intake.review_lateness(now)
         prepared = self._sites.prepared
         if self._sites.poll():
             self.health.counts["site_reloads"] += 1
             self._intake.use(self._sites.site)
             self._zones.redraw(self._outlines())
             if self._sites.prepared is not prepared:
-                for finished in self._solving.finished(wait=True):
-                    self._conclude(*finished)
-                self._solving.close()
-                self._restarts += self._solving.restarts
-                self._solving = self._start_solving()
+                self._solving = self._solving.succeeded_by(self._sites.prepared.solving)
         if now >= self._next_status:
             # On a fixed beat, unless a whole beat was missed.
             late = now - self._next_status > STATUS_SECONDS
@@ -164,14 +173,26 @@ class Node:
     def _send_status(self) -> None:
         counts = {
             "tags": self._solving.tags,
-            "worker_restarts": self._restarts + self._solving.restarts,
+            "worker_restarts": self._solving.restarts,
             "subscriber_stalls": self._server.subscriber_stalls,
             "clients_refused": self._server.clients_refused,
         }
         problems = self._solving.problems | self._sites.prepared.synchroniser.problems
-        if self._sites.problem:
-            problems["site"] = self._sites.problem
-        status = self.health.status(self._queued, counts, problems)
+        for subject, text in (
+            ("site", self._sites.problem),
+            ("late", self._intake.lateness.problem),
+        ):
+            if text:
+                problems[subject] = text
+        now = time.monotonic()
+        status = msgspec.structs.replace(
+            self.health.status(self._queued, counts, problems),
+            behind_s=round(max(self._behind_s, self._backlog.age(now)), 3),
+            replaying=now - self._intake.replayed_at < REPLAY_PATIENCE,
+        )
+        self._behind_s = 0.0
+        if self._log is not None:
+            self._log.note(status)
         self._server.send(topic("status", NODE_NAME), encode(status))
 
     def _outlines(self) -> Outlines:

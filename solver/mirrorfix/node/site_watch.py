@@ -2,17 +2,22 @@
 
 import logging
 import threading
+import time
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from mirrorfix.clocks.synchroniser import Synchroniser
 from mirrorfix.errors import MirrorfixError
+from mirrorfix.node import handover
 from mirrorfix.node.file_watch import FileWatch
 from mirrorfix.node.solving import Solving
 from mirrorfix.site import Site
 from mirrorfix.solver import Solver
 
 log = logging.getLogger(__name__)
+
+# An edit that is not ready after this many seconds is reported. The old site serves meanwhile.
+_PREPARING_SECONDS = 60.0
 
 
 class Prepared(NamedTuple):
@@ -35,17 +40,25 @@ class SiteWatch:
         self.site = Site.load(path)
         self.prepared = self._ready(self.site)
         self._thread: threading.Thread | None = None
+        self._began = 0.0
         self._next: tuple[Site, Prepared] | None = None
 
     def poll(self) -> bool:
         """Look at the file. Returns True if `site` has changed; `prepared` may have too."""
         if self._thread and self._thread.is_alive():
+            if time.monotonic() - self._began > _PREPARING_SECONDS:
+                self.problem = f"keeping the old site: {self._path} is still being read or prepared"
             return False
         if self._next:
+            old, self.problem = self.prepared, None
             (self.site, self.prepared), self._next = self._next, None
+            if self.prepared is not old:
+                with handover.or_afresh("the clocks"):
+                    self.prepared.synchroniser.inherit(old.synchroniser)
             log.info("%s has changed, and is now in use", self._path)
             return True
         if self._file.has_changed():
+            self._began = time.monotonic()
             self._thread = threading.Thread(target=self._prepare, name="site", daemon=True)
             self._thread.start()
         return False

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from mirrorfix.clocks.fusion import Group
 from mirrorfix.errors import MessageError
 from mirrorfix.messages import DelayVector, Fix
+from mirrorfix.node import handover
 from mirrorfix.solver import Solver
 from mirrorfix.timing import Timing
 from mirrorfix.tracking import Tracker
@@ -38,6 +39,7 @@ class Solving:
         if self._tracker is not None:
             self._tracker.warm_up()
             _ = self._tracker.problems  # What it takes to ask is built before any worker forks.
+        self._shared = [solver, *vars(solver).values()]
         self._finished: deque[tuple[Group, Fix | Failure]] = deque()
 
     def __len__(self) -> int:
@@ -65,9 +67,28 @@ class Solving:
     def submit(self, group: Group, timings: Sequence[Timing]) -> None:
         self._finished.append((group, self.solve(group.vectors, timings)))
 
-    def finished(self, wait: bool = False) -> Iterator[tuple[Group, Fix | Failure]]:
+    def finished(self) -> Iterator[tuple[Group, Fix | Failure]]:
         while self._finished:
             yield self._finished.popleft()
+
+    def succeeded_by(self, solving: "Solving") -> "Solving":
+        """What serves from now on, given the `solving` of an edited site."""
+        solving.inherit(self)
+        solving._finished = self._finished
+        return solving
+
+    def inherit(self, old: "Solving", packed_tracks: bytes | None = None) -> None:
+        """Take over the tracks of `old`, or those that a forked copy of it has packed."""
+        if self._tracker is not None and old._tracker is not None:
+            with handover.or_afresh("the tracks"):
+                self._tracker.inherit(
+                    handover.unpack(packed_tracks, old._shared) if packed_tracks else old._tracker
+                )
+
+    def packed_tracks(self) -> bytes:
+        with handover.or_afresh("the tracks"):
+            return handover.pack(self._tracker, self._shared)
+        return b""
 
     def close(self) -> None:
         pass

@@ -8,6 +8,7 @@ import contextlib
 import os
 import signal
 import socket
+import threading
 from collections.abc import Sequence
 from typing import Any, NamedTuple, NoReturn
 
@@ -19,6 +20,8 @@ from mirrorfix.timing import Timing
 
 _HEADER_BYTES = 4
 _READ_BYTES = 1 << 18
+# A killed process ends within milliseconds, unless it is stuck in the kernel.
+_REAPING_SECONDS = 0.2
 
 
 class Answer(NamedTuple):
@@ -27,14 +30,16 @@ class Answer(NamedTuple):
     problems: dict[str, str]
 
 
-_QUESTIONS = msgpack.Decoder(tuple[list[DelayVector], list[Timing]])
-_ANSWERS = msgpack.Decoder(Answer)
+# The last question is None, and its answer is the worker's tracks.
+_QUESTIONS = msgpack.Decoder(tuple[list[DelayVector], list[Timing]] | None)
+_ANSWERS = msgpack.Decoder(Answer | bytes)
 
 
 class Worker:
     """The node's end. It never blocks, so a slow worker cannot stop the node from reading."""
 
-    def __init__(self, solving: Solving) -> None:
+    def __init__(self, solving: Solving, predecessor: "Worker | None" = None) -> None:
+        """It takes over the `tracks` of a `predecessor` that has retired."""
         self._socket, other = socket.socketpair()
         with other:
             try:
@@ -43,17 +48,27 @@ class Worker:
                 self._socket.close()
                 raise
             if self._pid == 0:
-                _serve(solving, other)
+                _serve(solving, other, predecessor)
         self._socket.setblocking(False)
         self._unsent, self._unread = bytearray(), bytearray()
+        self.solving = solving
         self.is_alive = True
+        self.is_retiring = False
+        self.tracks: bytes | None = None
 
     def fileno(self) -> int:
         return self._socket.fileno()
 
     def ask(self, vectors: Sequence[DelayVector], timings: Sequence[Timing]) -> None:
-        """It goes out with the next call for `answers`."""
-        self._unsent += _framed((vectors, timings))
+        """It goes out with the next call for `answers`. A worker that is retiring ignores it."""
+        if not self.is_retiring:
+            self._unsent += _framed((vectors, timings))
+
+    def retire(self) -> None:
+        """It answers what it has been asked, and then gives up its `tracks`."""
+        if not self.is_retiring:
+            self._unsent += _framed(None)
+        self.is_retiring = True
 
     def answers(self) -> list[Answer]:
         """Those that have come since the last call, in the order of the questions."""
@@ -66,22 +81,31 @@ class Worker:
             pass
         except ConnectionError:
             self.is_alive = False
-        return _unframed(self._unread, _ANSWERS)
+        answers = _unframed(self._unread, _ANSWERS)
+        if answers and isinstance(answers[-1], bytes):
+            self.tracks = answers.pop()
+        return answers
 
     def close(self) -> None:
         self._socket.close()
         # Where SIGCHLD is ignored, a dead child has already gone.
-        with contextlib.suppress(ProcessLookupError, ChildProcessError):
+        with contextlib.suppress(ProcessLookupError):
             os.kill(self._pid, signal.SIGKILL)
-            os.waitpid(self._pid, 0)
+        reaper = threading.Thread(target=self._reap, name="reaper", daemon=True)
+        reaper.start()
+        reaper.join(_REAPING_SECONDS)
 
     def flush(self) -> None:
         if self._unsent:
             with contextlib.suppress(BlockingIOError, ConnectionError):
                 del self._unsent[: self._socket.send(self._unsent)]
 
+    def _reap(self) -> None:
+        with contextlib.suppress(ChildProcessError):
+            os.waitpid(self._pid, 0)
 
-def _serve(solving: Solving, connection: socket.socket) -> NoReturn:
+
+def _serve(solving: Solving, connection: socket.socket, predecessor: Worker | None) -> NoReturn:
     try:
         # Ctrl-C goes to the whole process group, and it is for the node to act on.
         signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -89,12 +113,17 @@ def _serve(solving: Solving, connection: socket.socket) -> NoReturn:
         # The node's ports, its clients and the lock on its log must not outlive it here.
         os.closerange(3, connection.fileno())
         os.closerange(connection.fileno() + 1, os.sysconf("SC_OPEN_MAX"))
+        if predecessor and predecessor.tracks:
+            solving.inherit(predecessor.solving, predecessor.tracks)
         unread = bytearray()
         while chunk := connection.recv(_READ_BYTES):
             unread += chunk
             for question in _unframed(unread, _QUESTIONS):
-                outcome = solving.solve(*question)
-                connection.sendall(_framed(Answer(outcome, solving.tags, solving.problems)))
+                if question is None:
+                    connection.sendall(_framed(solving.packed_tracks()))
+                else:
+                    outcome = solving.solve(*question)
+                    connection.sendall(_framed(Answer(outcome, solving.tags, solving.problems)))
     finally:
         os._exit(0)  # The node's own cleaning up is not for a copy of it to do.
 

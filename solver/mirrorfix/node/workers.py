@@ -1,9 +1,8 @@
 """Shares the tags out among solving processes, and puts their fixes back in order."""
 
-import logging
-import select
+import time
 from collections import OrderedDict, deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from mirrorfix.clocks.fusion import Group
@@ -12,19 +11,26 @@ from mirrorfix.node.solving import Failure, Solving
 from mirrorfix.node.worker import Worker
 from mirrorfix.timing import Timing
 
-log = logging.getLogger(__name__)
-
 # Groups out at once, for each worker: enough that the others work on while one searches a site.
 _OUT_PER_WORKER = 32
 _MAX_TAGS = 20_000
 _LOAD_MEMORY = 0.999  # from one group to the next
-_WAIT_SECONDS = 0.1
+# No more groups go out while one has been out for this many seconds, so that they wait in the
+# backlog, where they can be shed.
+_SLOW_SECONDS = 1.0
+# A worker that owes an answer and gives none for this many seconds is replaced. That is some thirty
+# times a search of the largest plan in `benchmarks.solver_speed`. In case a worker is only slow,
+# the time doubles with each of the last five replacements that lies within the second number.
+HUNG_SECONDS, _HANG_MEMORY_SECONDS = 3.0, 600.0
+# The node looks at its workers far more often than this. In a longer gap it stood still itself.
+_LOOK_SECONDS = 0.5
 
 
 @dataclass
 class _Job:
     group: Group
     timings: Sequence[Timing]
+    submitted: float = field(default_factory=time.monotonic)
     outcome: Fix | Failure | None = None
 
 
@@ -32,6 +38,7 @@ class _Job:
 class _Shard:
     worker: Worker | None = None
     jobs: deque[_Job] = field(default_factory=deque)  # that have no outcome yet
+    unanswered_s: float = 0.0
     load: float = 0.0
     tags: int = 0
     problems: dict[str, str] = field(default_factory=dict)
@@ -42,10 +49,12 @@ class Workers:
 
     batch = 8
 
-    def __init__(self, solving: Solving, count: int) -> None:
+    def __init__(self, solving: Solving, count: int, complain: Callable[[str, str], None]) -> None:
         """Each worker gets a copy of `solving`, which is itself never used."""
         self.restarts = 0
-        self._solving = solving
+        self._solving, self._complain = solving, complain
+        self._hangs: deque[float] = deque(maxlen=5)
+        self._looked = time.monotonic()
         self._shards = [_Shard() for _ in range(count)]
         self._homes: OrderedDict[str, _Shard] = OrderedDict()
         self._line: deque[_Job] = deque()
@@ -57,6 +66,8 @@ class Workers:
 
     @property
     def has_room(self) -> bool:
+        if self._line and time.monotonic() - self._line[0].submitted > _SLOW_SECONDS:
+            return False
         return len(self._line) < _OUT_PER_WORKER * len(self._shards)
 
     @property
@@ -81,19 +92,22 @@ class Workers:
         else:
             self._start(shard)
 
-    def finished(self, wait: bool = False) -> Iterator[tuple[Group, Fix | Failure]]:
-        """The leading groups that are solved. With `wait`, all that were submitted."""
-        while True:
-            for shard in self._shards:
-                self._collect(shard)
-            while self._line and (outcome := self._line[0].outcome) is not None:
-                yield self._line.popleft().group, outcome
-            if not (wait and self._line):
-                return
-            poll = select.poll()
-            for descriptor in self.descriptors:
-                poll.register(descriptor, select.POLLIN)
-            poll.poll(1000 * _WAIT_SECONDS)
+    def finished(self) -> Iterator[tuple[Group, Fix | Failure]]:
+        """The leading groups that are solved."""
+        now = time.monotonic()
+        elapsed_s, self._looked = min(now - self._looked, _LOOK_SECONDS), now
+        for shard in self._shards:
+            self._collect(shard, elapsed_s)
+        while self._line and (outcome := self._line[0].outcome) is not None:
+            yield self._line.popleft().group, outcome
+
+    def succeeded_by(self, solving: Solving) -> "Workers":
+        """Each worker finishes its groups, and hands its tracks to one that has the edited site."""
+        self._solving = solving
+        for shard in self._shards:
+            if shard.worker:
+                shard.worker.retire()
+        return self
 
     def close(self) -> None:
         for shard in self._shards:
@@ -112,24 +126,41 @@ class Workers:
             shard.load = _LOAD_MEMORY * shard.load + (shard is home)
         return home
 
-    def _collect(self, shard: _Shard) -> None:
-        if shard.worker is None:
+    def _collect(self, shard: _Shard, elapsed_s: float) -> None:
+        if (worker := shard.worker) is None:
             return
-        for answer in shard.worker.answers():
+        answers = worker.answers()
+        for answer in answers:
             shard.jobs.popleft().outcome, shard.tags, shard.problems = answer
-        if not shard.worker.is_alive:
-            log.warning("a worker died; its tags' tracks start afresh in a new one")
-            shard.worker.close()
-            shard.worker, shard.tags, shard.problems = None, 0, {}
-            self.restarts += 1
-            if shard.jobs:  # This one may be what killed it, so it is not tried again.
-                shard.jobs.popleft().outcome = Failure("its worker died")
-            self._start(shard)
+        is_owing = bool(shard.jobs or worker.is_retiring) and not answers
+        shard.unanswered_s = shard.unanswered_s + elapsed_s if is_owing else 0.0
+        if worker.tracks is not None:
+            worker.close()
+            self._start(shard, predecessor=worker)
+        elif not worker.is_alive:
+            self._replace(shard, worker, "died")
+        elif shard.unanswered_s > HUNG_SECONDS and shard.unanswered_s > self._patience_s():
+            self._hangs.append(self._looked)
+            self._replace(shard, worker, f"hung for {shard.unanswered_s:.0f} s")
 
-    def _start(self, shard: _Shard) -> None:
+    def _patience_s(self) -> float:
+        recent = sum(self._looked - at < _HANG_MEMORY_SECONDS for at in self._hangs)
+        return HUNG_SECONDS * 2.0**recent
+
+    def _replace(self, shard: _Shard, worker: Worker, fate: str) -> None:
+        self._complain("worker", f"a worker {fate}; its tags' tracks start afresh in a new one")
+        worker.close()
+        shard.tags, shard.problems = 0, {}
+        self.restarts += 1
+        if shard.jobs:  # This one may be the cause, so it is not tried again.
+            shard.jobs.popleft().outcome = Failure(f"its worker {fate}")
+        self._start(shard)
+
+    def _start(self, shard: _Shard, predecessor: Worker | None = None) -> None:
         """If no process can be had, as when memory is short, the next group tries again."""
+        shard.worker, shard.unanswered_s = None, 0.0
         try:
-            shard.worker = Worker(self._solving)
+            shard.worker = Worker(self._solving, predecessor)
         except OSError as error:
             while shard.jobs:
                 shard.jobs.popleft().outcome = Failure(f"no worker could be started: {error}")

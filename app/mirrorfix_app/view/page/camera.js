@@ -12,7 +12,9 @@ export class Camera {
   #bounds = [0, 0, 1, 1];
   #moved = false; // Until the user moves it, the camera keeps the whole plan in view.
 
-  constructor(onChange) {
+  /** `onSteer` is called when the user chooses where to look. */
+  constructor(onChange, onSteer = () => {}) {
+    this.onSteer = onSteer;
     this.onChange = onChange;
   }
 
@@ -39,10 +41,15 @@ export class Camera {
   resize(width, height) {
     Object.assign(this, { width, height });
     if (this.#moved) this.onChange();
-    else this.fit();
+    else this.#showAll();
   }
 
   fit() {
+    this.onSteer();
+    this.#showAll();
+  }
+
+  #showAll() {
     const [left, bottom, right, top] = this.#bounds;
     this.centre = [(left + right) / 2, (bottom + top) / 2];
     this.scale = this.#fittingScale();
@@ -51,6 +58,18 @@ export class Camera {
   }
 
   pan(dx, dy) {
+    this.onSteer();
+    this.#shift(dx, dy);
+  }
+
+  /** Put a point of the plan in the middle, unless it is within `slackPx` of there on both axes. */
+  centreOn(point, slackPx = [0.5, 0.5]) {
+    const [x, y] = this.toScreen(point);
+    const step = [this.width / 2 - x, this.height / 2 - y];
+    if (step.some((pixels, axis) => Math.abs(pixels) > slackPx[axis])) this.#shift(...step);
+  }
+
+  #shift(dx, dy) {
     this.centre = [this.centre[0] - dx / this.scale, this.centre[1] + dy / this.scale];
     this.#moved = true;
     this.onChange();
@@ -62,7 +81,7 @@ export class Camera {
     const least = MIN_ZOOM * this.#fittingScale();
     this.scale = Math.min(MAX_PX_PER_M, Math.max(least, this.scale * factor));
     const [x, y] = this.toScreen(anchor);
-    this.pan(about[0] - x, about[1] - y);
+    this.#shift(about[0] - x, about[1] - y);
   }
 
   #fittingScale() {

@@ -1,6 +1,6 @@
 // The selected tag's figures, and the table of its paths.
 
-import { byId, html, say } from "./dom.js";
+import { byId, elided, html, say } from "./dom.js";
 import {
   allPaths, coordinates, distance, duration, NOTHING, pathName, pathTint, percent, signed, STATUS,
 } from "./format.js";
@@ -13,21 +13,28 @@ function sight(stations) {
   return `The plan has it in sight of ${stations.length > 1 ? "every" : "the"} station.`;
 }
 
+function ranging(ranges) {
+  if (!ranges.length) return "";
+  const measured = ranges.length > 1 ? `Ranges from ${ranges.length} stations` : "A range from one station";
+  return `${measured}, and no echoes.\nA range reads long where the way is blocked.`;
+}
+
 function note(tag, explanation, now) {
-  if (tag.isStale(now)) return `Last heard ${duration(now - tag.heard)} ago.`;
+  if (tag.isStale(now)) return `Last measured ${duration(now - tag.heard)} ago.`;
   if (tag.fix.reason) return tag.fix.reason;
+  if (tag.thinnedS) return `Of this time, the log has kept a fix every ${tag.thinnedS} s.`;
   const paths = explanation?.stations.flatMap((station) => station.paths) ?? [];
-  if (!paths.length) return "";
+  if (!paths.length) return ranging(explanation?.ranges ?? []);
   const heard = paths.filter((path) => path.pulse !== null).length;
   return `${sight(explanation.stations)}\n${heard} of the plan's ${paths.length} paths match a pulse.`;
 }
 
 export function showDetail({ selected: tag, explanation }, now) {
-  byId("detail").hidden = byId("pulses").hidden = !tag;
+  byId("detail").hidden = !tag;
   if (!tag) return;
   const { status, position, probability, velocity } = tag.fix;
   byId("detail-status").className = `pill ${tag.isStale(now) ? "" : status}`;
-  say(byId("detail-name"), tag.name);
+  if (byId("detail-name").textContent !== tag.name) byId("detail-name").replaceChildren(elided(tag.name));
   say(byId("detail-status"), tag.isStale(now) ? "stale" : STATUS[status]);
   say(byId("detail-position"), position ? coordinates(position) : NOTHING);
   say(byId("detail-error"), tag.ellipse ? distance(tag.ellipse.major) : NOTHING);
@@ -37,15 +44,18 @@ export function showDetail({ selected: tag, explanation }, now) {
 }
 
 export function showPaths({ explanation, pointedPath }) {
-  const stations = explanation?.stations ?? [];
-  const row = (station, path) => {
-    const name = (stations.length > 1 ? `${station.name}: ` : "") + pathName(path);
-    const tint = pathTint(path) + (path.id === pointedPath ? " pointed" : "");
-    const absent = path.walls ? "unmatched" : NOTHING;
-    const residual = path.pulse === null ? absent : `${signed(path.residual)} ${explanation.unit}`;
-    const cells = [name, `${path.length.toFixed(2)} m`, residual].map((text) => html("td", {}, text));
-    return html("tr", { class: tint, title: name, "data-path": path.id }, ...cells);
+  const { stations = [], ranges = [], unit } = explanation ?? {};
+  const row = ({ id, length }, name, tint, residual) => {
+    const cells = [elided(name), `${length.toFixed(2)} m`, residual].map((text) => html("td", {}, text));
+    return html("tr", { class: tint + (id === pointedPath ? " pointed" : ""), "data-path": id }, ...cells);
   };
-  const rows = stations.flatMap((station) => allPaths(station).map((path) => row(station, path)));
-  byId("paths").replaceChildren(...rows);
+  const pathRow = (station, path) => {
+    const name = (stations.length > 1 ? `${station.name}: ` : "") + pathName(path);
+    const absent = path.walls ? "unmatched" : NOTHING;
+    return row(path, name, pathTint(path), path.pulse === null ? absent : `${signed(path.residual)} ${unit}`);
+  };
+  const rangeRow = (range) =>
+    row(range, `range to ${range.station}`, "range", range.residual === null ? NOTHING : `${signed(range.residual)} m`);
+  const paths = stations.flatMap((station) => allPaths(station).map((path) => pathRow(station, path)));
+  byId("paths").replaceChildren(...ranges.map(rangeRow), ...paths);
 }

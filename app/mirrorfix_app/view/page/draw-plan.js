@@ -1,5 +1,6 @@
 // The part of the map that stands still: floor, grid, zones, furniture, walls and the scale bar.
 
+import { drawHeat, drawHeatKey } from "./draw-heat.js";
 import { distance, roundStep } from "./format.js";
 
 const GRID_PX = 45;
@@ -10,7 +11,7 @@ const WALL_BY_MATERIAL = {
   absorber: { colour: "muted", width: 3, dash: [0.1, 6] },
 };
 
-export function drawPlan(layer, site) {
+export function drawPlan(layer, site, heat = null) {
   const floor = layer.polygon(site.room);
   const step = roundStep(GRID_PX / layer.camera.scale);
   layer.clear();
@@ -18,6 +19,7 @@ export function drawPlan(layer, site) {
   layer.context.save();
   layer.context.clip(floor);
   drawGrid(layer, step);
+  if (heat) drawHeat(layer, heat);
   layer.context.restore();
   for (const zone of site.zones) drawZone(layer, zone);
   for (const piece of site.furniture) drawFurniture(layer, piece);
@@ -25,6 +27,7 @@ export function drawPlan(layer, site) {
   for (const wall of site.walls) drawWall(layer, wall);
   drawScaleBar(layer, step);
   if (site.furniture.length) drawFurnitureKey(layer);
+  if (heat) drawHeatKey(layer, heat);
 }
 
 function drawGrid(layer, step) {

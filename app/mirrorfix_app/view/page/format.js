@@ -24,6 +24,28 @@ export function duration(seconds) {
   return seconds < 7200 ? `${Math.floor(seconds / 60)} min` : `${Math.floor(seconds / 3600)} h`;
 }
 
+/** Unix seconds in the browser's time zone, written as `mirrorfix report` writes them. */
+export const dateAndTime = (seconds) => new Date(seconds * 1000).toLocaleString("sv");
+
+const TAIL_LETTERS = 8;
+const MAX_LABEL_LETTERS = 28;
+const lettersOf = (text) => text.match(/.\p{M}*/gsu) ?? []; // Each keeps its accents.
+
+/** A name's last letters, which are never left out, and what comes before them. */
+export function headAndTail(name) {
+  const letters = lettersOf(name);
+  const cut = letters.length > 1.5 * TAIL_LETTERS ? -TAIL_LETTERS : letters.length;
+  return [letters.slice(0, cut).join(""), letters.slice(cut).join("")];
+}
+
+/** A text that is short enough to draw, with its middle left out if need be. */
+export function shortened(text) {
+  const letters = text.length > MAX_LABEL_LETTERS ? lettersOf(text) : [];
+  if (letters.length <= MAX_LABEL_LETTERS) return text;
+  const half = MAX_LABEL_LETTERS / 2;
+  return `${letters.slice(0, half - 1).join("")}…${letters.slice(-half).join("")}`;
+}
+
 /** The least of 1, 2 or 5 times a power of ten that is no less than `least`. */
 export function roundStep(least) {
   const power = 10 ** Math.floor(Math.log10(least));

@@ -1,18 +1,31 @@
 // The header's figures, the alerts over the map, and the list of stations.
 
-import { byId, html, say } from "./dom.js";
+import { byId, elided, html, say, sayAll } from "./dom.js";
 import { amount, clockTint, duration, NOTHING } from "./format.js";
 
-// The solver's problems that put the positions themselves in doubt, by their keys in its status.
-const ALERTS = { clocks: "Clock trouble", room: "Room does not match" };
+// What puts the positions themselves in doubt, by its key among the alerts, the gravest first.
+const ALERTS = {
+  refused: "Access refused",
+  log: "Log unreadable",
+  overload: "Solver behind",
+  old: "Running behind",
+  site: "Site file not in use",
+  clocks: "Clock trouble",
+  room: "Room does not match",
+  late: "Station late",
+};
 
-function verdict(health) {
-  if (!health) return ["bad", "Reconnecting"];
-  if (!health.solver) return ["bad", "No solver"];
-  const quiet = health.stations.filter((station) => station.quiet).length;
+function verdict({ mode, solver, stations, alerts }) {
+  const alert = Object.keys(ALERTS).find((key) => key in alerts);
+  if (mode === "lost") return ["bad", ALERTS[alert] ?? "Reconnecting"];
+  if (mode === "replay") return alert ? ["warning", ALERTS[alert]] : ["", "Replay"];
+  if (!solver) return ["bad", "No solver"];
+  if (alert) return ["warning", ALERTS[alert]];
+  const quiet = stations.filter((station) => station.quiet).length;
   if (quiet) return ["warning", quiet === 1 ? "Station quiet" : `${quiet} stations quiet`];
-  if (health.alerts.length) return ["warning", ALERTS[health.alerts[0].key]];
-  return health.solver.losing ? ["warning", "Losing vectors"] : ["good", "Live"];
+  if (solver.losing) return ["warning", "Losing vectors"];
+  if (solver.has_problems) return ["warning", "Solver has a problem"];
+  return mode === "recording" ? ["", "Recording"] : ["good", "Live"];
 }
 
 function showFigure(id, value, { unit = "", alarming = false } = {}) {
@@ -24,7 +37,7 @@ function stationRow({ name, rate, silent_s, quiet }, known) {
   let [tint, text] = ["good", `${amount(rate)} vectors/s`];
   if (quiet) [tint, text] = ["bad", silent_s === null ? "not heard" : `quiet for ${duration(silent_s)}`];
   if (!known) [tint, text] = ["", NOTHING];
-  const cells = [html("span", { class: "name" }, name), html("span", { class: "value" }, text)];
+  const cells = [html("span", { class: "name" }, elided(name)), html("span", { class: "value" }, text)];
   return html("li", {}, html("div", { class: tint }, ...cells));
 }
 
@@ -39,19 +52,13 @@ function stationRows(stations, site, known) {
   });
 }
 
-// The items stay and only their text changes, so that it can be selected, and is read aloud once.
-function showAlerts(alerts) {
-  for (const key of Object.keys(ALERTS)) {
-    const text = alerts.find((alert) => alert.key === key)?.text;
-    byId(`alert-${key}`).hidden = text === undefined;
-    say(byId(`alert-${key}`), text === undefined ? "" : `${ALERTS[key]}: ${text}`);
-  }
-}
+/** The health of a page that has lost its server, or that the server has refused with this advice. */
+export const lostHealth = (advice) =>
+  ({ mode: "lost", solver: null, stations: [], alerts: advice ? { refused: advice } : {}, problems: [] });
 
-/** `health` is null while the page has no link to its server. */
 export function showHealth(health, site) {
   const [tint, text] = verdict(health);
-  const solver = health?.solver;
+  const { solver, alerts } = health;
   byId("link").className = `pill ${tint}`;
   say(byId("link"), text);
   showFigure("vector-rate", solver?.vector_rate);
@@ -61,6 +68,7 @@ export function showHealth(health, site) {
   showFigure("refused", solver?.refused, { alarming: solver?.refusing });
   const stations = solver ? health.stations : (site?.stations ?? []);
   byId("stations").replaceChildren(...stationRows(stations, site, solver));
-  showAlerts(health?.alerts ?? []);
-  byId("problems").replaceChildren(...(health?.problems ?? []).map((text) => html("li", {}, text)));
+  const raised = Object.keys(ALERTS).filter((key) => key in alerts);
+  sayAll(byId("alerts"), raised.map((key) => `${ALERTS[key]}: ${alerts[key]}`));
+  sayAll(byId("problems"), health.problems);
 }

@@ -1,8 +1,7 @@
 // A canvas that is drawn on in the plan's metres, with sizes in pixels.
 
+import { shortened } from "./format.js";
 import { palette } from "./theme.js";
-
-const MAX_LABEL_LENGTH = 28;
 
 export class Layer {
   constructor(canvas, camera) {
@@ -61,7 +60,7 @@ export class Layer {
   /** Write at a pixel. A halo in the floor's colour keeps the text legible over rays. */
   label(text, [x, y], colour, { align = "center", weight = 500, alpha = 1, angle = 0, halo } = {}) {
     const { context } = this;
-    const shown = text.length > MAX_LABEL_LENGTH ? `${text.slice(0, MAX_LABEL_LENGTH - 1)}…` : text;
+    const shown = shortened(text);
     context.save();
     context.translate(x, y);
     context.rotate(angle);

@@ -2,8 +2,9 @@
 
 import { showDetail, showPaths } from "./detail.js";
 import { byId, say } from "./dom.js";
-import { showHealth } from "./health.js";
+import { lostHealth, showHealth } from "./health.js";
 import { LiveMap } from "./map.js";
+import { Player } from "./player.js";
 import { showPulses } from "./pulses.js";
 import { follow } from "./stream.js";
 import { TagList } from "./tag-list.js";
@@ -21,6 +22,14 @@ const scene = {
   hovered: null,
   explanation: null,
   pointedPath: null,
+  heat: null,
+  player: null, // There is one while the server replays a log.
+  get isReplay() {
+    return this.player !== null;
+  },
+  now() {
+    return this.player?.shownAt ?? clock();
+  },
   get selected() {
     if (this.choice !== undefined) return this.tags.get(this.choice) ?? null;
     if (this.tags.size > 1 + this.site?.references.length) return null;
@@ -44,13 +53,16 @@ function select(name) {
   showExplanation();
   showLists();
   for (const pane of [document.querySelector("aside"), window]) pane.scrollTo(0, 0);
+  if (name === null) map.follow(false);
+  else map.reveal();
+  scene.player?.askHeat();
   explain();
 }
 
 /** Ask why the selected tag is where it is: one question at a time, always about the latest fix. */
 async function explain() {
   const tag = scene.selected;
-  if (asking || !tag || tag.fix === explained) return;
+  if (asking || scene.isReplay || !tag || tag.fix === explained) return;
   asking = true;
   explained = tag.fix;
   const explanation = await fetch(`explanation?${new URLSearchParams({ tag: tag.name })}`)
@@ -63,15 +75,16 @@ async function explain() {
 }
 
 function showExplanation() {
-  showDetail(scene, clock());
+  showDetail(scene, scene.now());
   showPaths(scene);
   showPulses(scene);
   map.redraw();
 }
 
 function showLists() {
-  tagList.show(scene, clock());
-  showDetail(scene, clock());
+  tagList.show(scene, scene.now());
+  showDetail(scene, scene.now());
+  if (!scene.selected) byId("pulses").hidden = true;
 }
 
 function pointAt(id) {
@@ -96,6 +109,10 @@ function onTags(news) {
 }
 
 function onHealth(health) {
+  // A server that replayed has been started again to show the present.
+  if (scene.isReplay && !["replay", "lost"].includes(health.mode)) location.reload();
+  if (health.mode === "replay") scene.player ??= new Player(scene, map);
+  if (scene.player?.trouble) health.alerts.log = scene.player.trouble;
   scene.health = health;
   showHealth(health, scene.site);
   map.redraw();
@@ -113,4 +130,4 @@ addEventListener("resize", () => showPulses(scene));
 history.replaceState(null, "", location.pathname + location.hash); // A cookie has the token now.
 followTheme(byId("theme"), () => map.redrawPlan());
 setInterval(showLists, LIST_PERIOD_MS);
-follow({ site: onSite, tags: onTags, health: onHealth }, () => onHealth(null));
+follow({ site: onSite, tags: onTags, health: onHealth }, (advice) => onHealth(lostHealth(advice)));

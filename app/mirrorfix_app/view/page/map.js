@@ -9,15 +9,19 @@ import { Layer } from "./layer.js";
 import { clock } from "./tags.js";
 
 const REACH_PX = 22; // How near a tap must be to pick a tag.
+const EDGE_PX = 12; // A chosen tag that is nearer the edge than this is brought into view.
+const REVEAL_S = 1; // The panels that open for a chosen tag have resized the map within this time.
 const stillness = matchMedia("(prefers-reduced-motion: reduce)");
 
 export class LiveMap {
-  #camera = new Camera(() => this.redrawPlan());
+  #camera = new Camera(() => this.redrawPlan(), () => this.follow(false));
   #planLayer = new Layer(byId("plan-layer"), this.#camera);
   #tagLayer = new Layer(byId("tag-layer"), this.#camera);
   #planChanged = true;
   #frameRequested = false;
   #drawnAt = 0;
+  #isFollowing = false;
+  #revealUntil = 0;
   #scene;
 
   constructor(scene, onSelect) {
@@ -38,6 +42,21 @@ export class LiveMap {
     byId("zoom-in").addEventListener("click", () => camera.zoom(ZOOM_STEP));
     byId("zoom-out").addEventListener("click", () => camera.zoom(1 / ZOOM_STEP));
     byId("zoom-fit").addEventListener("click", () => camera.fit());
+    byId("follow").addEventListener("click", () => this.follow(!this.#isFollowing));
+  }
+
+  /** Keep the selected tag in the middle, until the user looks elsewhere. */
+  follow(isOn) {
+    this.#isFollowing = isOn;
+    this.#revealUntil = 0;
+    byId("follow").setAttribute("aria-pressed", isOn);
+    this.redraw();
+  }
+
+  /** Bring the selected tag into view, if it is not. */
+  reveal() {
+    this.#revealUntil = clock() + REVEAL_S;
+    this.redraw();
   }
 
   showSite() {
@@ -57,15 +76,24 @@ export class LiveMap {
 
   #drawFrame() {
     const scene = this.#scene;
-    const now = clock();
+    const now = scene.now();
+    if (scene.site) {
+      if (!scene.isReplay) scene.tags.glide(stillness.matches ? Infinity : now - this.#drawnAt);
+      this.#drawnAt = now;
+      if (scene.selected?.dot) this.#aimAt(scene.selected.dot);
+      if (this.#planChanged) drawPlan(this.#planLayer, scene.site, scene.heat);
+      this.#planChanged = false;
+      drawTags(this.#tagLayer, scene, now);
+    }
     this.#frameRequested = false;
-    if (!scene.site) return;
-    if (this.#planChanged) drawPlan(this.#planLayer, scene.site);
-    this.#planChanged = false;
-    scene.tags.glide(stillness.matches ? Infinity : now - this.#drawnAt);
-    this.#drawnAt = now;
-    drawTags(this.#tagLayer, scene, now);
-    if (scene.tags.areLively(now)) this.redraw();
+    if (!scene.isReplay && scene.tags.areLively(now)) this.redraw();
+  }
+
+  #aimAt(dot) {
+    const camera = this.#camera;
+    const inView = [camera.width / 2 - EDGE_PX, camera.height / 2 - EDGE_PX];
+    if (this.#isFollowing) camera.centreOn(dot);
+    else if (clock() < this.#revealUntil) camera.centreOn(dot, inView);
   }
 
   #tagAt([x, y]) {

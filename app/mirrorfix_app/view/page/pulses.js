@@ -1,7 +1,7 @@
 // A chart for each station: measured pulses stand on the axis, and predicted ones hang from it.
 
 import { byId, svg } from "./dom.js";
-import { allPaths, pathName, pathTint, roundStep } from "./format.js";
+import { allPaths, pathName, pathTint, roundStep, shortened } from "./format.js";
 
 const HEIGHT = 168;
 const HEIGHT_OF_SEVERAL = 112;
@@ -12,8 +12,10 @@ const TICK_PX = 70;
 
 let span = 0; // Of the time axis. It is slow to shrink, so that the chart does not jitter.
 
-export function showPulses({ explanation, pointedPath }) {
+export function showPulses({ selected, explanation, pointedPath }) {
   const stations = explanation?.stations ?? [];
+  // Ranges alone have no chart. Between two explanations the panel stays, so the map keeps its size.
+  if (explanation) byId("pulses").hidden = !selected || (!stations.length && explanation.ranges.length > 0);
   const delays = stations.flatMap((station) => station.paths.length ? allPaths(station) : station.pulses);
   const latest = Math.max(1, ...delays.map(({ delay }) => delay));
   if (latest > span || latest < span / 2) span = 1.15 * latest;
@@ -28,6 +30,7 @@ export function showPulses({ explanation, pointedPath }) {
 
 function drawChart(station, size, unit, pointedPath) {
   const { name, pulses } = station;
+  const label = shortened(name);
   const paths = allPaths(station);
   const { width, height, axis, tallest } = size;
   const start = Math.min(0, ...paths.map(({ delay }) => delay));
@@ -58,7 +61,7 @@ function drawChart(station, size, unit, pointedPath) {
     ...drawAxis(x, size, unit),
     svg("g", { class: "measured" }, ...measured),
     svg("g", { class: "predicted" }, ...paths.map((path) => stem(path, 1, path))),
-    caption(pulses.length ? `measured at ${name}` : `no pulses from ${name} yet`, axis - tallest + 6),
+    caption(pulses.length ? `measured at ${label}` : `no pulses from ${label} yet`, axis - tallest + 6),
     caption("predicted", axis + tallest - 2),
   );
 }

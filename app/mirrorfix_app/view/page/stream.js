@@ -2,8 +2,18 @@
 
 const RETRY_MS = 1000;
 const SILENCE_MS = 5000; // The server speaks every second, so a silent stream is a dead one.
+const REFUSALS = [401, 403];
 
-/** Call `handlers[name]` with each event of that name, and `onLost` when the stream breaks. */
+/** The server's advice if it refuses this page. An EventSource does not tell why it failed. */
+async function refusal() {
+  const asked = fetch("icon.svg", { signal: AbortSignal.timeout(SILENCE_MS) });
+  return asked.then((answer) => (REFUSALS.includes(answer.status) ? answer.text() : null)).catch(() => null);
+}
+
+/**
+ * Call `handlers[name]` with each event of that name, and `onLost` when the stream breaks. If the
+ * server refuses the page, `onLost` gets its advice, and the stream rests until the tab is next shown.
+ */
 export function follow(handlers, onLost) {
   let source = null;
   let timer = null;
@@ -13,10 +23,15 @@ export function follow(handlers, onLost) {
     timer = setTimeout(action, delay);
   }
 
-  function lose() {
-    source.close();
+  async function lose() {
+    const lost = source;
+    lost.close();
+    clearTimeout(timer);
     onLost();
-    after(RETRY_MS, open);
+    const advice = await refusal();
+    if (source !== lost) return;
+    if (advice) onLost(advice.trim());
+    else after(RETRY_MS, open);
   }
 
   // A browser allows six connections to a server, so hidden tabs give theirs up.

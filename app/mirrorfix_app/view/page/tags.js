@@ -1,6 +1,6 @@
 // What the page knows of each tag: its last fix, its trail, and where its dot has got to.
 
-export const TRAIL_S = 12;
+const TRAIL_S = 12;
 const STALE_S = 3;
 const FADE_S = 3;
 const FAINTEST = 0.25;
@@ -23,7 +23,8 @@ function ellipseOf([[xx, xy], [, yy]]) {
 
 class Tag {
   fix = null;
-  heard = 0;
+  heard = 0; // When its last fix was measured.
+  thinnedS = 0; // In the thinned part of a log, the time between its fixes.
   place = null; // The last position, which outlives a fix that has none.
   placed = 0;
   dot = null;
@@ -41,7 +42,7 @@ class Tag {
     if (!fix.position) return;
     const point = fix.position.slice(0, 2);
     const near = (other) => other && Math.hypot(point[0] - other[0], point[1] - other[1]) < JUMP_M;
-    if (!near(this.place)) this.dot = [...point];
+    if (!near(this.place) || this.isStale(clock())) this.dot = [...point];
     this.place = point;
     this.placed = time;
     if (fix.status !== "ok") return;
@@ -49,24 +50,47 @@ class Tag {
     while (this.trail[0].time < time - TRAIL_S) this.trail.shift();
   }
 
+  /** Become what the tag was at a moment of a log. */
+  recall({ fix, placed, thinned_s, trail }) {
+    const [time, ...point] = placed ?? [0];
+    Object.assign(this, { fix, trail, heard: fix.time, placed: time, thinnedS: thinned_s });
+    this.ellipse = fix.covariance && ellipseOf(fix.covariance);
+    this.place = this.dot = placed && point;
+  }
+
   isStale(now) {
-    return now - this.heard > STALE_S;
+    return now - this.heard > STALE_S + this.thinnedS;
   }
 
   opacity(now) {
-    return Math.min(1, Math.max(FAINTEST, 1 - (now - this.placed - STALE_S) / FADE_S));
+    const overdue = now - this.placed - STALE_S - this.thinnedS;
+    return Math.min(1, Math.max(FAINTEST, 1 - overdue / FADE_S));
   }
 }
 
 export class Tags extends Map {
+  trailS = TRAIL_S;
+
   /** Take the server's news: changed fixes with their ages, and all names if some have gone. */
   update({ fixes, names }) {
     const now = clock();
-    for (const { fix, age_s } of fixes) {
-      if (!this.has(fix.tag)) this.set(fix.tag, new Tag(fix.tag));
-      this.get(fix.tag).update(fix, now - age_s);
-    }
-    if (!names) return;
+    for (const { fix, age_s } of fixes) this.#named(fix.tag).update(fix, now - age_s);
+    if (names) this.#keep(names);
+  }
+
+  /** Take a moment of a log, in place of all that was known. */
+  recall(tags, trailS) {
+    this.trailS = trailS;
+    for (const tag of tags) this.#named(tag.fix.tag).recall(tag);
+    this.#keep(tags.map(({ fix }) => fix.tag));
+  }
+
+  #named(name) {
+    if (!this.has(name)) this.set(name, new Tag(name));
+    return this.get(name);
+  }
+
+  #keep(names) {
     const kept = new Set(names);
     for (const name of this.keys()) if (!kept.has(name)) this.delete(name);
   }

@@ -4,7 +4,7 @@ const KEY = "mirrorfix-theme";
 const COLOURS = [
   "ground", "floor", "grid", "wall", "glass", "solid", "zone", "ink", "muted", "bad",
   "ok", "ambiguous", "order-0", "order-1", "order-2", "learnt", "unmatched",
-  "clock-0", "clock-1", "clock-2", "reference", "furniture",
+  "clock-0", "clock-1", "clock-2", "reference", "furniture", "range", "heat",
 ];
 const system = matchMedia("(prefers-color-scheme: dark)");
 const systemTheme = () => (system.matches ? "dark" : "light");
