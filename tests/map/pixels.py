@@ -54,6 +54,16 @@ def pixel(page, x, y):
     return box["x"] + room["left"] + x * scale, box["y"] + room["bottom"] - y * scale
 
 
+def colour_at(page, x, y, layer="tag-layer"):
+    """Red, green, blue and opacity, at a place in the room."""
+    read = """([layer, x, y]) => {
+      const canvas = document.getElementById(layer);
+      const top = canvas.getBoundingClientRect().top;
+      return [...canvas.getContext("2d").getImageData(x, y - top, 1, 1).data];
+    }"""
+    return page.evaluate(read, [layer, *pixel(page, x, y)])
+
+
 def unselected(visit, view, **options):
     page = visit(view.url, **options)
     page.keyboard.press("Escape")

@@ -6,7 +6,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from tests.map.pixels import extent, paint, pixel, shows, unselected, walls
+from tests.map.pixels import colour_at, extent, paint, pixel, shows, unselected, walls
 from tests.map.support import until
 
 NS_PER_M = 1e9 / 299_792_458
@@ -27,13 +27,8 @@ def test_the_ellipse_holds_95_percent_and_lies_the_right_way(view, feed, visit):
 
     feed.fix(position=(4, 3), covariance=[[0.3, 0.28], [0.28, 0.3]])
     assert shows(page, "ok", 4 - 1.34, 4 + 1.34, 3 - 1.34, 3 + 1.34)
-    opacity = """([x, y]) => {
-      const canvas = document.getElementById("tag-layer");
-      const top = canvas.getBoundingClientRect().top;
-      return canvas.getContext("2d").getImageData(x, y - top, 1, 1).data[3];
-    }"""
-    assert page.evaluate(opacity, pixel(page, 3, 2)) > 0
-    assert page.evaluate(opacity, pixel(page, 3, 4)) == 0
+    assert colour_at(page, 3, 2)[3] > 0
+    assert colour_at(page, 3, 4)[3] == 0
 
 
 def test_an_ambiguous_tag_shows_its_rivals_and_then_fades(view, feed, visit):

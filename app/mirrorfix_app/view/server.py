@@ -64,7 +64,9 @@ class _Handler(PageHandler):
     def _stream(self) -> None:
         # With a small buffer, a slow browser blocks this thread and then skips to the present.
         self.connection.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, 64 * 1024)
-        self.begin(HTTPStatus.OK, {"Content-Type": "text/event-stream", "Connection": "close"})
+        headers = {"Content-Type": "text/event-stream", "Connection": "close"}
+        # nginx would otherwise hold events back until it has a buffer of them.
+        self.begin(HTTPStatus.OK, headers | {"X-Accel-Buffering": "no"})
         scene, cursor = self.server.scene, Cursor()
         outline, health_due = None, 0.0
         while self.command == "GET" and not self.server.closing.is_set():

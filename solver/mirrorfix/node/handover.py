@@ -19,6 +19,18 @@ def or_afresh(what: str) -> Iterator[None]:
         log.warning("%s start afresh, as they could not be carried over: %r", what, error)
 
 
+def parts_of(whole: object) -> list[object]:
+    """An object, and whatever it holds through the attributes of our own classes."""
+    found: dict[int, object] = {}
+    unseen = [whole]
+    while unseen:
+        if id(part := unseen.pop()) not in found:
+            found[id(part)] = part
+            if type(part).__module__.startswith("mirrorfix."):
+                unseen += getattr(part, "__dict__", {}).values()
+    return list(found.values())
+
+
 def pack(value: object, shared: Sequence[object]) -> bytes:
     """The `shared` objects are older than the fork. Both sides have them, so they go by number."""
     numbers = {id(each): number for number, each in enumerate(shared)}

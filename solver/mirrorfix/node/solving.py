@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from mirrorfix.clocks.fusion import Group
+from mirrorfix.clocks.synchroniser import Synchroniser
 from mirrorfix.errors import MessageError
 from mirrorfix.messages import DelayVector, Fix
 from mirrorfix.node import handover
@@ -39,7 +40,9 @@ class Solving:
         if self._tracker is not None:
             self._tracker.warm_up()
             _ = self._tracker.problems  # What it takes to ask is built before any worker forks.
-        self._shared = [solver, *vars(solver).values()]
+        # A worker changes none of these. Timings come from the node, so its own clocks are idle.
+        idle = [part for part in handover.parts_of(self._tracker) if isinstance(part, Synchroniser)]
+        self._shared = handover.parts_of(solver) + idle
         self._finished: deque[tuple[Group, Fix | Failure]] = deque()
 
     def __len__(self) -> int:
