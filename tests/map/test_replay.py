@@ -83,7 +83,7 @@ def test_heat_maps_show_where_tags_were_and_where_they_were_not_ok(page):
     page.select_option("#heat", "where not ok")
 
     def is_tinted(x, y):
-        return min(colour_at(page, x + 0.08, y + 0.08, "plan-layer")[:3]) < 190
+        return min(colour_at(page, x + 0.08, y + 0.08, "plan-layer")[:3]) < 230
 
     places = [(2, 5), (4, 3), (7, 5.0), (2.5, 1), (5, 2)]
     assert until(lambda: [is_tinted(*at) for at in places] == [True, False, False, False, False])
@@ -116,6 +116,16 @@ def test_a_sampled_heat_map_is_close_to_the_exact_one(site, log, monkeypatch):
     assert [sum(cell[i] for cell in exact["cells"]) for i in (2, 3)] == [1400, 200]
     totals = [sum(cell[i] for cell in sampled["cells"]) for i in (2, 3)]
     assert totals == pytest.approx([1400, 200], rel=0.1)
+
+
+def test_a_thinned_tag_is_shown_as_it_mostly_was_and_the_time_line_is_level(site, tmp_path):
+    doubt = {"status": "ambiguous", "reason": "two places fit"}
+    fixes = [fix(n / 10, seq=n, **doubt if n % 10 == 5 else {}) for n in range(4000)]
+    with served(site, write(tmp_path / "log", fixes, size=150_000)) as url:
+        (tag,) = ask(f"{url}moment?since={NIGHT}&until={NIGHT + 25}")["tags"]
+        line = ask(f"{url}timeline?until={NIGHT + 99.9}")
+    assert (tag["fix"]["status"], tag["fix"]["time"], tag["thinned_s"]) == ("ok", NIGHT + 20, 10)
+    assert (line["fixes"], line["not_ok"]) == ([100] * 10, [10] * 10)
 
 
 def test_the_command_replays_an_older_log_and_its_names_stay_text(site, start, visit, tmp_path):

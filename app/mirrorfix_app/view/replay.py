@@ -71,16 +71,18 @@ def _number(query: Mapping[str, str], key: str, default: float) -> float:
 
 
 def _timeline(past: Snapshot, span: Span) -> dict[str, Any]:
-    points = past.sample(span, _BARS, _BAR_SAMPLE)
-    edges = np.linspace(*span, _BARS + 1)
-    bars = np.minimum(edges.searchsorted(points["time"], "right") - 1, _BARS - 1)
+    count, periods = _BARS, (span.until - span.since) / THIN_SECONDS
+    if past.thinned_until(span) is not None:  # Bars of whole periods of thinning do not ripple.
+        count = max(1, round(periods / max(1, math.ceil(periods / _BARS))))
+    points, edges = past.sample(span, count, _BAR_SAMPLE), np.linspace(*span, count + 1)
+    bars = np.minimum(edges.searchsorted(points["time"], "right") - 1, count - 1)
     episodes = past.episodes(span)
     longest = sorted(episodes, key=lambda each: each.began - each.ended)[:_MOST_EPISODES]
     return {
         "since": span.since,
         "until": span.until,
-        "fixes": np.bincount(bars, points["fixes"], _BARS),
-        "not_ok": np.bincount(bars, points["fixes"] * (points["status"] != 0), _BARS),
+        "fixes": np.bincount(bars, points["fixes"], count),
+        "not_ok": np.bincount(bars, points["fixes"] * (points["status"] != 0), count),
         "episodes": [each._asdict() for each in sorted(longest)],
         "episodes_left_out": len(episodes) - len(longest),
     }
@@ -91,6 +93,8 @@ def _moment(past: Snapshot, trail: Span, whole: Span) -> dict[str, Any]:
     since = max(min(trail.since, trail.until - _RECENT_SECONDS), whole.since)
     points, tags = past.latest_points(Span(since, trail.until), _MOMENT_ROWS), []
     for key, own in by_tag(points):
+        if len(own) > 1 and _is_outnumbered(own[-1], own[-2]):
+            own = own[:-1]
         last = float(own["time"][-1])
         *_, fix = past.fixes(Span(last, math.nextafter(last, math.inf)), [past.names[key]])
         placed = own[~np.isnan(own["x"])][-1:]
@@ -103,6 +107,12 @@ def _moment(past: Snapshot, trail: Span, whole: Span) -> dict[str, Any]:
             }
         )
     return {"tags": tags, "next": past.nearest(Span(trail.until, whole.until))}
+
+
+def _is_outnumbered(point: np.void, before: np.void) -> bool:
+    """Of a period's two thinned fixes, the one that stands for more shows how the tag fared."""
+    is_same_period = point["time"] // THIN_SECONDS == before["time"] // THIN_SECONDS
+    return bool(point["is_thinned"] and is_same_period and point["fixes"] < before["fixes"])
 
 
 def _trail(points: np.ndarray) -> list[dict[str, Any]]:

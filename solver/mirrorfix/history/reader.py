@@ -21,7 +21,8 @@ POINT = np.dtype(
     [
         *[("time", float), ("tag", int), ("status", int), ("reason", int)],
         *[("x", float), ("y", float), ("fixes", float), ("is_thinned", bool)],
-    ]
+    ],
+    align=True,
 )
 _POINT_COLUMNS = "time, tag, status, ifnull(reason, 0), x / 1e3, y / 1e3"
 _TABLE_NAMES = "SELECT name FROM main.sqlite_master WHERE type = 'table'"
@@ -41,7 +42,7 @@ def by_tag(points: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
     """Each tag's key, and its points in their order."""
     order = points["tag"].argsort(kind="stable")
     keys, starts = np.unique(points["tag"][order], return_index=True)
-    return zip(keys.tolist(), np.split(points[order], starts[1:]), strict=False)
+    return zip(keys.tolist(), np.split(points.take(order), starts[1:]), strict=False)
 
 
 class History:

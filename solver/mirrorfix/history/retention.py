@@ -11,9 +11,9 @@ from mirrorfix.history.tables import KEPT, THIN_SECONDS
 # thinned ones, from ten tags at 10 Hz in a 3-D site. Fixes take whatever of the database's share
 # the other tables leave, and the journal takes whatever the database leaves.
 DATABASE_SHARE = 0.89
-_THINNED_SHARE, _ZONE_EVENT_SHARE, _EPISODE_SHARE = 0.21, 0.04, 0.01
+_THINNED_SHARE, _ZONE_EVENT_SHARE, _EPISODE_SHARE = 0.23, 0.04, 0.01
 # The bytes that a row takes on disk. `benchmarks.history` measures the first two in a 3-D site.
-_FIX_BYTES, _THINNED_BYTES, _ZONE_EVENT_BYTES, _EPISODE_BYTES = 70, 40, 50, 200
+_FIX_BYTES, _THINNED_BYTES, _ZONE_EVENT_BYTES, _EPISODE_BYTES = 64, 44, 50, 200
 # One step frees this share of the log, but no more rows than take a few milliseconds.
 _STEP_SHARE, _MOST_STEP_ROWS = 0.01, 2000
 # A fix dated later than this many seconds from now had a wrong clock, and would never be oldest.

@@ -86,7 +86,7 @@ class _Tally:
         for reason, count in zip(reasons.tolist(), counts.tolist(), strict=True):
             summary.reasons[self._names.get(reason, "no reason was given")] += int(count)
         summary.heard_s += float(self.heard.extend(points)[1].sum())
-        placed, seconds = self._placed.extend(points[is_ok], pace=self.heard)
+        placed, seconds = self._placed.extend(points.compress(is_ok), pace=self.heard)
         summary.placed_s += float(seconds.sum())
         for name, zone in self._zones.items():
             is_inside = shapely.intersects_xy(zone, placed["x"], placed["y"])

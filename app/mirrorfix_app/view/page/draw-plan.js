@@ -1,6 +1,6 @@
 // The part of the map that stands still: floor, grid, zones, furniture, walls and the scale bar.
 
-import { drawHeat, drawHeatKey } from "./draw-heat.js";
+import { drawHeat } from "./draw-heat.js";
 import { distance, roundStep } from "./format.js";
 
 const GRID_PX = 45;
@@ -27,7 +27,6 @@ export function drawPlan(layer, site, heat = null) {
   for (const wall of site.walls) drawWall(layer, wall);
   drawScaleBar(layer, step);
   if (site.furniture.length) drawFurnitureKey(layer);
-  if (heat) drawHeatKey(layer, heat);
 }
 
 function drawGrid(layer, step) {

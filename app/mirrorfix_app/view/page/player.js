@@ -1,6 +1,7 @@
 // Plays a log: keeps the playhead, and asks the server what there was to see at it.
 
 import { byId, say } from "./dom.js";
+import { heatKey } from "./draw-heat.js";
 import { dateAndTime } from "./format.js";
 import { clock } from "./tags.js";
 import { showTimeline } from "./timeline.js";
@@ -42,6 +43,8 @@ export class Player {
     const show = (heat) => {
       const kind = byId("heat").value;
       this.#scene.heat = kind && heat ? { ...heat, kind, tag } : null;
+      const { tint = "", text = "" } = this.#scene.heat ? heatKey(this.#scene.heat) : {};
+      Object.assign(byId("heat-key"), { className: tint, textContent: text, hidden: !text });
       this.#map.redrawPlan();
     };
     if (!byId("heat").value || !this.#line) return show(null);
