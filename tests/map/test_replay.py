@@ -83,7 +83,7 @@ def test_heat_maps_show_where_tags_were_and_where_they_were_not_ok(page):
     page.select_option("#heat", "where not ok")
 
     def is_tinted(x, y):
-        return min(colour_at(page, x + 0.08, y + 0.08, "plan-layer")[:3]) < 230
+        return min(colour_at(page, x + 0.08, y + 0.08, "plan-layer")[:3]) < 238
 
     places = [(2, 5), (4, 3), (7, 5.0), (2.5, 1), (5, 2)]
     assert until(lambda: [is_tinted(*at) for at in places] == [True, False, False, False, False])

@@ -159,7 +159,7 @@ class Snapshot:
             points = np.fromiter(self._points(Span(since, until), (), most), POINT)
             if len(points) == most and (read_s := np.ptp(points["time"])):
                 last = self.nearest(Span(since, until), backwards=True)
-                points["fixes"] *= (last - points["time"][0]) / read_s
+                points["fixes"] = points["fixes"] * (last - points["time"][0]) / read_s
             samples.append(points)
         return np.concatenate(samples)
 
