@@ -16,7 +16,7 @@ from mirrorfix.history.retention import Capacity
 from mirrorfix.history.tables import RUNNING
 from mirrorfix.messages import DelayVector, Fix
 from mirrorfix.net.topics import Status, ZoneEvent
-from mirrorfix.node.log_files import LogFiles
+from mirrorfix.node.log_files import PAIRS, LogFiles
 
 log = logging.getLogger(__name__)
 
@@ -143,7 +143,9 @@ class Log(ExitStack):
 
 def capacity_in_words(max_bytes: int, stations: int) -> str:
     capacity, fixes_hz = Capacity.of(max_bytes), _TAGS * _RATE_HZ
-    minutes = capacity.journal_bytes / (stations * _STATION_BYTES) / fixes_hz / 60
+    minutes = (
+        (capacity.journal_bytes - max_bytes / PAIRS) / (stations * _STATION_BYTES) / fixes_hz / 60
+    )
     return (
         f"the log has room for about {_rounded(capacity.fixes / fixes_hz / 3600)} hours of every "
         f"fix, {_rounded(capacity.thinned_tag_seconds / _TAGS / 86_400)} days of thinned fixes "
