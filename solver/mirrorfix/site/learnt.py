@@ -8,6 +8,7 @@ always names the very one that it was written with, whenever its writing is inte
 import hashlib
 import io
 import math
+import tokenize
 import zipfile
 import zlib
 from collections.abc import Sequence
@@ -23,7 +24,9 @@ from mirrorfix.site.description import Station
 
 VERSION = 1
 MOST_BINS = 256
-_MOST_BYTES = 2**30  # unpacked
+# A file is refused if it would take more memory than this. Its arrays are held twice while they are
+# read. A map is then built for one station at a time, with some five doubles for each amplitude.
+_MOST_BYTES, _BYTES_TO_MAP_A_VALUE = 2 * 10**9, 40
 _SAME_PLACE = 0.02  # metres
 _AGAIN = "calibrate again from the drawn site"
 
@@ -98,8 +101,12 @@ def read(path: Path) -> Learnt:
     try:
         with path.open("rb") as file:
             with zipfile.ZipFile(file) as archive:
-                if sum(entry.file_size for entry in archive.infolist()) > _MOST_BYTES:
-                    raise ValueError("too large")
+                if (cost := _cost_in_bytes(archive)) > _MOST_BYTES:
+                    raise SiteError(
+                        f"calibration.echoes: {path} is too large: its map would take "
+                        f"{cost // 10**6:,} MB to build, and the limit is "
+                        f"{_MOST_BYTES // 10**6:,} MB; {_AGAIN}, with a shorter survey"
+                    )
             file.seek(0)
             with np.load(file, allow_pickle=False) as arrays:
                 return _unpack(arrays, path)
@@ -120,11 +127,28 @@ def read(path: Path) -> Learnt:
         RuntimeError,
         zipfile.BadZipFile,
         zlib.error,
+        tokenize.TokenError,  # NumPy lets it out of a garbled header.
         msgspec.DecodeError,
     ):
         raise SiteError(
             f"calibration.echoes: {path} is damaged; copy it again, or {_AGAIN}"
         ) from None
+
+
+def _cost_in_bytes(archive: zipfile.ZipFile) -> int:
+    """By the arrays' headers alone, so that nothing is unpacked."""
+    unpacked = most_values = 0
+    for entry in archive.infolist():
+        if not entry.filename.endswith(".npy"):
+            unpacked += entry.file_size
+            continue
+        with archive.open(entry) as array:
+            if np.lib.format.read_magic(array) != (1, 0):
+                raise ValueError("not an array that we write")
+            shape, _, kind = np.lib.format.read_array_header_1_0(array)
+        values = abs(math.prod(shape))
+        unpacked, most_values = unpacked + values * kind.itemsize, max(most_values, values)
+    return 2 * unpacked + _BYTES_TO_MAP_A_VALUE * most_values
 
 
 def _unpack(arrays: np.lib.npyio.NpzFile, path: Path) -> Learnt:
