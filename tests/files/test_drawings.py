@@ -12,7 +12,7 @@ import shapely
 
 from mirrorfix.plans import open_plan
 from mirrorfix.plans.drafting import draft_site
-from mirrorfix.plans.floor import Floor, open_places
+from mirrorfix.plans.floor import Floor, open_floor, open_places
 from mirrorfix.site import Site, Station
 
 CASES = Path(__file__).parents[1] / "cases"
@@ -108,7 +108,7 @@ def test_the_offered_point_gives_the_floor_and_every_wall_is_a_wall(symbol, thic
     plan = open_plan(tmp_path / "a.dxf", [], None, None)
     [(room, point)] = open_places(plan)
     site = site_at(plan, point)
-    for area in (room, site.floor_area):
+    for area in (room, open_floor(site.floor_area, site.walls)):
         assert area.symmetric_difference(floor).area < 0.1
     echoing = shapely.MultiLineString([(s.start, s.end) for s in site.surfaces if s.gain])
     assert walls.buffer(0.01).covers(echoing)
@@ -219,7 +219,5 @@ def test_what_may_be_a_door_or_a_wall_stays_with_a_warning(points, tmp_path, cap
 def test_a_site_that_is_not_the_listed_room_gets_a_warning(caplog):
     room, nothing = shapely.box(0, 0, 6, 4), shapely.Polygon()
     for listed, warns in [(room.buffer(0.02), False), (room - shapely.box(1, 1, 2, 2), True)]:
-        draft_site(
-            Floor(listed, room, np.empty((0, 2, 2)), nothing, []), [Station("a", (4, 3))], None
-        )
+        draft_site(Floor(listed, room, [], nothing, []), [Station("a", (4, 3))], None)
         assert ("differ around (1.5, 1.5)" in caplog.text) == warns

@@ -152,7 +152,11 @@ def two_rooms(path):
 
 def test_the_floor_goes_through_doors_and_stops_at_windows(imported, tmp_path):
     site = imported(two_rooms(tmp_path / "a.dxf"))
-    assert site.floor_area.area == pytest.approx(20 + 15.6 + 0.09, abs=0.02)
+    assert site.floor_area.area == pytest.approx(9 * 4, abs=0.02)
+    assert [(wall.start, wall.end, wall.thickness) for wall in site.walls] == [
+        ((5.05, 0), (5.05, 1), 0.1),
+        ((5.05, 1.9), (5.05, 4), 0.1),
+    ]
     [window] = [wall for wall in site.surfaces if wall.material == "absorber"]
     assert np.array(sorted([window.start, window.end])) == pytest.approx(
         np.array([(1, 4), (3, 4)]), abs=0.003

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from shapely import Polygon
 
     from mirrorfix.plans.floor import FloorPlan
+    from mirrorfix.site import Site
 
 log = logging.getLogger(__name__)
 
@@ -24,6 +25,15 @@ class Units(str, Enum):
     m = "m"
     inches = "in"
     ft = "ft"
+
+
+class Material(str, Enum):
+    plasterboard = "plasterboard"
+    brick = "brick"
+    concrete = "concrete"
+    glass = "glass"
+    wood = "wood"
+    metal = "metal"
 
 
 def import_plan(
@@ -43,8 +53,19 @@ def import_plan(
         ),
     ] = None,
     room: Annotated[
-        str | None,
-        typer.Option(metavar="X,Y", help="A point in the room. Default: the first station."),
+        list[str] | None,
+        typer.Option(
+            metavar="X,Y", help="A point in the room. Repeat it for several. Default: the stations."
+        ),
+    ] = None,
+    inner_walls: Annotated[
+        Material | None,
+        typer.Option(
+            metavar="MATERIAL",
+            case_sensitive=False,
+            help="What the walls with floor on both sides are made of: "
+            f"{', '.join(each.value for each in Material)}.",
+        ),
     ] = None,
     height: Annotated[
         float | None, typer.Option(metavar="METRES", help="The ceiling's, for a 3-D site.")
@@ -86,12 +107,12 @@ def import_plan(
 
     from mirrorfix.plans import open_plan
     from mirrorfix.plans.drafting import draft_site, typed_point, typed_stations
-    from mirrorfix.plans.floor import open_places
+    from mirrorfix.plans.floor import open_floor, open_places
     from mirrorfix_app.plots.preview import save_rooms, save_site
     from mirrorfix_app.text.fixes import printable
 
     stations = typed_stations(station or [])
-    inside = typed_point("--room", room, (2,)) if room else None
+    inside = [typed_point("--room", each, (2,)) for each in room or []]
     if any(len(each.position) != (2 if height is None else 3) for each in stations):
         raise SiteError("give --station X,Y for a 2-D site, or --station X,Y,Z with --height")
     if close is not None and not 0 <= close <= 20:
@@ -106,8 +127,8 @@ def import_plan(
         if not stations:
             rooms = _describe_rooms(open_places(plan))
             raise SiteError(f"{file}: give --station X,Y, in metres. {rooms}")
-        floor = plan.floor(shapely.Point(inside or stations[0].position[:2]))
-        site = draft_site(floor, stations, height)
+        floor = plan.floor(*shapely.points(inside or [each.position[:2] for each in stations]))
+        site = draft_site(floor, stations, height, inner_walls.value if inner_walls else None)
     except SiteError as error:
         if not preview:
             raise
@@ -120,10 +141,29 @@ def import_plan(
         output.write_text(text, encoding="utf-8")
     else:
         sys.stdout.write(text)
-    summary = f"{site.floor_area.area:.1f} m² of floor, {len(site.surfaces)} walls"
+    area = open_floor(site.floor_area, site.walls).area
+    summary = f"{area:.1f} m² of floor, {len(site.surfaces)} walls"
     if preview:
         save_site(preview, f"{file.name}: {summary}", plan.linework(), site, floor.doubts)
     log.info("%s: %s%s", output or file, summary, f"; check them in {preview}" if preview else "")
+    if site.walls:
+        log.info("%s", _describe_inner_walls(site))
+    elif inner_walls:
+        log.warning("--inner-walls changed nothing, since no wall has floor on both sides")
+
+
+def _describe_inner_walls(site: "Site") -> str:
+    count, material = len(site.walls), site.walls[0].material
+    text = f"Found {count} inner wall{'s' * (count > 1)}"
+    if sizes := sorted(round(100 * wall.thickness) for wall in site.walls if wall.thickness):
+        text += ", " if len(sizes) == count else f", {len(sizes)} of them "
+        text += f"{sizes[0]} to " * (sizes[0] < sizes[-1]) + f"{sizes[-1]} cm thick"
+    if material:
+        return f"{text}, and wrote {material} for each"
+    return (
+        f"{text}. The material decides how well rooms hear one another: if you know it, "
+        "give --inner-walls plasterboard, brick, concrete, glass, wood or metal"
+    )
 
 
 def _check_targets(

@@ -5,13 +5,13 @@ from pathlib import Path
 import numpy as np
 import shapely
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.patches import PathPatch
+from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path as Outline
 
-from mirrorfix.plans.floor import segments_of
+from mirrorfix.plans.floor import footprint, segments_of
 from mirrorfix.site import Site
 from mirrorfix_app.plots.figures import ACCENT, FAINT, INK, literal, new_figure, save_figure
 from mirrorfix_app.plots.plan import HALO, draw_plan
@@ -31,6 +31,9 @@ def save_site(
         Line2D([], [], color=INK, label="wall"),
         Line2D([], [], color=FAINT, linestyle="dashed", label="opening, or unknown"),
     ]
+    if thick := [footprint(wall).exterior.coords for wall in site.walls if wall.thickness]:
+        axes.add_collection(PolyCollection(thick, facecolors=INK, alpha=0.2, zorder=2))
+        key.append(Patch(facecolor=INK, alpha=0.2, label="a wall's thickness"))
     if doubts:
         lines = [each.boundary if each.area else each for each in doubts]
         marks = list(segments_of(np.array(lines, dtype=object)))

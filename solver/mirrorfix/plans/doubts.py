@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import shapely
+from numpy.typing import ArrayLike
 
 from mirrorfix.plans.doors import LEAF, LEAF_THICKNESS, PARALLEL
 from mirrorfix.plans.floor import lengths_of, places_of, segments_of, sides_of
@@ -26,7 +27,9 @@ def likely_furniture(
     islands = [shapely.Polygon(ring) for ring in area.interiors]
     free = [each for each in islands if sides_of(each).min() <= _MAX_WIDTH]
     free = [each for each in free if not openings.covers(each.exterior)]
-    free += list(shapely.linestrings(walls[lengths_of(walls) <= _MAX_WIDTH]))
+    tree = shapely.STRtree(shapely.linestrings(walls))
+    short = np.flatnonzero(lengths_of(walls) <= _MAX_WIDTH)
+    free += [tree.geometries[i] for i in short if not _goes_on(i, [i], walls, tree)]
     found = [*free, *shapely.get_parts(shapely.union_all(list(_steps(area, openings))))]
     if found:
         log.warning(
@@ -38,9 +41,10 @@ def likely_furniture(
     return found
 
 
-def likely_doors(area: shapely.Polygon, walls: np.ndarray, name: Path) -> list[shapely.Geometry]:
+def likely_doors(area: shapely.Geometry, walls: np.ndarray, name: Path) -> list[shapely.Geometry]:
     """What stands out of a drawing's wall as a door would, though it is no symbol that we know."""
-    bumps = [bump for ring in shapely.get_rings(area) for bump in _bumps(segments_of(ring))]
+    rings = shapely.get_rings(shapely.get_parts(area))
+    bumps = [bump for ring in rings for bump in _bumps(segments_of(ring))]
     found = [*_stubs(area, walls), *bumps]
     if found:
         log.warning(
@@ -63,23 +67,27 @@ def _steps(area: shapely.Polygon, openings: shapely.Geometry) -> Iterator[shapel
                 yield shapely.Polygon([before, corner, after, before + after - corner])
 
 
-def _stubs(area: shapely.Polygon, walls: np.ndarray) -> Iterator[shapely.Geometry]:
-    """A short line that hangs on a wall. One that goes on beyond a doorway is a partition."""
+def _stubs(area: shapely.Geometry, walls: np.ndarray) -> Iterator[shapely.Geometry]:
+    """A short line that hangs on a wall."""
     lines = shapely.linestrings(walls)
     tree, lengths = shapely.STRtree(lines), lengths_of(walls)
-    directions = np.diff(walls, axis=1)[:, 0] / lengths[:, None]
     runs = shapely.get_parts(shapely.line_merge(shapely.MultiLineString(list(walls))))
     for run in runs[(LEAF[0] <= shapely.length(runs)) & (shapely.length(runs) <= 3 * LEAF[1])]:
         own = tree.query(run, "covers")
         if not len(own) or lengths[own].max() > LEAF[1]:
             continue
-        longest = own[lengths[own].argmax()]
-        onward = walls[longest] + np.outer([-1, 1], directions[longest]) * _MAX_DOORWAY
-        met = np.setdiff1d(tree.query(shapely.LineString(onward), "dwithin", MAX_BREAK), own)
-        goes_on = (np.abs(directions[met] @ directions[longest]) > 0.99).any()
+        goes_on = _goes_on(own[lengths[own].argmax()], own, walls, tree)
         hangs = len(tree.query(run, "dwithin", MAX_BREAK)) > len(own)
         if not goes_on and (hangs or shapely.dwithin(run, area.boundary, MAX_BREAK)):
             yield run
+
+
+def _goes_on(index: int, own: ArrayLike, walls: np.ndarray, tree: shapely.STRtree) -> bool:
+    """Whether a wall goes on beyond a doorway, in one that is not its `own`, as partitions do."""
+    direction = np.diff(walls[index], axis=0)[0] / lengths_of(walls[[index]])
+    onward = shapely.LineString(walls[index] + np.outer([-1, 1], direction) * _MAX_DOORWAY)
+    met = walls[np.setdiff1d(tree.query(onward, "dwithin", MAX_BREAK), own)]
+    return bool((np.abs(np.diff(met, axis=1)[:, 0] @ direction) > 0.99 * lengths_of(met)).any())
 
 
 def _bumps(edges: np.ndarray) -> Iterator[shapely.LineString]:

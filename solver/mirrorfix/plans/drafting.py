@@ -9,9 +9,17 @@ import shapely
 
 from mirrorfix.errors import SiteError
 from mirrorfix.files import table
-from mirrorfix.plans.floor import Floor, from_a_corner, lengths_of, places_of, segments_of
+from mirrorfix.plans.floor import (
+    Floor,
+    from_a_corner,
+    lengths_of,
+    open_floor,
+    places_of,
+    segments_of,
+)
 from mirrorfix.site import Site, Station
 from mirrorfix.site.checks import ON_WALL
+from mirrorfix.site.description import Wall
 
 log = logging.getLogger(__name__)
 
@@ -40,20 +48,27 @@ def typed_stations(texts: list[str]) -> list[Station]:
     return stations
 
 
-def draft_site(floor: Floor, stations: list[Station], height: float | None) -> Site:
-    """Openings become absorbers: a path that leaves by one does not come back."""
+def draft_site(
+    floor: Floor, stations: list[Station], height: float | None, material: str | None = None
+) -> Site:
+    """Openings become absorbers: a path that leaves by one does not come back.
+
+    `material` is that of the walls that have floor on both sides.
+    """
     area = shapely.set_precision(floor.area, 10**-_DIGITS)
     area = max(shapely.get_parts(area), key=lambda part: part.area)
     obstacles = sorted(area.interiors, key=lambda ring: ring.bounds)
-    ends = [wall for wall in floor.walls.round(_DIGITS).tolist() if wall[0] != wall[1]]
+    walls = [_wall(wall, material) for wall in floor.walls]
+    walls = sorted((w for w in walls if w["from"] != w["to"]), key=lambda w: (w["from"], w["to"]))
+    free = open_floor(area, floor.walls)
     site = Site.from_dict(
         {
             "room": _outline(area.exterior, floor.openings),
             "obstacles": [_outline(ring, floor.openings) for ring in obstacles],
-            "walls": [{"from": start, "to": end} for start, end in sorted(map(sorted, ends))],
+            "walls": walls,
             "height": height,
             "tolerance": floor.tolerance,
-            "stations": [{"name": s.name, "position": _on_floor(s, area)} for s in stations],
+            "stations": [{"name": s.name, "position": _on_floor(s, free)} for s in stations],
         }
     )
     _compare(site, floor)
@@ -72,6 +87,12 @@ def _compare(site: Site, floor: Floor) -> None:
         )
 
 
+def _wall(wall: Wall, material: str | None) -> dict[str, Any]:
+    start, end = sorted(np.round([wall.start, wall.end], _DIGITS).tolist())
+    thickness = round(wall.thickness or 0, _DIGITS) or None
+    return {"from": start, "to": end, "material": material, "thickness": thickness}
+
+
 def _outline(ring: shapely.LinearRing, openings: shapely.Geometry) -> dict[str, Any]:
     """Anticlockwise from the south-west."""
     corners = from_a_corner(np.array(ring.coords)[:: 1 if ring.is_ccw else -1]).round(_DIGITS)
@@ -82,7 +103,7 @@ def _outline(ring: shapely.LinearRing, openings: shapely.Geometry) -> dict[str, 
     return {"corners": edges[:, 0].tolist(), "materials": materials}
 
 
-def _on_floor(station: Station, area: shapely.Polygon) -> tuple[float, ...]:
+def _on_floor(station: Station, area: shapely.Geometry) -> tuple[float, ...]:
     point = shapely.Point(station.position[:2])
     if not ON_WALL / 2 < (distance := area.distance(point)) <= _MAX_MOVE:
         return station.position

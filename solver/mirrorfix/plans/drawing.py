@@ -15,22 +15,25 @@ from mirrorfix.plans import gaps
 from mirrorfix.plans.doors import split_doors
 from mirrorfix.plans.doubts import likely_doors
 from mirrorfix.plans.floor import (
+    MIN_OPENING,
     MIN_ROOM_AREA,
     Floor,
+    as_one,
     from_a_corner,
     lengths_of,
     places_of,
-    room_at,
+    rooms_at,
     segments_of,
+    wall_between,
 )
 from mirrorfix.plans.openings import openings
+from mirrorfix.plans.partitions import find_partitions, meeting
 from mirrorfix.site.checks import MAX_EXTENT
 
 log = logging.getLogger(__name__)
 
 MAX_CROWDING = 500_000
 _MAX_OPENING = 5.2  # m: a garage door
-_MIN_OPENING = 0.3  # m: a narrower gap is a broken line, and echoes like the rest of its wall
 _STRAIGHT = 0.02  # m: a line that strays less is one wall
 _SILL = 0.3  # m: half the depth of the deepest door or window recess
 _ON = 3 * gaps.GRID
@@ -70,13 +73,29 @@ class Drawing:
     def rooms(self) -> list[shapely.Polygon]:
         return self._enclosed[0]
 
-    def floor(self, inside: shapely.Point) -> Floor:
+    def floor(self, *inside: shapely.Point) -> Floor:
         rooms, doors = self._enclosed
-        if (index := room_at(rooms, inside, self.sources[0])) is not None:
-            return self._floor(rooms[index], doors)
+        chosen = rooms_at(rooms, inside, self.sources[0], self._no_room)
+        area = shapely.union_all([rooms[index] for index in chosen])
+        wide = shapely.get_parts(doors)[shapely.length(shapely.get_parts(doors)) >= MIN_OPENING]
+        open_zone = shapely.union_all(shapely.buffer(wide, _ON))
+        shapely.prepare(open_zone)
+        lines, doubts = self._lines_in(area), self._doors_of(area)
+        if self._seeks_doors:
+            doubts += likely_doors(_tidied(area, open_zone), lines, self.sources[0])
+        thick, ground = find_partitions(
+            area, lambda points: ~shapely.contains_xy(open_zone, *points.T), _STRAIGHT, "mitre"
+        )
+        whole = shapely.union(area, ground, grid_size=gaps.GRID)
+        tidy = as_one(_tidied(whole, open_zone), self.sources[0])
+        walls = [wall_between(*wall) for wall in meeting(thick, tidy, _STRAIGHT)]
+        walls += map(wall_between, lines)
+        return Floor(whole, tidy, walls, open_zone.buffer(_STRAIGHT), doubts)
+
+    def _no_room(self, point: shapely.Point) -> str:
         low, high = self._segments.min(axis=(0, 1)), self._segments.max(axis=(0, 1))
-        raise SiteError(
-            f"{self.sources[0]}: no walls enclose ({inside.x:g}, {inside.y:g}); the plan spans "
+        return (
+            f"no walls enclose ({point.x:g}, {point.y:g}); the plan spans "
             f"x {low[0]:.2f} to {high[0]:.2f} and y {low[1]:.2f} to {high[1]:.2f} m. "
             "Give a point in a room, in metres, and check --units and --layer"
         )
@@ -91,12 +110,8 @@ class Drawing:
         areas = _connected(faces, shapely.MultiLineString(list(passable)))
         return [a for a in areas if a.area >= MIN_ROOM_AREA and not _is_thin(a)], doors
 
-    def _floor(self, area: shapely.Polygon, doors: shapely.Geometry) -> Floor:
-        wide = shapely.get_parts(doors)[shapely.length(shapely.get_parts(doors)) >= _MIN_OPENING]
-        open_zone = shapely.union_all(shapely.buffer(wide, _ON))
-        area = shapely.geometry.polygon.orient(area)
-        rings = [_straightened(ring, open_zone) for ring in shapely.get_rings(area)]
-        tidy = shapely.Polygon(rings[0], rings[1:])
+    def _lines_in(self, area: shapely.Geometry) -> np.ndarray:
+        """The walls that are drawn as one line."""
         lines = shapely.linestrings(self._segments)
         middles = self._segments.mean(axis=1).T
         free = lines[shapely.contains_xy(area.buffer(-_ON), *middles)]
@@ -104,13 +119,9 @@ class Drawing:
         walls = segments_of(
             shapely.simplify(runs[shapely.length(runs) > gaps.MAX_BREAK], _STRAIGHT)
         )
-        tidy, walls = tidy if tidy.is_valid else area, walls[lengths_of(walls) > _STRAIGHT]
-        doubts = self._doors_of(area)
-        if self._seeks_doors:
-            doubts += likely_doors(tidy, walls, self.sources[0])
-        return Floor(area, tidy, walls, open_zone.buffer(_STRAIGHT), doubts)
+        return walls[lengths_of(walls) > _STRAIGHT]
 
-    def _doors_of(self, area: shapely.Polygon) -> list[shapely.Geometry]:
+    def _doors_of(self, area: shapely.Geometry) -> list[shapely.Geometry]:
         lines = shapely.linestrings(self._symbols)
         zones = shapely.get_parts(shapely.union_all(shapely.buffer(lines, gaps.MAX_BREAK)))
         tree, near = shapely.STRtree(lines), zones[shapely.dwithin(zones, area, _SILL)]
@@ -142,6 +153,16 @@ def _connected(faces: np.ndarray, doors: shapely.Geometry) -> list[shapely.Polyg
     count, labels = connected_components(meets.T @ meets)
     areas = [shapely.union_all(faces[labels == label]) for label in range(count)]
     return list(shapely.get_parts(areas))
+
+
+def _tidied(area: shapely.Geometry, open_zone: shapely.Geometry) -> shapely.MultiPolygon:
+    parts = []
+    for part in shapely.get_parts(area)[shapely.area(shapely.get_parts(area)) > 0]:
+        part = shapely.geometry.polygon.orient(part)
+        outer, *inner = (_straightened(ring, open_zone) for ring in shapely.get_rings(part))
+        tidy = shapely.Polygon(outer, inner)
+        parts.append(tidy if tidy.is_valid else part)
+    return shapely.MultiPolygon(parts)
 
 
 def _straightened(ring: shapely.LinearRing, open_zone: shapely.Geometry) -> np.ndarray:

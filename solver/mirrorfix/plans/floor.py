@@ -1,6 +1,6 @@
-"""What every kind of plan gives: its rooms, and the floor of the one that is chosen."""
+"""What every kind of plan gives: its rooms, and the floor of those that are chosen."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
@@ -9,20 +9,22 @@ import numpy as np
 import shapely
 
 from mirrorfix.errors import SiteError
-from mirrorfix.site.description import Corner
+from mirrorfix.site.description import Corner, Wall
 
 MIN_ROOM_AREA = 1.0  # m²; anything smaller is a duct, a pillar or the inside of a wall
+MIN_OPENING = 0.3  # m: a narrower gap is a broken line, and echoes like the rest of its wall
 _LATTICE = 17  # places that are tried across a room, each way
+_ON = 1e-3  # m: a point this near a wall is on it
 _NEAR_ROOM = 0.15  # m: a point on a wall may fall this far outside the room as it is drawn
 
 
 @dataclass(frozen=True)
 class Floor:
-    """One room, in metres. A segment is a row of two points."""
+    """The chosen rooms as one area, in metres. It runs on under the walls between them."""
 
-    listed: shapely.Polygon  # the room as the plan offers it, before its walls are straightened
+    listed: shapely.Geometry  # as the plan offers it, before its walls are straightened
     area: shapely.Polygon  # its holes are obstacles
-    walls: np.ndarray  # segments that stand free in it
+    walls: list[Wall]  # that have floor on both sides
     openings: shapely.Geometry  # the stretches of its outline at which there is no wall
     doubts: list[shapely.Geometry]  # what was judged by its shape alone, for the user to check
     tolerance: float | None = None  # how far off its walls may be, where that is known
@@ -34,21 +36,48 @@ class FloorPlan(Protocol):
         """The files that it was read from, the one to name in messages first."""
 
     def linework(self) -> np.ndarray:
-        """Segments that show all of it, for the preview."""
+        """Segments that show all of it, for the preview. A segment is a row of two points."""
 
     def rooms(self) -> list[shapely.Polygon]:
         """Those that a user may choose from."""
 
-    def floor(self, inside: shapely.Point) -> Floor:
-        """That one of the rooms which is around a point."""
+    def floor(self, *inside: shapely.Point) -> Floor:
+        """Of the rooms that are around some points."""
 
 
-def room_at(rooms: Sequence[shapely.Polygon], point: shapely.Point, name: Path) -> int | None:
+def rooms_at(
+    rooms: Sequence[shapely.Polygon],
+    points: Sequence[shapely.Point],
+    name: Path,
+    no_room: Callable[[shapely.Point], str],
+) -> list[int]:
+    """Which rooms the points are in. One on the wall of a room already chosen adds none."""
+    chosen: list[int] = []
+    for point in points:
+        if not any(rooms[index].distance(point) <= _ON for index in chosen):
+            if (index := _room_at(rooms, point, name)) is None:
+                raise SiteError(f"{name}: {no_room(point)}")
+            chosen += [index] * (index not in chosen)
+    return chosen
+
+
+def as_one(area: shapely.Geometry, name: Path) -> shapely.Polygon:
+    """The chosen rooms, once the walls between them are floor too."""
+    parts = [part for part in shapely.get_parts(area) if part.area >= MIN_ROOM_AREA / 2]
+    if len(parts) > 1:
+        raise SiteError(
+            f"{name}: the rooms around {places_of(parts)} share no wall; give --room X,Y for "
+            "each room of the site, also for those between, or import them apart"
+        )
+    return parts[0]
+
+
+def _room_at(rooms: Sequence[shapely.Polygon], point: shapely.Point, name: Path) -> int | None:
     """Which room a point is in, or on the wall of."""
     distances = shapely.distance(np.array(rooms, dtype=object), point)
     if not len(rooms) or distances.min() > _NEAR_ROOM:
         return None
-    if (distances <= distances.min() + 1e-3).sum() > 1:
+    if (distances <= distances.min() + _ON).sum() > 1:
         raise SiteError(
             f"{name}: ({point.x:g}, {point.y:g}) is on the wall between two rooms; "
             "give --room X,Y, a point inside the one you mean"
@@ -83,6 +112,22 @@ def segments_of(geometry: shapely.Geometry | np.ndarray) -> np.ndarray:
     points, line = shapely.get_coordinates(shapely.get_parts(geometry), return_index=True)
     pieces = np.stack([points[:-1], points[1:]], axis=1)[line[:-1] == line[1:]]
     return pieces[lengths_of(pieces) > 0]
+
+
+def wall_between(ends: np.ndarray, thickness: float | None = None) -> Wall:
+    start, end = map(tuple, ends.tolist())
+    return Wall(start, end, thickness=thickness)
+
+
+def footprint(wall: Wall) -> shapely.Polygon:
+    """The ground that a wall stands on. It is empty if the wall has no thickness."""
+    line = shapely.LineString([wall.start, wall.end])
+    return line.buffer((wall.thickness or 0) / 2, cap_style="flat")
+
+
+def open_floor(area: shapely.Geometry, walls: Sequence[Wall]) -> shapely.Geometry:
+    """The area less the ground that the walls stand on."""
+    return area - shapely.union_all([shapely.Polygon(), *map(footprint, walls)])
 
 
 def lengths_of(segments: np.ndarray) -> np.ndarray:

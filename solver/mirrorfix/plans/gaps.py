@@ -50,8 +50,8 @@ def _caps(ends: np.ndarray, directions: np.ndarray) -> np.ndarray:
     one, other = _neighbours(ends, MAX_THICKNESS).T
     caps = np.stack([ends[one], ends[other]], axis=1)
     parallel = (directions[one] * directions[other]).sum(axis=1) > 0.99
-    abreast = np.abs(((ends[other] - ends[one]) * directions[one]).sum(axis=1)) < MAX_BREAK / 2
-    return caps[parallel & abreast]
+    sideways = (ends[other] - ends[one]) * directions[one, ::-1] @ [1, -1]
+    return caps[parallel & (np.abs(sideways) > GRID)]
 
 
 def _without_stubs(segments: np.ndarray) -> np.ndarray:

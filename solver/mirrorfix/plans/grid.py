@@ -1,4 +1,4 @@
-"""Finds a room in an occupancy grid. Until the end, lengths here are in cells."""
+"""Finds a room in an occupancy grid. Lengths are in cells, unless they are said to be metres."""
 
 import math
 from dataclasses import dataclass
@@ -11,15 +11,26 @@ from scipy import ndimage
 
 from mirrorfix.errors import SiteError
 from mirrorfix.plans.doubts import likely_furniture
-from mirrorfix.plans.floor import MIN_ROOM_AREA, Floor, lengths_of, room_at, segments_of, sides_of
-from mirrorfix.plans.lines import centre_line, fit_ring
+from mirrorfix.plans.floor import (
+    MIN_ROOM_AREA,
+    Floor,
+    as_one,
+    rooms_at,
+    segments_of,
+    sides_of,
+    wall_between,
+)
+from mirrorfix.plans.lines import fit_ring
+from mirrorfix.plans.partitions import Partition, find_partitions, meeting
 from mirrorfix.plans.sightings import Sightings
 from mirrorfix.site.checks import MAX_WALLS
 
 MAX_RUNS = 200_000  # of like cells along the rows
 _SPECK = 3  # cells: an island no larger is noise
 _LEG = 0.15  # m: an island no wider is the leg of a table, or of a person
-_THIN = 1.1  # half the thickness of what is taken for a free-standing wall
+_STREAK = 1.1  # half the width of a streak of unknown cells that is taken for floor
+# A wall's face strays from its line by up to this many cells, or by a laser's noise in metres.
+_RAGGED, _LASER_NOISE = 1.4, 0.05
 _TOLERANCE = 0.6  # rounding to cells, and doubt about where in its cell a wall's face lies
 
 
@@ -41,33 +52,31 @@ class Grid:
     def rooms(self) -> list[shapely.Polygon]:
         return self._rooms
 
-    def floor(self, inside: shapely.Point) -> Floor:
-        if (index := room_at(self._rooms, inside, self.sources[0])) is None:
-            raise SiteError(
-                f"{self.sources[0]}: ({inside.x:g}, {inside.y:g}) is not in the map's free space; "
-                "give a point in a room, in metres in the map's frame"
-            )
-        traced = self._regions[index]
-        holes = list(traced.interiors)
-        if len(holes) > MAX_WALLS // 4:
-            raise SiteError(f"{self.sources[0]}: it has {len(holes)} obstacles; clean the map")
-        screens = [centre_line(hole, 2 * _THIN) for hole in holes]
-        solid = [fit_ring(hole) for hole, line in zip(holes, screens, strict=True) if line is None]
-        fitted = fit_ring(traced.exterior).difference(shapely.union_all(solid))
-        depth = self._sightings.depth(traced)
-        area = _largest(_grown(_grown(fitted, _THIN), depth - _THIN)).simplify(0.3)
-        thin = [*_thin_walls(fitted, area), *(line for line in screens if line is not None)]
-        seen = [wall for wall in thin if self._sightings.along(wall).mean() >= 0.5]
+    def floor(self, *inside: shapely.Point) -> Floor:
+        chosen = rooms_at(self._rooms, inside, self.sources[0], _no_room)
+        free = shapely.union_all([self._regions[index] for index in chosen])
+        if (count := len(shapely.get_rings(shapely.get_parts(free))) - 1) > MAX_WALLS // 4:
+            raise SiteError(f"{self.sources[0]}: it has {count} obstacles; clean the map")
+        slack, free = max(_RAGGED * self.cell, _LASER_NOISE), self._in_metres(free)
+        inner, ground = find_partitions(free, self._is_marked, slack, "round")
+        whole = as_one(_grown(free | ground, self.cell / 100), self.sources[0])
+
+        traced = shapely.transform(whole, self._to_cells)
+        solid = shapely.union_all([fit_ring(hole) for hole in traced.interiors])
+        fitted, depth = fit_ring(traced.exterior) - solid, self._sightings.depth(traced)
+        area = _largest(_grown(_grown(fitted, _STREAK), depth - _STREAK)).simplify(0.3)
         known, unseen = self._sightings.parted(area, depth)
-        floor = self._in_metres(_largest(known))
-        walls = segments_of(self._in_metres(shapely.MultiLineString(seen)))
-        openings = self._in_metres(unseen.buffer(0.1))
+        floor, openings = self._in_metres(_largest(known)), self._in_metres(unseen.buffer(0.1))
+
+        inner = meeting([_shaved(wall, depth * self.cell) for wall in inner], floor, slack)
+        lines = np.reshape([wall.ends for wall in inner], (-1, 2, 2))
         return Floor(
-            self._rooms[index],
+            shapely.union_all([ground, *(self._rooms[index] for index in chosen)]),
             floor,
-            walls,
+            # A wall of one cell may be of any thickness up to that.
+            [wall_between(ends, size if size > self.cell / 2 else None) for ends, size in inner],
             openings,
-            likely_furniture(floor, walls, openings, self.sources[0]),
+            likely_furniture(floor, lines, openings, self.sources[0]),
             round(max(_TOLERANCE * self.cell, 0.02), 3),
         )
 
@@ -111,17 +120,34 @@ class Grid:
         boxes = shapely.box(columns[::2], rows[::2], columns[1::2], rows[::2] + 1)
         return shapely.union_all(boxes) if len(boxes) else shapely.Polygon()
 
+    def _is_marked(self, points: np.ndarray) -> np.ndarray:
+        """Whether the laser met a wall at each point, which is in metres."""
+        return self._sightings.at(self._to_cells(points))
+
     def _is_obstacle(self, island: shapely.LinearRing) -> bool:
         width = sides_of(island).max() * self.cell
         if width > max(self.furniture, _LEG) + self.cell / 2:
             return True
         return width > _LEG + self.cell / 2 and self._sightings.along(island.coords).mean() < 0.5
 
+    @property
+    def _axes(self) -> np.ndarray:
+        """A cell's two sides in metres, as rows."""
+        cosine, sine = math.cos(self.yaw), math.sin(self.yaw)
+        return self.cell * np.array([[cosine, sine], [-sine, cosine]])
+
     def _in_metres(self, geometry: shapely.Geometry) -> shapely.Geometry:
-        cosine, sine = self.cell * math.cos(self.yaw), self.cell * math.sin(self.yaw)
-        return shapely.transform(
-            geometry, lambda p: p @ [[cosine, sine], [-sine, cosine]] + self.origin
-        )
+        return shapely.transform(geometry, lambda points: points @ self._axes + self.origin)
+
+    def _to_cells(self, points: np.ndarray) -> np.ndarray:
+        return (points - self.origin) @ np.linalg.inv(self._axes)
+
+
+def _no_room(point: shapely.Point) -> str:
+    return (
+        f"({point.x:g}, {point.y:g}) is not in the map's free space; "
+        "give a point in a room, in metres in the map's frame"
+    )
 
 
 def _grown(area: shapely.Geometry, distance: float) -> shapely.Geometry:
@@ -132,26 +158,7 @@ def _largest(areas: shapely.Geometry) -> shapely.Polygon:
     return max(shapely.get_parts(areas), key=lambda part: part.area)
 
 
-def _thin_walls(fitted: shapely.Geometry, area: shapely.Polygon) -> list[np.ndarray]:
-    """One line for each wall that was too thin to stay a hole in the floor or a notch in it."""
-    faces = segments_of(fitted.boundary.intersection(_grown(area, -_THIN)))
-    faces = faces[lengths_of(faces) > 4 * _THIN]
-    lines, walls = shapely.linestrings(faces), []
-    tree, done = shapely.STRtree(lines), set()
-    for index in np.argsort(-lengths_of(faces)):
-        if index in done:
-            continue
-        twins = tree.query(lines[index].buffer(3 * _THIN), "contains")
-        done.update(twins)
-        start, end = faces[index]
-        along = (end - start) / np.linalg.norm(end - start)
-        across = np.array([-along[1], along[0]])
-        shift = np.average(
-            (faces[twins].mean(axis=1) - start) @ across, weights=lengths_of(faces[twins])
-        )
-        wall = faces[index] + shift * across
-        # Where it was cut short of an outer wall, lead it back there.
-        stubs = shapely.dwithin(area.boundary, shapely.points(wall), 1.5 * _THIN)
-        wall += np.outer([-1, 1] * stubs, along) * _THIN
-        walls.append(wall)
-    return walls
+def _shaved(wall: Partition, depth: float) -> Partition:
+    """Less the part of the marked cells that lies before its faces and its ends."""
+    ends = wall.ends + np.outer([depth, -depth], wall.direction)
+    return Partition(ends, wall.thickness - 2 * depth)

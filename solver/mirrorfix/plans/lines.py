@@ -51,18 +51,6 @@ def fit_ring(ring: shapely.LinearRing) -> shapely.Geometry:
     return fitted
 
 
-def centre_line(ring: shapely.LinearRing, thickness: float) -> np.ndarray | None:
-    """The ends of the one straight wall that the ring goes round, if it is no thicker than that."""
-    points = segments_of(ring.segmentize(1)).mean(axis=1)
-    centre = points.mean(axis=0)
-    normal, direction = np.linalg.eigh(np.cov(points.T))[1].T
-    along = (points - centre) @ direction
-    is_thin = shapely.Polygon(ring).area / np.ptp(along) <= thickness < np.ptp(along) / 2
-    if not is_thin or np.ptp(points @ normal) > thickness + 2 * _STRAY:
-        return None
-    return centre + np.outer([along.min() + 0.5, along.max() - 0.5], direction)
-
-
 def _fit(points: np.ndarray) -> _Line:
     """Total least squares, less the ends, which may be round a corner."""
     trim = min(int(_CORNER), len(points) // 5)

@@ -22,7 +22,10 @@ class Sightings:
 
     def along(self, line: ArrayLike) -> np.ndarray:
         """Whether the map has a wall, at even steps along a line."""
-        points = shapely.get_coordinates(shapely.LineString(line).segmentize(1))
+        return self.at(shapely.get_coordinates(shapely.LineString(line).segmentize(1)))
+
+    def at(self, points: np.ndarray) -> np.ndarray:
+        """Whether the map has a wall at each point."""
         return self._around(points, _REACH).any(axis=0)
 
     def depth(self, free: shapely.Polygon) -> float:
