@@ -74,8 +74,7 @@ def test_among_several_tags_the_walker_chooses(walker):
     walker.step("carry", tag="b")
     assert (walker.state.progress.bursts, walker.state.trouble) == (20, None)
     walker.close()
-    with pytest.raises(MirrorfixError, match="walked with the tag 'b'"):
-        walker.open(tag="a")
+    assert (walker.open(tag="a").state.tag, walker.state.progress.bursts) == ("a", 20)
 
 
 def test_the_carried_height_goes_into_a_3d_site(tmp_path):
@@ -94,6 +93,7 @@ def test_the_carried_height_goes_into_a_3d_site(tmp_path):
         ("tap", {"position": (1, 1), "time": 0}),
         ("tap", {"position": (1, 1), "v": 2}),
         ("block", {"corners": ((0, 0), (1e300, 1))}),
+        ("block", {"corners": ((1, 1), (3, 1.01))}),
     ],
 )
 def test_an_impossible_step_is_refused_and_not_written(kind, fields, walker):
@@ -113,7 +113,7 @@ def test_only_the_page_itself_with_its_token_can_add_a_step(walker):
     assert ask(walker.url, "", admitted | {"Content-Length": "9999999"}) == 400
     assert ask(walker.url, body | {"steps": [tap("a", START, 1)]}, admitted) == 400
     assert ask(walker.url, body, admitted, "/steps.jsonl") == 404
-    assert ask(walker.url, body | {"survey": "another"}, admitted)["progress"]["marks"] == []
+    assert len(ask(walker.url, body | {"survey": "another"}, admitted)["progress"]["steps"]) == 1
     for _ in range(2):  # as when the first reply was lost
         assert ask(walker.url, body, admitted)["refusal"] is None
     assert [step.id for step in survey_folder.read_steps(walker.folder)][1:] == ["a"]

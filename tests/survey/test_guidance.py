@@ -94,6 +94,13 @@ def test_the_route_never_leads_straight_through_furniture(corners, here):
     assert floor.difference(tracks.swath(laid, 0.4)).area <= 0.1 * floor.area + 0.5
 
 
+def test_a_block_that_overshoots_a_wall_puts_no_track_outside():
+    site = ROOMS["pentagon"]
+    corners = [((-0.628, 3.828), (0.256, 3.966)), ((-0.271, 4.484), (-0.391, 3.153))]
+    floor = tracks.free_floor(site, [tracks.block_outline(site, each) for each in corners])
+    assert site.contains(np.vstack(tracks.lay_tracks(floor))).all()
+
+
 def test_coverage_is_of_the_places_where_bursts_were_heard(start):
     walker = start()
     walker.tap((1, 1))
@@ -139,6 +146,15 @@ def test_no_leg_passes_an_undone_tap_or_a_pause(start):
     assert walker.state.progress.share == 0
     walker.tap((1, 2))
     assert walker.state.progress.bursts == 10
+
+
+def test_an_undo_can_be_undone(start):
+    walker = start()
+    walker.tap((1, 1))
+    last = walker.tap((4, 1))
+    for bursts in (0, 30, 0):
+        last = walker.step("undo", undoes=last.id)
+        assert walker.state.progress.bursts == bursts
 
 
 def test_furniture_is_no_floor_to_cover_until_its_mark_is_undone(start):

@@ -70,7 +70,8 @@ def survey(
         command = shlex.join(
             ["mirrorfix", "calibrate", str(site), str(output), "-o", "learnt.yaml"]
         )
-        plan = outline(drawn, site.stem) | {"command": command}
+        height = drawn.usual_height if tag_height is None else tag_height
+        plan = outline(drawn, site.stem) | {"command": command, "carried_at": height}
         token = os.environ.get("MIRRORFIX_TOKEN", "").strip() or None
         solver = stack.enter_context(
             Subscriber(positions, topics=("evidence", "status"), keys=keys)

@@ -43,11 +43,12 @@ class Hearing:
         span = times[-1] - times[0] if times else 0.0
         return (len(times) - 1) / span if span > 0 else len(times) / RECENT_S
 
+    def is_solver_silent(self, now: float) -> bool:
+        return now - self._solver_at > RECENT_S
+
     def trouble(self, tag: str | None, now: float) -> str | None:
-        """What the walker should know, the worst first."""
+        """What the walker should know while the solver runs, the worst first."""
         tags = self.tags(now)
-        if now - self._solver_at > RECENT_S:
-            return "No word from the solver. Start mirrorfix solve, or check --positions."
         if tag is None and len(tags) > 1:
             return "Several tags are heard. Choose the one that you carry."
         if tag not in tags:

@@ -1,16 +1,17 @@
 """What a walk has covered, and where it should go next. The page draws this as it comes."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
 import shapely
 
-from mirrorfix.inputs import survey_folder
-from mirrorfix.inputs.survey_folder import Step
-from mirrorfix.inputs.trajectory import Trajectory
+from mirrorfix.inputs import survey_folder, survey_legs
+from mirrorfix.inputs.motion import Motion
+from mirrorfix.inputs.survey_folder import Fault, Step
+from mirrorfix.inputs.survey_legs import Leg
 from mirrorfix.site import Site
 from mirrorfix_app.survey import tracks
 from mirrorfix_app.survey.route import Turn, Ways
@@ -26,11 +27,9 @@ class Progress:
     is_enough: bool
     bursts: int  # whose place is known
     metres_left: float
-    is_walking: bool  # whether the next tap ends a leg
-    fault: str | None  # why the last leg does not count: slow, fast, wall or unheard
-    marks: list[Step]  # the taps and blocks, which can be undone
-    legs: list[Track]
-    blocks: list[np.ndarray]
+    fault: Fault | None  # why the last leg does not count
+    steps: list[Step]  # all so far
+    legs: list[Track]  # that count
     covered: list[np.ndarray]  # outer and inner rings alike
     tracks: list[Track]  # that are left
     route: list[Turn]
@@ -44,33 +43,35 @@ class Guide:
         self._lay([])
 
     def progress(
-        self, steps: Sequence[Step], dates: np.ndarray, awaited: np.ndarray, now: float
+        self, steps: Sequence[Step], motions: Mapping[str, Motion], is_awaited: bool
     ) -> Progress:
-        """`dates` are of the walker's bursts, and `awaited` of any that may still be in transit."""
+        """`is_awaited` says that bursts of the last leg may still be in transit."""
         kept = survey_folder.standing(steps)
         blocks = [tracks.block_outline(self._site, step.corners) for step in kept if step.corners]
         if blocks != self._blocks:
             self._lay(blocks)
-        path = survey_folder.walked(self._site, steps)
-        moves = [step for step in kept if step.kind != "block"]
-        is_walking = bool(moves) and moves[-1].kind == "tap"
-        is_walking = is_walking and now - moves[-1].time < survey_folder.LONGEST_STAND_S
-
-        covered = tracks.swath(_stretches(path, dates), REACH_M).intersection(self._floor)
+        found = survey_legs.find_legs(self._site, steps, motions)
+        legs = [leg for leg in found if not leg.fault]
+        path = survey_legs.trajectory(legs, motions)
+        placed = [path.at(_dates(leg, motions))[:, :2] for leg in legs]
+        stretches = [stretch for places in placed for stretch in _stretches(places)]
+        covered = tracks.swath(stretches, REACH_M).intersection(self._floor)
         share = covered.area / self._floor.area if self._floor.area else 0.0
-        hoped = np.concatenate([dates, awaited])
-        left = self._left(tracks.swath(_stretches(path, hoped), ON_TRACK_M), share)
-        here = path.places[-1, :2] if len(path.places) else None
+
+        last = _last_leg(found, kept)
+        fault = last.fault if last else None
+        if last and is_awaited and fault in (None, "unheard"):
+            stretches, fault = [*stretches, last.places[:, :2]], None
+        left = self._left(tracks.swath(stretches, ON_TRACK_M), share)
+        here = next((np.array(step.position[:2]) for step in kept[::-1] if step.position), None)
         return Progress(
             share=share,
-            is_enough=share >= ENOUGH or (share > 0 and not left and not len(awaited)),
-            bursts=int(np.isfinite(path.at(dates)[:, 0]).sum()),
+            is_enough=share >= ENOUGH or (share > 0 and not left and not is_awaited),
+            bursts=sum(map(len, placed)),
             metres_left=sum(math.dist(*track) for track in left),
-            is_walking=is_walking,
-            fault=self._fault(moves[-2:], hoped) if is_walking else None,
-            marks=[step for step in kept if step.kind != "pause"],
-            legs=[path.places[i : i + 2, :2] for i in np.flatnonzero(path.joined)],
-            blocks=[shapely.get_coordinates(block) for block in blocks],
+            fault=fault,
+            steps=list(steps),
+            legs=[leg.places[:, :2] for leg in legs],
             covered=_rings(covered),
             tracks=left,
             route=list(islice(self._ways.route(left, here), _TURNS_AHEAD)),
@@ -90,22 +91,23 @@ class Guide:
                 break
         return left
 
-    def _fault(self, ends: list[Step], dates: np.ndarray) -> str | None:
-        if len(ends) < 2 or ends[0].kind != "tap" or ends[0].position == ends[1].position:
-            return None
-        is_heard = ((dates >= ends[0].time) & (dates <= ends[1].time)).any()
-        return survey_folder.leg_fault(self._site, *ends) or (None if is_heard else "unheard")
+
+def _last_leg(legs: Sequence[Leg], kept: Sequence[Step]) -> Leg | None:
+    """The one that brought the walker here, unless they have paused since. A stand is no leg."""
+    last = next((leg for leg in reversed(legs) if leg.length), None)
+    paused = max((step.time for step in kept if step.kind == "pause"), default=-math.inf)
+    return last if last and last.end.time > paused else None
 
 
-def _stretches(path: Trajectory, dates: np.ndarray) -> list[Track]:
-    """The first and last place of each run of bursts along a leg that leaves no gap."""
-    dates = np.sort(dates)
-    places = path.at(dates)[:, :2]
-    known = np.isfinite(places[:, 0])
-    places, legs = places[known], np.searchsorted(path.times, dates[known])
+def _dates(leg: Leg, motions: Mapping[str, Motion]) -> np.ndarray:
+    dates = np.array(motions[leg.tag or ""].dates)
+    return np.sort(dates[leg.holds(dates)])
+
+
+def _stretches(places: np.ndarray) -> list[Track]:
+    """The first and last place of each run of a leg's bursts that leaves no gap."""
     is_gap = np.linalg.norm(np.diff(places, axis=0), axis=1) > REACH_M
-    runs = np.split(places, np.flatnonzero(is_gap | (np.diff(legs) > 0)) + 1)
-    return [run[[0, -1]] for run in runs if len(run)]
+    return [run[[0, -1]] for run in np.split(places, np.flatnonzero(is_gap) + 1)]
 
 
 def _rings(area: shapely.Geometry) -> list[np.ndarray]:

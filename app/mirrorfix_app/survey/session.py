@@ -1,9 +1,9 @@
 """A survey under way: it takes the solver's bursts and the phone's steps, and tells its state."""
 
 import logging
+import math
 import secrets
 import threading
-from array import array
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,19 +15,23 @@ from msgspec.structs import replace
 
 from mirrorfix.errors import MirrorfixError
 from mirrorfix.inputs import survey_folder
-from mirrorfix.inputs.survey_folder import LONGEST_STAND_S, VERSION, HostClock, Step
+from mirrorfix.inputs.motion import Motion
+from mirrorfix.inputs.survey_folder import VERSION, HostClock, Step
 from mirrorfix.messages import DelayVector
 from mirrorfix.net import Evidence, Status
 from mirrorfix.site import Site
 from mirrorfix_app.survey.hearing import RECENT_S, Hearing
 from mirrorfix_app.survey.journal import Journal
 from mirrorfix_app.survey.progress import Guide, Progress
+from mirrorfix_app.survey.tracks import block_outline
 
 log = logging.getLogger(__name__)
 
 _OUTSIDE_M = 0.3  # A tap may miss the floor by this much.
+_LEAST_BLOCK_M = 0.1  # Furniture is at least this wide. The page asks for more.
 _AHEAD_S = 5.0  # A step may be dated this far into the future, by a poor reading of our clock.
 _TRANSIT_S = 1.5  # A burst may take this long to get here.
+_SILENT = "No word from the solver. Start mirrorfix solve, or check --positions."
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,7 @@ class State:
     tags: list[str]
     rate_hz: float
     trouble: str | None
+    halted_since: float | None  # while the trouble is that no burst can be recorded
     revision: str
     progress: Progress
 
@@ -57,7 +62,8 @@ class Session:
         self._journal, self._tag_height = journal, tag_height
         self._guide, self._hearing, self._clock = Guide(site), Hearing(site), HostClock()
         self._lock = threading.Lock()
-        self._dates: dict[str, array[float]] = defaultdict(lambda: array("d"))
+        self._motions: dict[str, Motion] = defaultdict(Motion)
+        self._halted_since: float | None = None
         self._problem: str | None = None
         self._known: tuple[Any, str, Progress] | None = None
         self._steps = survey_folder.read_steps(journal.folder)
@@ -67,16 +73,11 @@ class Session:
                     f"{journal.folder}: it was heard by {stranger!r}, a station that this site "
                     "lacks; give the site that it was begun with, or a new folder"
                 )
-            self._dates[burst[0].tag].append(self._clock.date(heard, burst[0]))
+            self._motions[burst[0].tag].add(self._clock.date(heard, burst[0]), burst)
         if not self._steps:
             self._write([_own_step("begin", now)])
         self.id = self._steps[0].id  # so that a phone sends no step of another survey
-        if tag is not None and tag != (before := survey_folder.carried(self._steps)):
-            if before and any(step.kind == "tap" for step in self._steps):
-                raise MirrorfixError(
-                    f"{journal.folder}: it was walked with the tag {before!r}; "
-                    "give each tag a folder of its own"
-                )
+        if tag is not None and tag != survey_folder.carried(self._steps):
             self._write([_own_step("carry", now, tag)])
 
     def hear(self, message: object, now: float) -> None:
@@ -107,24 +108,25 @@ class Session:
     def state(self, now: float) -> State:
         with self._lock:
             tag = self._tag(now)
+            halt = _SILENT if self._hearing.is_solver_silent(now) else self._problem
+            self._halted_since = (self._halted_since or now) if halt else None
             return State(
                 tag,
                 self._hearing.tags(now),
                 self._hearing.rate_hz(tag, now),
-                self._problem or self._hearing.trouble(tag, now),
+                halt or self._hearing.trouble(tag, now),
+                self._halted_since,
                 *self._progress(tag, now),
             )
 
     def _progress(self, tag: str | None, now: float) -> tuple[str, Progress]:
-        dates = np.array(self._dates.get(tag or "", ()))
-        tapped = max((step.time for step in self._steps if step.kind == "tap"), default=-np.inf)
+        dates = np.array(self._motions[tag].dates if tag in self._motions else ())
+        tapped = max((step.time for step in self._steps if step.kind == "tap"), default=-math.inf)
         newest = dates.max(initial=-np.inf)
         is_awaited = now - tapped < _TRANSIT_S and now - RECENT_S < newest < tapped
-        dates = dates[dates <= tapped]
-        key = (tag, len(self._steps), len(dates), is_awaited, now - tapped < LONGEST_STAND_S)
+        key = (len(self._steps), np.count_nonzero(dates <= tapped), is_awaited)
         if self._known is None or self._known[0] != key:
-            awaited = np.linspace(newest, tapped, 30) if is_awaited else np.empty(0)
-            progress = self._guide.progress(self._steps, dates, awaited, now)
+            progress = self._guide.progress(self._steps, self._motions, is_awaited)
             if progress.is_enough and not (self._known and self._known[2].is_enough):
                 log.info("That is enough: %.0f%% of the floor is covered", 100 * progress.share)
             self._known = key, secrets.token_hex(8), progress
@@ -132,7 +134,7 @@ class Session:
 
     def _tag(self, now: float) -> str | None:
         """The one that was chosen, or the only one on the air, or else the only one so far."""
-        recorded = self._dates.keys() - {reference.tag for reference in self.site.references}
+        recorded = self._motions.keys() - {reference.tag for reference in self.site.references}
         heard = self._hearing.tags(now) or list(recorded)
         return survey_folder.carried(self._steps) or (heard[0] if len(heard) == 1 else None)
 
@@ -146,7 +148,7 @@ class Session:
             self._journal.add_burst(burst, evidence.seq, now)
         except OSError as error:
             return f"Bursts are not being saved: {error.strerror}."
-        self._dates[burst[0].tag].append(self._clock.date(now, burst[0]))
+        self._motions[burst[0].tag].add(self._clock.date(now, burst[0]), burst)
         return None
 
     def _stranger(self, burst: Sequence[DelayVector]) -> str | None:
@@ -166,6 +168,11 @@ class Session:
         size = np.ptp(self.site.room.corners, axis=0).sum()
         if step.corners and not floor.distance(shapely.points(step.corners)).max() <= size:
             return "That block is far from the floor."
+        if (
+            step.corners
+            and block_outline(self.site, step.corners).buffer(-_LEAST_BLOCK_M / 2).is_empty
+        ):
+            return "That block has no size."
         return None
 
     def _raised(self, step: Step) -> Step:

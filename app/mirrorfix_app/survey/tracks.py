@@ -43,7 +43,11 @@ def free_floor(site: Site, blocks: Iterable[shapely.Geometry] = ()) -> shapely.G
 
 
 def inset(area: shapely.Geometry, metres: float) -> shapely.Geometry:
-    return area.buffer(-metres, join_style="mitre", mitre_limit=2)
+    """With sharp corners. GEOS may mitre a narrow notch far outwards, so a round one bounds it."""
+    with np.errstate(all="ignore"):
+        return area.buffer(-metres, join_style="mitre", mitre_limit=2) & area.buffer(
+            -0.9 * metres if metres > 0 else -2.1 * metres
+        )
 
 
 def lay_tracks(floor: shapely.Geometry) -> list[Track]:

@@ -27,12 +27,12 @@ STEPS_FILE = "steps.jsonl"
 VERSION = 1
 # Whoever takes longer over a leg than this allows has stopped on the way, and not said where.
 _SLOWEST_M_PER_S, _TURNING_S = 0.2, 4.0
-_FASTEST_M_PER_S = 4.0  # Faster than this, the second tap corrects the first.
+FASTEST_M_PER_S = 4.0  # Faster than this, the second tap corrects the first.
 LONGEST_STAND_S = 60.0
 _WALL_SLACK_M = 0.15  # A leg may cut a corner by this much, since taps are not exact.
 
 Name = Annotated[str, msgspec.Meta(min_length=1, max_length=256)]
-Fault = Literal["slow", "fast", "wall"]
+Fault = Literal["slow", "fast", "wall", "unheard", "still"]
 Line = TypeVar("Line")
 
 
@@ -45,7 +45,7 @@ class Step(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
     time: float
     position: Point | None = None  # of a tap
     corners: tuple[Corner, Corner] | None = None  # opposite ones, of a block of furniture
-    undoes: Name | None = None  # the id of a tap, a pause or a block
+    undoes: Name | None = None  # the id of another step. To undo an undo is to redo.
     tag: Name | None = None  # that the walker carries
 
     def __post_init__(self) -> None:
@@ -114,29 +114,31 @@ class _Versioned(msgspec.Struct):
 
 
 def standing(steps: Iterable[Step]) -> list[Step]:
-    """The taps, pauses and blocks that have not been undone, in order of time.
+    """The taps, pauses, blocks and choices of a tag that have not been undone, in order of time.
 
     An undone tap stands as a pause: the walker may well have turned or stopped there.
     """
-    steps = list({step.id: step for step in steps}.values())
-    undone = {step.undoes for step in steps}
+    steps, undone = list({step.id: step for step in steps}.values()), set()
+    for step in reversed(steps):
+        if step.kind == "undo" and step.id not in undone:
+            undone.add(step.undoes)
     kept = (
         Step(v=step.v, id=step.id, kind="pause", time=step.time) if step.id in undone else step
         for step in steps
-        if step.kind == "tap" or (step.kind in ("pause", "block") and step.id not in undone)
+        if step.kind == "tap" or (step.kind not in ("begin", "undo") and step.id not in undone)
     )
     return sorted(kept, key=lambda step: step.time)
 
 
 def carried(steps: Iterable[Step]) -> str | None:
     """The tag that the walker last said they carry."""
-    return next((step.tag for step in reversed(list(steps)) if step.kind == "carry"), None)
+    return next((step.tag for step in reversed(standing(steps)) if step.kind == "carry"), None)
 
 
 def walked(site: Site, steps: Iterable[Step]) -> Trajectory:
     """The taps, joined wherever the walker can have gone straight and evenly between them."""
     steps = list(steps)
-    kept = [step for step in standing(steps) if step.kind != "block"]
+    kept = [step for step in standing(steps) if step.kind in ("tap", "pause")]
     taps = [step for step in kept if step.kind == "tap"]
     resumed = {after.id for before, after in pairwise(kept) if before.kind == "pause"}
     joined = [
@@ -155,7 +157,7 @@ def leg_fault(site: Site, start: Step, end: Step) -> Fault | None:
     length, seconds = math.dist(*ends), end.time - start.time
     if seconds > (_TURNING_S + length / _SLOWEST_M_PER_S if length else LONGEST_STAND_S):
         return "slow"
-    if length > _FASTEST_M_PER_S * seconds:
+    if length > FASTEST_M_PER_S * seconds:
         return "fast"
     leg = shapely.LineString(ends)
     floor = site.floor_area

@@ -8,7 +8,7 @@ export function drawWalk(layer, plan, progress, walk, corner) {
   const lines = (each) => each.reduce((path, points) => layer.line(points, path), new Path2D());
   layer.clear();
   drawCovered(layer, lines(progress.covered));
-  for (const block of progress.blocks) {
+  for (const block of walk.blocks) {
     layer.fill(layer.polygon(block), "solid");
     layer.stroke(layer.polygon(block), "muted");
   }

@@ -33,15 +33,20 @@ export class Link {
     this.#run();
   }
 
-  /** Date a step by the server's clock, which the phone's need not agree with, and send it. */
+  /** The time by the server's clock, which the phone's need not agree with. */
+  get now() {
+    return phoneTime() + this.#readings.reduce((a, b) => (b.error <= a.error ? b : a)).offset;
+  }
+
+  /** Date a step and send it. Returns its id. */
   send(step) {
-    const best = this.#readings.reduce((a, b) => (b.error <= a.error ? b : a));
-    this.#latest = Math.max(phoneTime() + best.offset, this.#latest + 0.001);
+    this.#latest = Math.max(this.now, this.#latest + 0.001);
     const dated = { v: 1, id: newId(), time: this.#latest, ...step };
     this.queue.push(dated);
     withStorage((storage) => storage.setItem(this.#key(dated.id), JSON.stringify(dated)));
     this.#wake();
     this.#onChange();
+    return dated.id;
   }
 
   // Each step has a key of its own, so that two tabs cannot overwrite one another's.
