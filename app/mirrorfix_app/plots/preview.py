@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import shapely
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
@@ -26,7 +27,7 @@ def save_site(
     limits = {"xlim": axes.get_xlim(), "ylim": axes.get_ylim()}
     draw_plan(axes, site)
     axes.set(**limits)
-    key = [
+    key: list[Artist] = [
         Line2D([], [], color=_PLAN, linewidth=0.8, label="the plan"),
         Line2D([], [], color=INK, label="wall"),
         Line2D([], [], color=FAINT, linestyle="dashed", label="opening, or unknown"),

@@ -7,7 +7,7 @@ import logging
 import math
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
 from itertools import pairwise
 from pathlib import Path
@@ -115,18 +115,22 @@ def trajectory(legs: Sequence[Leg], motions: Mapping[str, Motion]) -> Trajectory
 
 
 def read_walk(
-    site: Site, folder: Path, tag: str | None = None
+    site: Site,
+    folder: Path,
+    tag: str | None = None,
+    named: Callable[[DelayVector], DelayVector] = lambda vector: vector,
 ) -> tuple[Trajectory, list[list[DelayVector]]]:
     """A survey's way, and its bursts, dated by the clock of the taps. `tag` is given every leg.
 
+    `named` may correct the names in each vector.
     Where several tags took turns, the bursts that were carried all bear the trajectory's tag.
     """
     clock, bursts = survey_folder.HostClock(), []
     motions: dict[str, Motion] = defaultdict(Motion)
     for heard, burst in survey_folder.read_bursts(folder):
         shift = clock.date(heard, burst[0]) - burst[0].time
-        bursts.append([replace(vector, time=vector.time + shift) for vector in burst])
-        motions[burst[0].tag].add(bursts[-1][0].time, burst)
+        bursts.append([named(replace(vector, time=vector.time + shift)) for vector in burst])
+        motions[bursts[-1][0].tag].add(bursts[-1][0].time, bursts[-1])
     tag = tag and next((name for name in motions if _composed(name) == _composed(tag)), tag)
     found = find_legs(site, survey_folder.read_steps(folder), motions, tag)
     legs = _counting(found, motions, folder)
