@@ -11,6 +11,8 @@ from benchmarks.rooms import box, room
 from mirrorfix import DelayVector, MirrorfixError
 from mirrorfix.inputs.motion import Motion
 from mirrorfix.messages import decode
+from mirrorfix_app.inputs import Reader, labelled_groups
+from mirrorfix_blocks.receiver import Signal
 from tests.survey.walker import Walker
 
 SITE = room(box(0, 0, 5, 4), [1, 1])
@@ -53,6 +55,15 @@ def test_a_stop_half_way_and_a_tap_before_the_stop_are_allowed_for(walker):
     walker.go((4.5, 0.5), seconds=1)
     walker.tap((4.5, 3.5))
     assert np.quantile(walker.misses(), 0.95) < 0.1
+
+
+def test_the_commands_read_a_folder_with_its_stands(walker):
+    walker.tap((1, 1))
+    walker.go((1, 1), seconds=2)
+    walker.tap((3, 1))
+    found = labelled_groups(Reader(SITE, Signal()), [walker.folder], None)
+    assert len(found) == 40
+    assert max(np.linalg.norm(walker.truths[group[0].seq] - at) for at, group in found) < 0.1
 
 
 def test_tags_that_take_turns_each_keep_their_legs(walker, caplog):

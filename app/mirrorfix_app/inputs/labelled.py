@@ -10,7 +10,7 @@ import numpy as np
 
 from mirrorfix import frames
 from mirrorfix.errors import MirrorfixError
-from mirrorfix.inputs import survey_folder
+from mirrorfix.inputs import survey_folder, survey_legs
 from mirrorfix.inputs.trajectory import Reading, Trajectory, is_bag, is_trajectory, read_trajectory
 from mirrorfix.inputs.truth import header_keys
 from mirrorfix.messages import DelayVector, Point
@@ -189,14 +189,9 @@ def _surveys(reader: Reader, folders: Sequence[Path], needs_z: bool) -> Labelled
 
 
 def _survey(reader: Reader, folder: Path, needs_z: bool) -> tuple[Trajectory, list[Group]]:
-    path = survey_folder.walked(reader.site, survey_folder.read_steps(folder))
-    if not path.joined.any():
-        raise MirrorfixError(f"{folder}: no leg has been walked yet; go on with `mirrorfix survey`")
-    clock, groups = survey_folder.HostClock(), []
-    for heard, burst in survey_folder.read_bursts(folder):
-        shift = clock.date(heard, burst[0]) - burst[0].time
-        dated = (msgspec.structs.replace(vector, time=vector.time + shift) for vector in burst)
-        groups.append([reader.named(vector, str(folder)) for vector in dated])
+    path, groups = survey_legs.read_walk(
+        reader.site, folder, reader.signal.tag, lambda vector: reader.named(vector, str(folder))
+    )
     walker = _walker(reader, groups, reader.signal.tag or path.tag, str(folder))
     return replace(at_the_tags_height(reader.site, path, needs_z, folder), tag=walker), groups
 

@@ -8,7 +8,6 @@ import math
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Literal, TypeVar
 
@@ -18,7 +17,6 @@ import shapely
 
 from mirrorfix.clocks import fusion
 from mirrorfix.errors import MessageError, MirrorfixError
-from mirrorfix.inputs.trajectory import Trajectory
 from mirrorfix.messages import DelayVector, Point
 from mirrorfix.site import Site
 from mirrorfix.site.description import Corner
@@ -133,22 +131,6 @@ def standing(steps: Iterable[Step]) -> list[Step]:
 def carried(steps: Iterable[Step]) -> str | None:
     """The tag that the walker last said they carry."""
     return next((step.tag for step in reversed(standing(steps)) if step.kind == "carry"), None)
-
-
-def walked(site: Site, steps: Iterable[Step]) -> Trajectory:
-    """The taps, joined wherever the walker can have gone straight and evenly between them."""
-    steps = list(steps)
-    kept = [step for step in standing(steps) if step.kind in ("tap", "pause")]
-    taps = [step for step in kept if step.kind == "tap"]
-    resumed = {after.id for before, after in pairwise(kept) if before.kind == "pause"}
-    joined = [
-        after.id not in resumed and leg_fault(site, before, after) is None
-        for before, after in pairwise(taps)
-    ]
-    width = min((len(tap.position or ()) for tap in taps), default=2)
-    places = np.array([(tap.position or ())[:width] for tap in taps]).reshape(-1, width)
-    times = np.array([tap.time for tap in taps])
-    return Trajectory(times, places, np.array(joined, bool), carried(steps))
 
 
 def leg_fault(site: Site, start: Step, end: Step) -> Fault | None:

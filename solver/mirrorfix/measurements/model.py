@@ -31,8 +31,8 @@ from mirrorfix.site import Site
 from mirrorfix.timing import Correction, Noise, Timing
 
 MAX_TAPS = 1000
-# DW1000 boards' first paths err so: in plain sight as on the measured INRoL set, and out of sight as
-# on the Ghent set.
+# DW1000 boards' first paths err so: in plain sight as on the measured INRoL set, and out of sight
+# as on the Ghent set.
 BOARDS = Noise(scatter=0.11, late=0.15, detour=0.35)
 _SCATTER_SHARE = 0.05  # A real antenna's delay turns by this share of the resolution (fitted).
 _ARRAY = 0.25  # Antennas within this many metres of one another hear the same echoes.
