@@ -21,31 +21,36 @@ _SPAN = np.arange(1.5, 30, 0.5)  # pulse lengths after the first pulse, which is
 # One less the correlation with the usual echoes. A change exceeds both this and their scatter.
 _LEAST_CHANGE, _TIMES_THE_SCATTER = 0.12, 3.0
 _CHECKS = 3  # The tag's stated place is tried on this many of its first bursts.
-_STATED_SIGMA = 0.05  # Its echoes may point this many metres from a place that is rightly stated.
-_MISPLACED = 8.0  # Another place must explain them better by this many nats; see benchmarks.clocks.
+_STATED_SIGMA = 0.07  # Its echoes may point this many metres from a place that is rightly stated.
+# Another place must explain them better by this many nats, and this many times as well. Furniture
+# now and then gives a rival that much, so the other tags have the last word.
+_MISPLACED, _TIMES_BETTER = 4.0, 2.0
 
 
 class Placement:
     """Whether the plan explains a tag's echoes far better from another place than its own."""
 
     def __init__(self, stated: Point) -> None:
-        self._stated, self._gains = stated, list[float]()
+        self._stated, self._doubts = stated, list[bool]()
         self.elsewhere: Point | None = None  # that place, if so
 
     def check(self, search: Search, vectors: Sequence[DelayVector]) -> bool:
         """Take in a burst. Returns True at the one that shows the tag to be elsewhere."""
         echoing = [replace(v, range_m=None) for v in vectors if len(v.delays_ns) > 1]
-        if len(self._gains) >= _CHECKS or not echoing:
+        if len(self._doubts) >= _CHECKS or not echoing:
             return False
         burst = search.model.measure(echoing, [Timing()] * len(echoing))
-        reach = math.hypot(_STATED_SIGMA, search.site.tolerance) + search.step / 4
-        gate = np.array([(self._stated, np.eye(3) / reach**2, 0.0, 4 * reach)], GATE)
+        gate = np.array(
+            [(self._stated, np.eye(3) * 4 / search.step**2, 0.0, 2 * search.step)], GATE
+        )
         near, anywhere = search.locate(burst, Prior(gate, -math.inf)), search.locate(burst)
-        squares = ((near.found.cells["place"] - self._stated) ** 2).sum(axis=1) / reach**2
+        squares = ((near.found.cells["place"] - self._stated) ** 2).sum(axis=1) / _STATED_SIGMA**2
         there = (near.found.cells["fit"] - squares / 2).max(initial=0.0)
         best = anywhere.found.cells["fit"].max(initial=0.0)
-        self._gains.append(best - there if anywhere.evidence > 0 else 0.0)
-        is_elsewhere = min(self._gains) > _MISPLACED
+        self._doubts.append(
+            anywhere.evidence > 0 and best > max(there + _MISPLACED, _TIMES_BETTER * there)
+        )
+        is_elsewhere = all(self._doubts)
         is_news = is_elsewhere and self.elsewhere is None
         self.elsewhere = tuple(anywhere.modes["mean"][0].tolist()) if is_elsewhere else None
         return is_news

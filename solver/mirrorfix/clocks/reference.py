@@ -10,7 +10,7 @@ from mirrorfix.clocks.offsets import Offsets
 from mirrorfix.inference.search import Search
 from mirrorfix.learning.estimator import Estimator
 from mirrorfix.learning.sightings import Edge, leading_edge
-from mirrorfix.learning.state import USABLE
+from mirrorfix.learning.state import USABLE, Cases
 from mirrorfix.messages import DelayVector
 from mirrorfix.site.description import Reference
 from mirrorfix.timing import Arrivals, Timing, wrapped
@@ -48,10 +48,19 @@ class ReferenceClock:
         self._firsts: dict[int, Edge] = {}  # as each station first heard it
         self._intervals_s: list[float] = []
         # The tag's own multipath is the same on every packet: a bias, and not a noise.
-        self.estimator = Estimator(search, range(len(clocks)), ~paths["is_straight"])
+        self.estimator = Estimator(
+            search, range(len(clocks)), Cases(~paths["is_straight"], is_rough=True)
+        )
         self.placement = Placement(place)
         self.heard_at: float | None = None
         self.has_moved = False
+
+    @property
+    def is_contradicted(self) -> bool:
+        """Whether other tags have found the clocks to be far from where its stated place puts them."""
+        state = self.estimator.held
+        known = state.biases[np.isfinite(state.sigmas)] if state else ()
+        return len(known) > 1 and np.ptp(known) > 3 * USABLE
 
     def use(self, search: Search) -> None:
         self._search = search

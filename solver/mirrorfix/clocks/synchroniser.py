@@ -14,7 +14,7 @@ from mirrorfix.learning.estimator import Estimator
 from mirrorfix.learning.order import OrderTest
 from mirrorfix.learning.ranges import RecentRanges, flights
 from mirrorfix.learning.sightings import leading_edge
-from mirrorfix.learning.state import BIAS_SIGMAS
+from mirrorfix.learning.state import BIAS_SIGMAS, Cases
 from mirrorfix.messages import DelayVector
 from mirrorfix.site import Site
 from mirrorfix.timing import Arrivals, Correction, Timing, shared_clocks, stated_timings, wrapped
@@ -44,7 +44,7 @@ class Synchroniser:
             self._orders.append(OrderTest(self._search, members))
             stated = [i for i in members if site.stations[i].delay_ns is not None]
             if len(stated) > 1:
-                estimator = Estimator(self._search, stated, np.zeros(len(stated), bool))
+                estimator = Estimator(self._search, stated, Cases(np.zeros(len(stated), bool)))
                 self._stated[site.stations[stated[0]].clock or ""] = estimator
         references = site.references if len(site.stations) > 1 else ()
         self._references = {each.tag: ReferenceClock(self._search, each) for each in references}
@@ -98,7 +98,9 @@ class Synchroniser:
     def _of_ranges(self, vectors: Sequence[DelayVector]) -> dict[int, Correction]:
         if self._ranges is None:
             count = len(self._site.stations)
-            self._ranges = Estimator(self._search, range(count), np.zeros(count, bool), True)
+            self._ranges = Estimator(
+                self._search, range(count), Cases(np.zeros(count, bool), is_absolute=True)
+            )
         heard = {self._number(vector): vector for vector in self._recent.completed(vectors)}
         self._ranges.watch(heard, flights(self._site, heard))
         state = self._ranges.state(vectors[0].tag) or self._ranges.held

@@ -85,8 +85,7 @@ class Troubles:
             yield self._contradiction(i, f"reference tag {tag!r}", error)
         failures = [t for b in self._references.values() if (t := self._failure(b, self._began))]
         yield from failures
-        unset = [i for i, since in self._unset_since.items() if abs(self._now - since) > SILENCE_S]
-        if unset and len(failures) < len(self._references):
+        if (unset := self._unset) and len(failures) < len(self._references):
             yield (
                 f"no reference tag sets the clock of {self._names(unset)}: it is hidden from "
                 "there, has been moved, or sends too seldom; put one in plain view"
@@ -104,6 +103,11 @@ class Troubles:
                 f"the clock of {self._names(recent)} jumped, as in a restart: "
                 "own clocks were used until a reference tag had set it again"
             )
+
+    @property
+    def _unset(self) -> list[int]:
+        """The stations that have been on their own clocks for a while."""
+        return [i for i, since in self._unset_since.items() if abs(self._now - since) > SILENCE_S]
 
     def _of_statement(self, clock: str, estimator: Estimator) -> Iterator[str]:
         wrong, state = _wrong(estimator), estimator.freed
@@ -134,7 +138,7 @@ class Troubles:
             return f"{name} {state}, {_OWN}: check its battery, and its `tag` in the site file"
         if reference.has_moved:
             return f"{name} has been moved, {_OWN}: put it back, or give its new `position`"
-        if place := reference.placement.elsewhere:
+        if (place := reference.placement.elsewhere) and (self._unset or reference.is_contradicted):
             return (
                 f"{name} does not stand at its `position`: its echoes come from about "
                 f"({place[0]:.1f}, {place[1]:.1f}); correct that, or put it there"

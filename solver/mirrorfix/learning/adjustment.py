@@ -23,8 +23,10 @@ _PRIOR_ARRIVALS = 20.0  # The usual late share, and their detour, count for this
 _QUANTILE = 0.35  # With a fifth of four first paths blocked, so many sightings have none that is.
 _PLACE_TAIL = 3.0  # Student's law for a place from echoes has this many degrees of freedom.
 _LONGEST_STEP = 1.5  # No place moves by more metres than this in one step.
-# A fit from far off starts with this much more scatter, so that large errors are drawn in.
-WIDE, NEAR = (3.0, 2.0, 1.2, 0.8, 0.5, 0.35, 0.25, 0.17, 0.12, 0.08, 0.05, 0, 0, 0), (0.1, 0, 0, 0)
+# Each step of a fit adds this much scatter. One from far off starts wide, to draw large errors in.
+NEAR = (0.1, 0, 0, 0)
+ROUGH = (0.2, 0.1, 0.05, *[0] * 7)
+WIDE = (3.0, 2.0, 1.2, 0.8, 0.5, 0.3, *ROUGH)
 
 
 class Layout(NamedTuple):
@@ -46,6 +48,7 @@ class Solution(NamedTuple):
     score: float  # the log likelihood there
     noise: Noise
     on_time: np.ndarray  # by station: the share of its arrivals that fit
+    spots: np.ndarray  # and at how many spots they do; infinite if one is a known place
 
 
 class Adjustment:
@@ -138,7 +141,8 @@ class Adjustment:
                 noise = Noise(scatter, *self._lateness(misses, on_time))
         score = self._shares @ ((np.log(densities) * self._heard).sum(axis=1) + place_score)
         shares = self._shares @ on_time / np.maximum(self._shares @ self._heard, 1e-9)
-        return Solution(unknowns, information, gradient, float(score), noise, shares)
+        spots = np.where((table.chance == 1) @ on_time > 0.5, np.inf, self._shares @ on_time)
+        return Solution(unknowns, information, gradient, float(score), noise, shares, spots)
 
     def _linearise(self, places: np.ndarray, unknowns: np.ndarray) -> tuple[np.ndarray, ...]:
         """The lengths' derivatives by place and offset, and by the unknowns; and their misses."""

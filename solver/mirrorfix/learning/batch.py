@@ -12,7 +12,7 @@ from mirrorfix.learning.estimator import Estimator
 from mirrorfix.learning.order import FEWEST_SPOTS, OrderTest, by_known_places, crossed
 from mirrorfix.learning.ranges import RecentRanges, flights
 from mirrorfix.learning.sightings import SPOT, Place, has_moved, known_place
-from mirrorfix.learning.state import BIAS_SIGMAS, State
+from mirrorfix.learning.state import BIAS_SIGMAS, Cases, State
 from mirrorfix.messages import DelayVector
 from mirrorfix.site import Site
 from mirrorfix.timing import Arrivals, raw_arrivals, shared_clocks
@@ -125,7 +125,7 @@ def _biases(
     search: Search, members: Sequence[int], rows: Sequence[_Row], is_absolute: bool
 ) -> dict[str, float]:
     """Each round's biases place the bursts better for the next."""
-    estimator = Estimator(search, members, np.ones(len(members), bool), is_absolute)
+    estimator = Estimator(search, members, Cases(np.ones(len(members), bool), is_absolute))
     for _ in range(1 if all(row.known for row in rows) else 3):
         estimator.clear()
         for row in rows:

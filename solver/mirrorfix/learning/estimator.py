@@ -13,8 +13,9 @@ import numpy as np
 from msgspec.structs import replace
 
 from mirrorfix.inference.search import Posterior, Search
-from mirrorfix.learning.adjustment import NEAR, WIDE, Adjustment, Layout, Solution
+from mirrorfix.learning.adjustment import NEAR, ROUGH, WIDE, Adjustment, Layout, Solution
 from mirrorfix.learning.sightings import (
+    SPOT,
     Place,
     Sighting,
     first_pulse,
@@ -29,7 +30,7 @@ from mirrorfix.messages import DelayVector
 from mirrorfix.timing import Arrivals, Timing
 
 _KEPT = 150  # The fit is of this many of the latest sightings.
-_YOUNG = 40  # Until it has this many, it takes them as often as it may.
+_YOUNG = 40  # It takes this many as often as it may; or all, where it starts from a reference tag.
 _SPACING_S, _SETTLED_SPACING_S = 0.08, 0.6  # This long lies between two, however many tags send.
 _STILL_S = 2.0  # A tag that has not moved is looked at again after this long.
 _BY_ECHOES, _ECHOES_EVERY = 10, 10  # Echoes alone place so many at first, and then one in so many.
@@ -37,7 +38,8 @@ _SINCE_CHANGE = 8  # Once a tag contradicts the state, only so many sightings ar
 _SUSPECT = 4.0  # The free fit must be this many nats better before it is tried on the bursts.
 # All sightings count for at most so many: few where they would only mend what is stated (fitted on
 # the measured sets), and more where nothing else is known.
-_MOST_SIGHTINGS = (8.0, 30.0)
+_MOST_SIGHTINGS = (8.0, 100.0)
+_ANY_ROOM = 2.5  # A tag in the next room can get this many nats, once the delays are bent to suit.
 _DISCORD = -5.0  # First arrivals with less evidence than this are worse than one blocked path.
 _MOST_TAGS = 1000
 
@@ -49,20 +51,19 @@ class _Kept(NamedTuple):
 
 
 class Estimator:
-    """`members` are the stations' numbers, and `unknown` marks those with no stated bias.
+    """`members` are the stations' numbers, and `cases` say what is known of them beforehand.
 
-    Their `arrivals` share a clock; or, if it `is_absolute`, they are times of flight by ranging.
+    Their `arrivals` share a clock, or are times of flight by two-way ranging.
     """
 
-    def __init__(
-        self, search: Search, members: Sequence[int], unknown: np.ndarray, is_absolute: bool = False
-    ) -> None:
+    def __init__(self, search: Search, members: Sequence[int], cases: Cases) -> None:
         self.columns = {station: column for column, station in enumerate(members)}
         self.use(search)
-        self._cases, self._is_absolute = Cases(unknown, is_absolute), is_absolute
+        self._cases, self._is_absolute = cases, cases.is_absolute
         self._kept: deque[_Kept] = deque()
         self._last: OrderedDict[str, tuple[float, np.ndarray]] = OrderedDict()
         self._kept_at, self._count, self._unfitted, self._usual = math.inf, 0, 0, BOARDS
+        self._misfits: deque[bool] = deque(maxlen=_SINCE_CHANGE)  # of the latest first arrivals
         self._rng = np.random.default_rng(0)
         self.support = Support()
         self.held: State | None = None
@@ -99,7 +100,8 @@ class Estimator:
         if self.held is None:
             self._usual = self._search.model.usual_noise(self._measured(vector))
             self.refit()
-        is_young = self._count < _YOUNG or self.freed is not None or self.support.is_mounting
+        is_young = self._count < (_KEPT if self._cases.is_rough else _YOUNG)
+        is_young = is_young or self.freed is not None or self.support.is_mounting
         spacing = self._search.cost * (_SPACING_S if is_young else _SETTLED_SPACING_S)
         if 0 < abs(vector.time - self._kept_at) < spacing or not self._is_news(vector, arrivals):
             return
@@ -111,8 +113,9 @@ class Estimator:
             self._kept.popleft()
             self._unfitted += len(self._kept) < _KEPT - 1
         self.add(heard, arrivals, is_inside=False)
-        if self.support.is_convincing and not (was_refuted or self.freed):
-            self._kept = deque(list(self._kept)[-_SINCE_CHANGE:])
+        is_refuted = self.support.is_convincing and not (was_refuted or self.freed)
+        if is_refuted or (sum(self._misfits) == _SINCE_CHANGE and len(self._kept) > _YOUNG):
+            self._kept, self._count = deque(list(self._kept)[-_SINCE_CHANGE:]), 0
         if self._unfitted > len(self._kept) / 6:
             self.refit()
 
@@ -134,10 +137,16 @@ class Estimator:
         self._count += 1
         if known is None:
             start, known, gain = self._by_echoes(heard, arrivals)
-            if start is None:
-                if not is_inside and any(map(self._search.model.tap_step, vectors)):
+            is_response = any(map(self._search.model.tap_step, vectors))
+            if gain is not None:
+                self._misfits.clear()
+            elif is_response and not is_inside:
+                if start is None:
                     return
-                start, gain = self._by_first_arrivals(heard, arrivals)
+                gain = 0.0
+            else:
+                first, gain = self._by_first_arrivals(heard, arrivals)
+                start = start or first
             self.support.add(tag, time, pseudoranges, gain)
         columns = [self.columns[i] for i in arrivals]
         sighting = sight(
@@ -148,14 +157,15 @@ class Estimator:
 
     def _by_echoes(
         self, heard: Mapping[int, DelayVector], arrivals: Arrivals
-    ) -> tuple[Place | None, Place | None, float]:
+    ) -> tuple[Place | None, Place | None, float | None]:
         """The likeliest place; that by the echoes alone; and the nats that a rival state gains.
 
-        To leave the arrivals out altogether is a rival too.
+        To leave the arrivals out altogether is a rival too. There is no gain to tell where no
+        state explains the echoes better than another room would.
         """
         vectors, search = [replace(heard[i], range_m=None) for i in arrivals], self._search
         if all(len(vector.delays_ns) == 1 for vector in vectors):
-            return None, None, 0.0
+            return None, None, None
         held, freed = (self._locate(heard, arrivals, state) for state in (self.held, self.freed))
         is_placed = held and held.evidence > 0 and held.burst.checks > search.site.free_axes
         is_due = self._count <= _BY_ECHOES or self._count % _ECHOES_EVERY == 0
@@ -164,8 +174,13 @@ class Estimator:
         if is_due or is_open or not is_placed:
             alone = search.locate(search.model.measure(vectors, [Timing()] * len(vectors)))
         best = max(filter(None, (held, freed, alone)), key=lambda each: each.evidence)
-        rival = max(each.evidence if each else 0.0 for each in (freed, alone))
-        gain = max(rival, 0.0) - max(held.evidence, 0.0) if held else 0.0
+        gains = []
+        for rival, state in ((alone, self.held), (freed, freed and self._stated())):
+            own = held if state is self.held else self._locate(heard, arrivals, state)
+            if own:
+                nats = rival.evidence if rival else 0.0
+                gains.append(max(nats, _ANY_ROOM) - max(own.evidence, _ANY_ROOM))
+        gain = max(gains, default=0.0) if best.evidence > _ANY_ROOM else None
         return likeliest_place(best), likeliest_place(alone), gain
 
     def _by_first_arrivals(
@@ -177,7 +192,10 @@ class Estimator:
         if held is None:
             return None, 0.0
         best = freed if freed and freed.evidence > held.evidence else held
-        gain = max(freed.evidence if freed else _DISCORD, _DISCORD) - held.evidence
+        gain = _DISCORD - held.evidence
+        if freed and (stated := self._locate(firsts, arrivals, self._stated())):
+            gain = max(gain, freed.evidence - stated.evidence)
+        self._misfits.append(held.evidence < -1)
         return likeliest_place(best, _DISCORD), gain
 
     def clear(self) -> None:
@@ -190,13 +208,10 @@ class Estimator:
         cases, self._unfitted = self._cases, 0
         count = len(cases.unknown)
         if not self._kept:
-            size = 3 * count + 1
-            nothing = np.zeros(size), np.zeros((size, size)), np.zeros(size), 0.0
-            self.held = cases.held(Solution(*nothing, self._usual, np.zeros(count)))
-            self.freed = None
+            self.held, self.freed = self._stated(), None
             return []
         tags, _, sightings = zip(*self._kept, strict=True)
-        most = _MOST_SIGHTINGS[bool(cases.unknown.any())]
+        most = _MOST_SIGHTINGS[bool(cases.unknown.any() or cases.is_rough)]
         adjustment = Adjustment(self._layout(), sightings, tags, self._usual, most)
         free = [
             adjustment.fit(biases, cases.precision(is_free=True), widths)
@@ -214,6 +229,13 @@ class Estimator:
             self.freed = freed
         return free
 
+    def _stated(self) -> State:
+        """The state before any burst."""
+        count = len(self.columns)
+        size = 3 * count + 1
+        nothing = np.zeros(size), np.zeros((size, size)), np.zeros(size), 0.0
+        return self._cases.held(Solution(*nothing, self._usual, np.zeros(count), np.zeros(count)))
+
     def _starts(
         self, adjustment: Adjustment, count: int
     ) -> Iterator[tuple[np.ndarray, Sequence[float]]]:
@@ -221,7 +243,7 @@ class Estimator:
         state, cases = self.freed or self.held, self._cases
         is_open = state is None or not np.isfinite(state.sigmas).all()
         if state:
-            yield state.biases, NEAR if not is_open else WIDE[-7:]
+            yield state.biases, ROUGH if is_open or cases.unknown.all() else NEAR
         if is_open or cases.unknown.any() or self.support.is_mounting:
             guess, spread = adjustment.guess(), self._search.site.diagonal / 8
             yield guess, WIDE
@@ -233,12 +255,14 @@ class Estimator:
         return vector if self._is_absolute else replace(vector, range_m=None)
 
     def _is_news(self, vector: DelayVector, arrivals: Arrivals) -> bool:
+        """A tag that stands still is looked at again now and then, in place of its last sighting."""
         pseudoranges = self._rows(arrivals)[0]
         then, before = self._last.get(vector.tag, (math.inf, None))
-        if abs(vector.time - then) < _STILL_S and not has_moved(
-            pseudoranges, before, self._is_absolute
-        ):
-            return False
+        spot = SPOT / 2 if self._cases.is_rough else SPOT
+        if not has_moved(pseudoranges, before, self._is_absolute, spot):
+            if abs(vector.time - then) < _STILL_S:
+                return False
+            self._kept = deque(each for each in self._kept if each[:2] != (vector.tag, then))
         self._last.pop(vector.tag, None)
         self._last[vector.tag] = vector.time, pseudoranges
         if len(self._last) > _MOST_TAGS:

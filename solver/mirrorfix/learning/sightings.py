@@ -23,7 +23,7 @@ _ECHO_WIDENING = 3.0  # Errors of places from echoes have this times their poste
 class Place(NamedTuple):
     mean: np.ndarray
     covariance: np.ndarray
-    chance: float  # that the tag is there at all
+    chance: float  # that the tag is there at all; 1 only for a known place
 
 
 class Sighting(NamedTuple):
@@ -55,12 +55,14 @@ def leading_edge(search: Search, vector: DelayVector) -> Edge:
     return Edge(first, link["faintness"] < 1, loud)
 
 
-def has_moved(now: np.ndarray, then: np.ndarray | None, is_absolute: bool = False) -> bool:
+def has_moved(
+    now: np.ndarray, then: np.ndarray | None, is_absolute: bool = False, spot: float = SPOT
+) -> bool:
     """Whether two rows of pseudoranges are of different spots."""
     if then is None or not np.isfinite(changes := now - then).any():
         return True
     changes = changes[np.isfinite(changes)]
-    return bool((np.abs(changes).max() if is_absolute else np.ptp(changes) / 2) > SPOT)
+    return bool((np.abs(changes).max() if is_absolute else np.ptp(changes) / 2) > spot)
 
 
 def known_place(search: Search, place: Sequence[float]) -> Place:
@@ -79,7 +81,9 @@ def likeliest_place(posterior: Posterior | None, least: float = 0.0) -> Place | 
     modes, radius = posterior.modes, posterior.search.site.radius
     near = np.linalg.norm(modes["mean"] - modes["mean"][0], axis=1) < radius
     chance = np.exp(modes["mass"][near] - posterior.evidence).sum()
-    return Place(modes["mean"][0], _ECHO_WIDENING * modes["covariance"][0], float(chance))
+    return Place(
+        modes["mean"][0], _ECHO_WIDENING * modes["covariance"][0], min(float(chance), 0.99)
+    )
 
 
 def sight(

@@ -6,6 +6,7 @@ posterior and marginal likelihood are in closed form. Lengths are metres.
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,8 @@ from mirrorfix.timing import Correction, Noise
 
 # A site's biases have one of these deviations. On the measured INRoL set they span -21 to +6 cm.
 BIAS_SIGMAS = (0.02, 0.05, 0.12)
-_BIAS_CHANCES = (0.6, 0.25, 0.15)  # These are their prior probabilities.
+# These are their prior probabilities, for what is stated and for what a reference tag has set.
+_BIAS_CHANCES = (0.6, 0.25, 0.15), (0.3, 0.4, 0.3)
 # With this chance one station is off by this much more, as when furniture hides a reference tag.
 _ODD_CHANCE, _ODD_SIGMA = 0.02, 0.25
 # With this chance all ranges share an error this large, as from a tag's uncalibrated antenna delay.
@@ -24,6 +26,7 @@ _SHIFT_SIGMA = 0.025  # A tape misplaces an antenna by this much along each axis
 _WALL_SIGMA = 0.7  # Walls may be twice as thick as is usual, or mere sheets.
 _UNKNOWN_SIGMA = 100.0  # A bias of which nothing is known has this deviation.
 USABLE = 0.15  # A bias that is less sure than this does more harm than good.
+_FEWEST_SPOTS = 2.5  # Places from echoes may be wrong, so it takes more than two to set a bias.
 _LEAST_ON_TIME = 0.35  # A station whose arrivals fit more seldom than this has no bias to find.
 
 
@@ -55,16 +58,18 @@ class _Case(NamedTuple):
     wrong: np.ndarray  # the stations that it takes to be plainly wrong
 
 
+@dataclass
 class Cases:
-    """The priors of a set of stations. `unknown` marks those of whose bias nothing is stated."""
+    """The priors of a set of stations."""
 
-    def __init__(self, unknown: np.ndarray, is_absolute: bool) -> None:
-        self.unknown, self._is_absolute = unknown, is_absolute
+    unknown: np.ndarray  # marks those of whose bias nothing is stated
+    is_absolute: bool = False  # whether they measure ranges, and not times on one clock
+    is_rough: bool = False  # whether a reference tag's one place is all that has set them
 
     def precision(self, is_free: bool) -> np.ndarray:
         """The widest prior under which the stated biases hold; or one that leaves them free."""
         sigma = _UNKNOWN_SIGMA if is_free else BIAS_SIGMAS[-1]
-        return np.linalg.inv(self._covariance(sigma, _COMMON_SIGMA * self._is_absolute))
+        return np.linalg.inv(self._covariance(sigma, _COMMON_SIGMA * self.is_absolute))
 
     def held(self, solution: Solution) -> State:
         """If what is stated holds, but for what real radios do."""
@@ -82,9 +87,9 @@ class Cases:
 
     def _benign(self) -> Iterator[_Case]:
         none = np.zeros(len(self.unknown), bool)
-        for sigma, chance in zip(BIAS_SIGMAS, _BIAS_CHANCES, strict=True):
+        for sigma, chance in zip(BIAS_SIGMAS, _BIAS_CHANCES[self.is_rough], strict=True):
             yield _Case(self._covariance(sigma), math.log(chance), none)
-            if self._is_absolute:
+            if self.is_absolute:
                 prior = self._covariance(sigma, _COMMON_SIGMA)
                 yield _Case(prior, math.log(chance * _COMMON_CHANCE), none)
         for odd in np.eye(len(none), dtype=bool)[~self.unknown]:
@@ -112,7 +117,8 @@ class Cases:
         apart = (means - mean)[:, :count]
         covariance = np.tensordot(chances, covariances[:, :count, :count], 1)
         covariance += (chances * apart.T) @ apart
-        is_lost = (self.unknown | wrong) & (solution.on_time < _LEAST_ON_TIME)
+        is_lost = (solution.on_time < _LEAST_ON_TIME) | (solution.spots < _FEWEST_SPOTS)
+        is_lost &= self.unknown | wrong
         found = self._deviations(covariance + np.diag(is_lost * _UNKNOWN_SIGMA**2))
         found = np.where(self.unknown | wrong, found, np.minimum(found, USABLE))
         shifts = mean[count:-1].reshape(2, count).T
@@ -122,7 +128,7 @@ class Cases:
     def _deviations(self, covariance: np.ndarray) -> np.ndarray:
         """A clock's are from the mean of the largest group whose differences are known."""
         own = covariance.diagonal()
-        if self._is_absolute:
+        if self.is_absolute:
             return np.where(own < USABLE**2, np.sqrt(own), np.inf)
         is_near = own[:, None] + own - 2 * covariance < 2 * USABLE**2
         group = is_near[is_near.sum(axis=1).argmax()]

@@ -12,9 +12,9 @@ import numpy as np
 from mirrorfix.learning.sightings import has_moved
 
 LAPSE_S = 600.0  # What a burst has shown is forgotten after this long.
-_SPOTS = 12  # Each tag's word rests on this many of the latest spots that it was tried at.
+_SPOTS = 30  # Each tag's word rests on this many of the latest spots that it was tried at.
 _MOST_GAIN = 6.0  # One spot counts for at most this many nats, since a body may mislead there.
-_MARGIN = 1.0  # A rival gains this many nats at a spot from the plan's own errors.
+_MARGIN = 0.3  # A rival must gain this many nats at a spot, so that chance gains die away.
 _CONVINCING = 15.0  # No correct set-up in the lived-in rooms comes near this many nats.
 _MOST_TAGS = 200
 
