@@ -165,7 +165,8 @@ def test_the_bias_of_a_still_reference_is_in_sigma_and_shrinks_as_tags_move():
     still = run(synchroniser, air, 0.1, 3, walker=standing)
     assert still.sigmas_ns.min() > 0.15
     run(synchroniser, air, 3, 15)
-    assert run(synchroniser, air, 15, 18).rms < 0.6 * still.rms
+    uncorrected = math.hypot(0.25 / 2, 0.05)  # the bias about its mean, and the noise
+    assert run(synchroniser, air, 15, 18).rms < min(0.6 * uncorrected, still.rms)
 
 
 def test_a_reference_tag_is_not_placed_by_its_own_word():

@@ -61,13 +61,13 @@ def delays(
 
 def _print_csv(vectors: Iterator[DelayVector]) -> None:
     """The delays come last, each in a cell of its own, as `locate` reads them."""
-    from mirrorfix_app.text.fix_output import _inert
+    from mirrorfix_app.text.fix_output import inert
 
     rows = csv.writer(sys.stdout, lineterminator="\n")
     for count, vector in enumerate(vectors):
         if not count:
             rows.writerow(["time", "tag", "station", "range_m", "arrival_ns", "delays_ns"])
-        names = _inert(vector.tag), _inert(vector.station or "")
+        names = inert(vector.tag), inert(vector.station or "")
         rows.writerow([vector.time, *names, vector.range_m, vector.arrival_ns, *vector.delays_ns])
         sys.stdout.flush()
 

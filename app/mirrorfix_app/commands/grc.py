@@ -20,7 +20,7 @@ def grc(
         typer.Argument(
             metavar="[FLOWGRAPH]",
             help="A .grc file, or one of ours: simulated_room, four_antennas, replay, usrp, "
-            "usrp_four_antennas.",
+            "usrp_four_antennas, positions.",
         ),
     ] = "simulated_room",
 ) -> None:

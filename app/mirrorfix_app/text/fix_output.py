@@ -91,12 +91,12 @@ def _csv_fields(fix: Fix, axes: str) -> dict[str, object]:
     return {
         "seq": fix.seq,
         "time": fix.time,
-        "tag": _inert(fix.tag),
+        "tag": inert(fix.tag),
         "status": fix.status,
         **dict(zip(axes, fix.position or blanks, strict=True)),
         **{f"sigma_{a}": sigma for a, sigma in zip(axes, _sigmas(fix) or blanks, strict=True)},
         "probability": fix.probability,
-        "reason": _inert(fix.reason or ""),
+        "reason": inert(fix.reason or ""),
         **{f"v{axis}": speed for axis, speed in zip_longest(axes, fix.velocity or ())},
         **{
             f"cov_{axes[i]}{axes[j]}": fix.covariance[i][j] if fix.covariance else None
@@ -106,7 +106,7 @@ def _csv_fields(fix: Fix, axes: str) -> dict[str, object]:
     }
 
 
-def _inert(text: str) -> str:
+def inert(text: str) -> str:
     """A spreadsheet would run a cell that starts like a formula."""
     return "'" * text.lstrip().startswith(("=", "+", "-", "@")) + printable(text)
 

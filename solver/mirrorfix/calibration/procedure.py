@@ -1,8 +1,10 @@
 """Calibration from end to end: cables, then walls, then echoes. Each is kept only if it helps."""
 
+import logging
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
+import numpy as np
 from msgspec.structs import replace as amend
 
 from mirrorfix.calibration.learning import Learning
@@ -13,15 +15,20 @@ from mirrorfix.clocks.synchroniser import Synchroniser
 from mirrorfix.errors import CalibrationError
 from mirrorfix.learning.batch import Burst, contradicted_delays, find_delays, find_range_offsets
 from mirrorfix.messages import Point
+from mirrorfix.scoring import length
 from mirrorfix.site import Site
 from mirrorfix.solver import Solver
 from mirrorfix.timing import Timing
 from mirrorfix.tracking import Tracker
 
+log = logging.getLogger(__name__)
+
 Progress = Callable[[float], None]
 
-_DOUBTFUL_RANK = 0.2
-_LEAST_SURE = 0.3  # the share of `ok` fixes with which a site may teach itself
+_WALKED_SPOTS = 30  # A recording with this many spots is a walk, from which a map is expected.
+_WORSE = 1.1  # Medians of left-out bursts differ by this ratio from chance alone.
+_DOUBTFUL_RANK = 0.2  # A known place is doubtful if this share of places fits its echoes as well.
+_LEAST_SURE = 0.3  # A site may teach itself if this share of its fixes is `ok`.
 
 
 @dataclass(frozen=True)
@@ -95,6 +102,7 @@ def _learn(drawn: Site, site: Site, bursts: Sequence[Burst], progress: Progress)
     lesson = learning.run(drawn, lambda share: progress(0.5 + share / 2))
     if lesson:
         site, trials, alone = lesson
+        _warn_if_worse(trials)
         return Calibrated(site, floor, trials, alone, is_self_taught, moved.is_related)
     if not moved.trials:
         raise TooFewError(
@@ -109,8 +117,27 @@ def _learn(drawn: Site, site: Site, bursts: Sequence[Burst], progress: Progress)
             + "; or record at more places"
             * (len(spots) < 10)
         )
+    if learning.has_responses and len(spots) >= _WALKED_SPOTS:
+        log.warning(
+            "The echoes were not kept: those of one stretch of the walk say nothing of the others. "
+            "Check the true places, or walk for longer and cross your own track"
+        )
     unchanged = [trial._replace(after=trial.before) for trial in moved.trials]
     return Calibrated(site, floor, moved.trials if moved.walls else unchanged)
+
+
+def _warn_if_worse(trials: Sequence[Trial]) -> None:
+    before, after = (
+        float(np.median([outcome.error for trial in trials for outcome in trial[side]]))
+        for side in (1, 2)
+    )
+    if after > _WORSE * before:
+        log.warning(
+            "The new site places left-out bursts worse than the old one did (%s against %s); "
+            "check the true places before you use it",
+            length(after),
+            length(before),
+        )
 
 
 def _placed(

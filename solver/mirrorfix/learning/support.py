@@ -44,8 +44,14 @@ class Support:
     def add(self, tag: str, time: float, pseudoranges: np.ndarray, gain: float) -> None:
         """A trial takes the place of any that the tag had at the same spot."""
         gain = min(max(gain - _MARGIN, -_MOST_GAIN), _MOST_GAIN)
-        others = [t for t in self._trials.pop(tag, ()) if has_moved(pseudoranges, t.pseudoranges)]
-        self._trials[tag] = [*others[1 - _SPOTS :], _Trial(time, pseudoranges, gain)]
+        trials, same = self._trials.pop(tag, []), None
+        for trial in trials:
+            same = same if has_moved(pseudoranges, trial.pseudoranges) else trial
+        others = [trial for trial in trials if trial is not same][1 - _SPOTS :]
+        self._trials[tag] = [
+            *others,
+            _Trial(time, same.pseudoranges if same else pseudoranges, gain),
+        ]
         if len(self._trials) > _MOST_TAGS:
             self._trials.popitem(last=False)
         self._count()
