@@ -13,10 +13,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from benchmarks.rooms import box, room
-from benchmarks.surveyed import learnt
+from benchmarks.surveyed import learnt, with_pauses
 from benchmarks.tables import single, tracked
 from benchmarks.traced import hall, heard_by, only, traced, with_stations
-from mirrorfix import DelayVector, MessageError, Site, SiteError, Solver, Tracker
+from mirrorfix import DelayVector, Site, SiteError, Solver, Tracker
 from mirrorfix.calibration import calibrate
 from mirrorfix.calibration.dating import find_offset
 from mirrorfix.errors import CalibrationError
@@ -143,10 +143,19 @@ def test_the_stored_site_gives_the_same_fixes_from_any_folder(taught, copy):
     assert "echoes" not in taught.to_yaml()  # so that text still loads, as the plan alone
 
 
-def test_another_bandwidth_is_refused(taught):
-    narrow = hear(route(60), bandwidth_hz=400e6)
-    with pytest.raises(MessageError, match=r"650 MHz, and this vector has 400 MHz"):
-        Solver(taught).locate(narrow[0][0])
+def test_standing_still_does_not_harm_a_survey(taught):
+    paused = tracked(learnt(SITE, with_pauses(SURVEY)), WALK)
+    assert paused.median < 1.1 * tracked(taught, WALK).median
+    assert paused.ok > 0.6
+
+
+def test_one_burst_of_another_bandwidth_stops_nothing_and_its_fix_says_why(taught):
+    narrow, tracker = hear(route(60, 1.0), bandwidth_hz=400e6), Tracker(Solver(taught))
+    fixes = [tracker.update(burst) for burst, _ in WALK[:30] + narrow[30:31] + WALK[31:40]]
+    assert fixes[-1].status == "ok"
+    fix = Solver(taught).locate(narrow[0][0])
+    assert fix.status != "ok"
+    assert "another bandwidth" in fix.reason
     with pytest.raises(CalibrationError, match="start from the drawn site"):
         learnt(taught, narrow)
 

@@ -32,7 +32,7 @@ _SEED_SHARE, _FEWEST_SEEDS, _MOST_SEEDS = 1 / 24, 64, 2000
 _SEEDS_PER_GATE = 6
 _RESPONSE_SEEDS = 5  # Responses get this many times as many, since their scan is rougher.
 _HALVED = 0.25  # At most this share of the seeds is halved.
-_CHEAP = 16_000  # A site with this many cells times stations takes about 20 ms to search.
+_CHEAP = 16_000  # A site with this many cells times stations takes about 20 ms in a plane.
 ANYWHERE = Prior(np.zeros(0, GATE), 0.0)
 
 
@@ -61,7 +61,7 @@ class Search:
         self.survey = MapLikelihood(site, self.maps, self.parameters) if self.maps else None
         self._seeds = int(min(max(_SEED_SHARE * cells, _FEWEST_SEEDS), _MOST_SEEDS))
         # A larger site takes this many times as long, so checks should search it that much less.
-        self.cost = 1 + cells * len(site.stations) // _CHEAP
+        self.cost = 1 + cells * len(site.stations) * 5 ** (site.free_axes - 2) // _CHEAP
         _by_site[id(site)] = self
 
     def locate(self, burst: Measurements, prior: Prior = ANYWHERE) -> "Posterior":

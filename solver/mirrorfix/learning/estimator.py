@@ -195,7 +195,7 @@ class Estimator:
         gain = _DISCORD - held.evidence
         if freed and (stated := self._locate(firsts, arrivals, self._stated())):
             gain = max(gain, freed.evidence - stated.evidence)
-        self._misfits.append(held.evidence < -1)
+        self._misfits.append(best.evidence < -1)
         return likeliest_place(best, _DISCORD), gain
 
     def clear(self) -> None:
