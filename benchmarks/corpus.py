@@ -126,7 +126,8 @@ def _abuses(room: str) -> Iterator[Run]:
             f"{room}: an antenna moved, {at}", replace(site, stations=(moved, *others)), cases
         )
         yield Run(f"{room}: walls 10 cm off, {at}", misdrawn(site, 0.1), cases)
-        for order in ("cdab", "bacd"):
+        # The office is nearly its own mirror image, so only the test of the order can tell `cdab`.
+        for order in ("cdab", "bacd")[room == "office" :]:
             names = dict(zip("abcd", order, strict=True))
             crossed = [([amend(v, station=names[v.station]) for v in b], p) for b, p in cases]  # type: ignore[index]
             yield Run(f"{room}: crossed {order}, {at}", site, crossed, is_own_site=False)
@@ -224,6 +225,9 @@ def _sound() -> Iterator[Run]:
     for name, heard in (("responses", cases), ("lists", lists)):
         yield Run(f"sound: {name}", site, heard, is_tracked=False)
         yield Run(f"sound: {name}, in another room", other, heard, False, False)
+
+
+MEASURED = ("boards", "hall", "sound")  # The other rooms are traced or simulated.
 
 
 def jobs() -> Iterator[tuple[str, Callable[[], Iterator[Run]]]]:

@@ -34,7 +34,9 @@ from mirrorfix.tracking.tracker import MAX_GAP_S
 
 # Runs in a wrong site have this share of the weight: it is the prior chance of a wrong site file.
 WRONG_SITE = 0.1
-_RIDGE = 3e-4  # Standardised weights are drawn to 0 this strongly, so that few cases set few.
+_MEASURED = 4  # A measured run counts as so many simulated ones.
+_SURE = 4  # In the fit for the site, a fix counts as this power of its place's probability.
+_RIDGE = 3e-5  # Standardised weights are drawn to 0 this strongly, so that few cases set few.
 _LEAST_TERM = 0.08  # A term is left out if its statistic's deviation moves the log odds by less.
 _HELD = 0.93  # The ellipses are widened until they hold this share of the `ok` fixes.
 _SINGLE_EVERY = 6  # One in so many bursts of a walk is also located on its own.
@@ -164,21 +166,24 @@ def fit(samples: Sequence[Sample]) -> rule.Rule:
     """A run counts as the root of its length, since its fixes are far from independent."""
     found = {}
     for basis in get_args(Basis):
-        own = [each for each in samples if each.observation.basis == basis] or list(samples)
+        own = [each for each in samples if each.statistics.basis == basis] or list(samples)
         weights = np.array([len(each.trace.seen) ** -0.5 for each in own])
+        weights *= [_MEASURED if each.trace.room in corpus.MEASURED else 1 for each in own]
         is_own, is_near = np.transpose([(each.trace.is_own_site, each.is_near) for each in own])
-        places, sites = (np.array([each.statistics[i] for each in own]) for i in (0, 1))
+        places, sites = (np.array([each.statistics[i] for each in own]) for i in (1, 2))
         place = _logistic(
             places[is_own], is_near[is_own], weights[is_own], statistics.Place._fields
         )
-        # A fix at a wrong place of the right room says nothing of how a right one fares.
-        wrong = (
+        # Only fixes that look sure can be `ok`, so it is on those that the site is judged.
+        weights[~is_own] *= (
             WRONG_SITE
             / (1 - WRONG_SITE)
             * weights[is_own].sum()
             / max(weights[~is_own].sum(), 1e-9)
         )
-        weights *= np.where(is_own, is_near, wrong)
+        weights *= [
+            min(place.judge(s.statistics.place)[0], s.observation.mass) ** _SURE for s in own
+        ]
         fitted = rule.Row(place, _logistic(sites, is_own, weights, statistics.Site._fields), (1, 1))
         fitted.widening = _widening(own, fitted, False), _widening(own, fitted, True)
         found[basis] = fitted
@@ -191,14 +196,14 @@ def _probability(fitted: rule.Row, sample: Sample) -> float:
 
 def _chi_square(sample: Sample) -> float:
     miss = sample.miss[:2]
-    return float(miss @ np.linalg.solve(sample.observation.covariance[:2, :2], miss))
+    return float(miss @ np.linalg.solve(sample.observation.spread[:2, :2], miss))
 
 
 def _judged(fitted: rule.Rule, samples: Sequence[Sample]) -> np.ndarray:
     """Rows of the probability, whether the fix is right, and whether its ellipse holds."""
     rows = []
     for each in samples:
-        own = fitted[each.observation.basis]
+        own = fitted[each.statistics.basis]
         holds = _chi_square(each) < CHI2_95 * own.widening[each.trace.is_tracked]
         rows.append((_probability(own, each), each.is_near and each.trace.is_own_site, holds))
     return np.array(rows, float).reshape(-1, 3)

@@ -10,10 +10,11 @@ from mirrorfix.inference.search import Posterior
 from mirrorfix.measurements.records import Measurements
 
 # What a fix mainly rests on. Each has its own row of the rule.
-Basis = Literal["lists", "arrivals", "arrivals and echoes", "echoes", "survey"]
+Basis = Literal["lists", "arrivals", "arrivals and echoes", "echoes", "bare echoes", "survey"]
 
 # Where first arrivals say little, the errors that last are at most this many times a track's own.
 _MOST_LASTING = 4.0
+_INDEPENDENT = 6.0  # More stations than this add little, as the measured Ghent set shows.
 
 
 class Observation(NamedTuple):
@@ -34,6 +35,11 @@ class Observation(NamedTuple):
     novelty: float
     is_forecast: bool
     radius: float
+
+    @property
+    def spread(self) -> np.ndarray:
+        """The covariance, allowing for stations' errors being alike where there are many."""
+        return self.covariance * max(self.checks / _INDEPENDENT, 1.0)
 
 
 def observe(posterior: Posterior, estimate: Estimate) -> Observation:

@@ -10,14 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mirrorfix.integrity.observation import Observation
+from mirrorfix.integrity.observation import Basis, Observation
 from mirrorfix.messages import Point
 from mirrorfix.site.learnt import Confidence
 
 _RECENT = 5  # A recent mean is of about this many bursts.
 _LOOKS = 30.0  # A track's mean is of about this many independent looks, or 9 m of walking.
 _AT_REST = 0.03  # A burst of a still tag is worth this much of a look, as the people about move.
-_LEAST_NATS, _MOST_NATS = -5.0, 15.0  # One burst's evidence is cut to this span.
+_LEAST_NATS = -5.0  # One burst counts no more than this against a site.
+_BARE = -1.5  # A room that fits as bare by more nats than this is judged as a bare one.
 _MOST_ODDS = 9.0  # The posterior's log odds are cut here, as its pruning leaves no more.
 _FASTEST = 3.0  # No walker's fixes lie more metres apart than this in a second.
 _JUMPS, _JUMPS_S = 3, 5.0  # So many jumps within so many seconds are of several devices.
@@ -51,8 +52,11 @@ class Site(NamedTuple):
     explained: float  # the log odds that some place fits, by the likelihoods alone
     mean_evidence: float
     evidence: float
+    mean_echoes: float
     echoes: float
     agreement: float
+    bareness: float
+    checks: float  # What first arrivals tell of the place does not rest on the plan.
     # These three are negative: they are what another room's echoes would score as well.
     looks: float
     links: float
@@ -60,6 +64,7 @@ class Site(NamedTuple):
 
 
 class Statistics(NamedTuple):
+    basis: Basis
     place: Place
     site: Site
 
@@ -95,9 +100,7 @@ class TrackScore:
             ) + np.array(pair)
 
         lead = _log_odds(seen.mass)
-        evidence, echoes = (
-            min(max(x, _LEAST_NATS), _MOST_NATS) for x in (seen.evidence, seen.echoes)
-        )
+        evidence, echoes = _compressed(seen.evidence), _compressed(seen.echoes / seen.links)
         fit, due = (sum(pair[i] for pair in seen.agreement.values()) for i in (0, 1))
         fit, motion = max(fit, _LEAST_NATS), seen.novelty * (self.bursts > 1)
         self.recent += (np.array([lead, evidence, echoes, fit, due, motion]) - self.recent) / min(
@@ -107,8 +110,9 @@ class TrackScore:
         recent, whole, root = self.recent.tolist(), self.whole.tolist(), math.sqrt(self.looks)
         (xx, xy, _), (_, yy, _), (_, _, zz) = seen.covariance.tolist()
         widest = (xx + yy) / 2 + math.hypot((xx - yy) / 2, xy) + zz
-        bareness = min(max(self.bare, -3.0), 2.0) if seen.cells else 0.0
+        bareness = min(max(self.bare, -3.0), 4.0) if seen.cells else 0.0
         return Statistics(
+            "bare echoes" if seen.basis == "echoes" and bareness > _BARE else seen.basis,
             Place(
                 lead,
                 recent[0],
@@ -127,11 +131,14 @@ class TrackScore:
                 -_log_odds(seen.unexplained),
                 whole[0],
                 root * whole[0],
+                whole[1],
                 root * whole[1],
                 root * _agreement(whole[2], whole[3], usual),
+                bareness,
+                min(seen.checks, 4.0),
                 -root,
                 -root * min(seen.links, 4.0),
-                -root * seen.cells / 30 / (1 + math.exp(-2 * bareness)),
+                -root * math.log1p(seen.cells / seen.links / 30),
             ),
         )
 
@@ -165,6 +172,11 @@ def _is_too_far(
     return before is not None and math.dist(place, before[1]) > slack + speed * abs(
         time - before[0]
     )
+
+
+def _compressed(nats: float) -> float:
+    """The first few nats tell most, since another room gets those too."""
+    return math.asinh(max(nats, _LEAST_NATS) / 2)
 
 
 def _log_odds(chance: float) -> float:

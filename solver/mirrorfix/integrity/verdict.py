@@ -91,9 +91,11 @@ def assess(
         return no_fix(vectors, CROSSED if is_crossed else NO_PLACE)
 
     seen, size = observe(posterior, estimate), site.dimensions
-    position, row = _point(estimate.places["mean"][0, :size].tolist()), rule.fitted()[seen.basis]
+    position = _point(estimate.places["mean"][0, :size].tolist())
     usual = site.learnt.confidence.agreement if site.learnt else 1.0
-    probability, reason = probability_of(row, seen, score.add(seen, time, position, usual))
+    statistics = score.add(seen, time, position, usual)
+    row = rule.fitted()[statistics.basis]
+    probability, reason = probability_of(row, seen, statistics)
     if site.learnt and score.changed(site.learnt.confidence):
         reason = CHANGED
     if is_few or _is_unlike_survey(site, vectors):
@@ -130,7 +132,7 @@ def _covariance(site: Site, posterior: Posterior, seen: Observation, widening: f
     error = site.learnt.confidence.error if site.learnt and seen.basis == "survey" else 0.0
     more = np.diag([error**2, error**2, posterior.search.channel.height_variance])
     # Its last bits depend on the order in which kernels were compiled, and a log must replay.
-    return (widening * seen.covariance + more).round(2 * _DIGITS)
+    return (widening * seen.spread + more).round(2 * _DIGITS)
 
 
 def _rivals(places: np.ndarray, size: int, scale: float) -> tuple[Alternative, ...]:
