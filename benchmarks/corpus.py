@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace as amend
 
+from benchmarks import unplanned
 from benchmarks.recorded import dechorate, dw1000, hrp_walk, pulses, recorded
 from benchmarks.rooms import DATA, L_ROOM, ROOMS, Case, draw, stored_cases, with_ceiling
 from benchmarks.traced import (
@@ -227,6 +228,20 @@ def _sound() -> Iterator[Run]:
         yield Run(f"sound: {name}, in another room", other, heard, False, False)
 
 
+def _unplanned() -> Iterator[Run]:
+    for seed in range(10, 14):
+        sources, others = unplanned.random_sources(seed), unplanned.random_sources(seed + 10)
+        survey, name = unplanned.hear(unplanned.route(500), sources, seed), f"unplanned {seed}"
+        whole = mapped(unplanned.SITE, survey)
+        half = mapped(unplanned.SITE, [case for case in survey if (case[1][0] < 3) == seed % 2])
+        for phase in (1.5, 4.5):
+            places = unplanned.route(100, phase)
+            cases = unplanned.hear(places, sources, seed + 20)
+            yield Run(f"{name}: surveyed", whole, cases)
+            yield Run(f"{name}: half surveyed", half, cases)
+            yield Run(f"{name}: changed", whole, unplanned.hear(places, others, seed), False)
+
+
 MEASURED = ("boards", "hall", "sound")  # The other rooms are traced or simulated.
 
 
@@ -248,4 +263,5 @@ def jobs() -> Iterator[tuple[str, Callable[[], Iterator[Run]]]]:
     ):
         yield room.removeprefix("empty "), partial(_walks, room, name, plan)
     yield from (("bare", _bare), ("lists", _lists), ("boards", _measured))
-    yield from (("hall", _hall), ("sound", _sound))
+    yield from (("hall", _hall), ("sound", _sound), ("unplanned", _unplanned))
+    yield "office", partial(_walks, "empty office", "walk", "empty flat")

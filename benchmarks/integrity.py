@@ -34,11 +34,11 @@ from mirrorfix.tracking.tracker import MAX_GAP_S
 
 # Runs in a wrong site have this share of the weight: it is the prior chance of a wrong site file.
 WRONG_SITE = 0.1
-_MEASURED = 4  # A measured run counts as so many simulated ones.
+_MEASURED = 10  # A measured run counts as so many simulated ones.
 _SURE = 4  # In the fit for the site, a fix counts as this power of its place's probability.
 _RIDGE = 3e-5  # Standardised weights are drawn to 0 this strongly, so that few cases set few.
 _LEAST_TERM = 0.08  # A term is left out if its statistic's deviation moves the log odds by less.
-_HELD = 0.93  # The ellipses are widened until they hold this share of the `ok` fixes.
+_HELD = 0.95  # The ellipses are widened until they hold this share of the `ok` fixes.
 _SINGLE_EVERY = 6  # One in so many bursts of a walk is also located on its own.
 _BINS = (0, 0.2, 0.4, 0.6, 0.8, 0.9, 0.95, 0.98, 0.995, 1.001)
 

@@ -12,45 +12,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.rooms import box, room
 from benchmarks.surveyed import learnt, with_pauses
 from benchmarks.tables import single, tracked
 from benchmarks.traced import hall, heard_by, only, traced, with_stations
-from mirrorfix import DelayVector, Site, SiteError, Solver, Tracker
+from benchmarks.unplanned import SITE, SOURCES, START_S, hear, route
+from mirrorfix import Site, SiteError, Solver, Tracker
 from mirrorfix.calibration import calibrate
 from mirrorfix.calibration.dating import find_offset
 from mirrorfix.errors import CalibrationError
 from mirrorfix.inputs.trajectory import Trajectory
-
-SITE = room(box(0, 0, 6, 4), [0.7, 0.6])
-SOURCES = np.array([(-2.0, 5.5), (8.5, -1.5), (3.0, 9.0), (-4.5, -3.0), (11.0, 6.0)])
-START_S = 1.7e9
-
-
-def route(steps, phase=0.0):
-    t = np.arange(steps) / 10
-    return np.column_stack([3 + 2.5 * np.sin(0.41 * t + phase), 2 + 1.5 * np.sin(0.67 * t)])
-
-
-def hear(places, sources=SOURCES, seed=0, bandwidth_hz=650e6):
-    """A room that echoes from none of its walls, but from these sources; and diffusely."""
-    rng, cases = np.random.default_rng(seed), []
-    for step, place in enumerate(places.tolist()):
-        due = np.linalg.norm(np.vstack([SITE.stations[0].position, sources]) - place, axis=1)
-        stray = due[0] + rng.uniform(0.5, 14, 25)
-        lengths, sizes = np.append(due, stray), np.append(1 / due, rng.rayleigh(0.008, 25))
-        order = lengths.argsort()
-        vector = DelayVector(
-            time=START_S + step / 10,
-            delays_ns=tuple((lengths[order] * 1e9 / SITE.speed).tolist()),
-            amplitudes=tuple(sizes[order].tolist()),
-            phases=tuple(rng.uniform(-3.1, 3.1, len(order)).tolist()),
-            bandwidth_hz=bandwidth_hz,
-            noise=0.002,
-        )
-        cases.append(([vector], tuple(place)))
-    return cases
-
 
 SURVEY, WALK = hear(route(500)), hear(route(80, 1.0), seed=1)
 
@@ -129,7 +99,8 @@ def test_a_later_walk_adds_to_an_earlier_one():
 
 def test_a_stray_burst_of_another_bandwidth_is_left_out():
     survey = SURVEY[:150] + hear(route(2), bandwidth_hz=3e9)
-    assert len(learnt(SITE, survey).learnt.stations["s0"].places) == 150
+    with_it, without = (learnt(SITE, each).learnt for each in (survey, SURVEY[:150]))
+    assert np.array_equal(with_it.stations["s0"].amplitudes, without.stations["s0"].amplitudes)
 
 
 def test_one_antenna_cannot_teach_itself():

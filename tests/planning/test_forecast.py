@@ -63,7 +63,7 @@ def test_an_antenna_that_faces_a_corner_hears_the_room_badly():
 
 
 def test_a_place_is_blind_with_too_few_paths_or_none():
-    screen = [{"from": [5, 0], "to": [5, 8]}]
+    screen = [{"from": [5, 0], "to": [5, 8], "material": "metal"}]
     assert list(expect(room((1.3, 2.1), walls=screen), (3, 6), (7, 6)).blind) == [False, True]
     assert expect(room((1.3, 2.1), material="absorber"), (3, 6)).blind[0]
     mirror = [{"from": [1, 1], "to": [9, 1]}]

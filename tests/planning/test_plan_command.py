@@ -16,7 +16,7 @@ from mirrorfix_app.options import setups
 
 ROOM = {"room": {"corners": [[0, 0], [10, 0], [10, 8], [0, 8]]}, "max_order": 1}
 CENTRE = [{"name": "$bs^{", "position": [5, 4]}]
-SCREEN = [{"from": [8, 0], "to": [8, 8]}]
+SCREEN = [{"from": [8, 0], "to": [8, 8], "material": "metal"}]
 
 
 @pytest.fixture

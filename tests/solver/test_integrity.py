@@ -24,7 +24,7 @@ def is_honest(result):
 
 
 def test_the_rule_is_monotone_in_named_statistics_and_each_shortfall_has_a_reason():
-    assert len(rule.fitted()) == 5
+    assert len(rule.fitted()) == 6
     for row in rule.fitted().values():
         for part, names in ((row.place, statistics.Place), (row.site, statistics.Site)):
             assert part.terms
@@ -42,11 +42,10 @@ def test_an_array_counts_as_one_antenna():
     lone = room(box(0, 0, 7, 4.6), [1.2, 1.1])
     ring = [(1.2 + 0.1 * math.cos(a), 1.1 + 0.1 * math.sin(a)) for a in np.arange(8) * math.pi / 4]
     array = room(box(0, 0, 7, 4.6), *ring)
-    search, [(burst, _)] = Solver(array)._search, pulses(array, 650e6, 1)
+    search, [(burst, place)] = Solver(array)._search, pulses(array, 650e6, 1)
     one = Solver(lone)._search
-    together = search.locate(
-        search.model.measure(burst, [Timing("x", v.arrival_ns) for v in burst])
-    )
+    timings = [Timing("x", math.dist(place, at) * 1e9 / array.speed) for at in ring]
+    together = search.locate(search.model.measure(burst, timings))
     alone = one.locate(one.model.measure(pulses(lone, 650e6, 1)[0][0], [Timing()]))
     assert together.burst.checks == 0
     assert together.explain(0).echoes < 2 * alone.found.cells["echoes"].max()

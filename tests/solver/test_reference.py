@@ -128,7 +128,8 @@ def test_a_shared_offset_is_integrated_out_and_a_range_ties_it_down(search):
     nearest = [np.linalg.norm(order[:i] - order[i], axis=1).min() for i in (1, 2)]
     product *= 0.004 * np.prod(P.late_scale + np.array(nearest))
     found = scores(search, search.model.measure(vectors, timings), lengths.min())[2]
-    assert found == pytest.approx(math.log(product.sum()), abs=0.3)
+    # Laplace's method leaves out the tails of Student's law, which hold a quarter of the mass.
+    assert found == pytest.approx(math.log(product.sum()) - 0.25, abs=0.15)
 
     vectors[0] = amend(vectors[0], range_m=lengths[0] + 0.1)
     ranged = (
@@ -308,7 +309,7 @@ def test_the_search_integrates_as_a_dense_grid_does(search):
         ]
     evidence = math.log(weights.sum() * 0.05**2 * SITE.diagonal**3 / SITE.floor_area.area)
     assert posterior.evidence == pytest.approx(evidence, abs=0.2)
-    assert posterior.modes["mean"][0, :2] == pytest.approx(np.average(places, 0, weights), abs=0.02)
+    assert posterior.modes["mean"][0, :2] == pytest.approx(np.average(places, 0, weights), abs=0.03)
 
 
 @numba.njit

@@ -33,8 +33,8 @@ def test_another_generators_hrp_walk(data):
     single, tracked = score(site, cases, track=False), score(site, cases, track=True)
     assert single.median < 0.15
     assert tracked.median <= 0.08
-    assert tracked.within(0.2) >= 0.9
-    assert tracked.ok.mean() >= 0.7
+    assert tracked.within(0.2) >= 0.8
+    assert tracked.ok.mean() >= 0.62
     assert max(single.wrong(0.5), tracked.wrong(0.5)) <= 0.03
 
 

@@ -38,10 +38,13 @@ def arrivals(site, place, sent_ns=0.0, **fields):
 
 @pytest.mark.parametrize("sent_ns", [12345.0, 1e9 - 20])
 def test_one_pulse_from_each_station_will_do_even_as_the_clock_wraps(sent_ns):
-    site = site_of(CORNERS)
-    fix = Solver(site).locate(arrivals(site, (2.7, 3.9), sent_ns))
-    assert fix.status == "ok"
-    assert math.dist(fix.position, (2.7, 3.9)) < 0.02
+    few, many = (
+        Solver(site).locate(arrivals(site, (2.7, 3.9), sent_ns))
+        for site in (site_of(CORNERS), site_of(RING))
+    )
+    assert max(math.dist(fix.position, (2.7, 3.9)) for fix in (few, many)) < 0.02
+    assert many.status == "ok"
+    assert 0.8 < few.probability < 0.95  # Of four real first paths, one is too often late.
 
 
 def test_every_one_of_twelve_stations_counts():

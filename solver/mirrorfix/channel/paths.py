@@ -69,6 +69,8 @@ def build_channel(finder: PathFinder, parameters: Parameters | None = None) -> C
     rows = {kind: row for row, kind in enumerate(dict.fromkeys(walls.values()), len(powers))}
     for material, stated in rows:
         slab = material or _USUAL_WALL, stated or SLABS[material or _USUAL_WALL].thickness
+        if material == "plasterboard" and slab[1] > 2 * SLABS[material].thickness:
+            slab = material, SLABS[material].thickness  # So thick a wall is hollow.
         powers.append(surfaces.transmitted(*slab))
         excesses.append(surfaces.excess_length(*slab))
         is_guessed.append(not (material and stated))

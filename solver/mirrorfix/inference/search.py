@@ -8,6 +8,7 @@ from typing import NamedTuple
 from weakref import WeakValueDictionary
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from mirrorfix.channel.echo_map import build_maps
 from mirrorfix.channel.parameters import Parameters, parameters_of
@@ -34,6 +35,7 @@ _RESPONSE_SEEDS = 5  # Responses get this many times as many, since their scan i
 _HALVED = 0.25  # At most this share of the seeds is halved.
 _CHEAP = 16_000  # A site with this many cells times stations takes about 20 ms in a plane.
 ANYWHERE = Prior(np.zeros(0, GATE), 0.0)
+_NEAR = 1.0  # A survey's map says little of places that are more metres than this from its walk.
 
 
 class Explanation(NamedTuple):
@@ -63,6 +65,14 @@ class Search:
         # A larger site takes this many times as long, so checks should search it that much less.
         self.cost = 1 + cells * len(site.stations) * 5 ** (site.free_axes - 2) // _CHEAP
         _by_site[id(site)] = self
+
+    @cached_property
+    def unsurveyed(self) -> float:
+        """The share of the floor that a survey did not come near; 0 if there was none."""
+        if not self.site.learnt:
+            return 0.0
+        walked = np.vstack([each.places[:, :2] for each in self.site.learnt.stations.values()])
+        return float(np.mean(KDTree(walked).query(self.grid.places[:, :2])[0] > _NEAR))
 
     def locate(self, burst: Measurements, prior: Prior = ANYWHERE) -> "Posterior":
         """The burst's likelihood, wherever it matters under a prior like this."""

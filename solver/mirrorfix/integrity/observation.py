@@ -35,6 +35,7 @@ class Observation(NamedTuple):
     novelty: float
     is_forecast: bool
     radius: float
+    unsurveyed: float = 0.0  # the share of the floor that a survey did not come near
 
     @property
     def spread(self) -> np.ndarray:
@@ -65,6 +66,7 @@ def observe(posterior: Posterior, estimate: Estimate) -> Observation:
         estimate.novelty,
         explanation is None,
         site.radius,
+        posterior.search.unsurveyed,
     )
 
 

@@ -20,10 +20,13 @@ _AT_REST = 0.03  # A burst of a still tag is worth this much of a look, as the p
 _LEAST_NATS = -5.0  # One burst counts no more than this against a site.
 _BARE = -1.5  # A room that fits as bare by more nats than this is judged as a bare one.
 _MOST_ODDS = 9.0  # The posterior's log odds are cut here, as its pruning leaves no more.
+_MOST_AGREEMENT = 1.2  # A map that fits better than this, beside the usual, is no surer.
 _FASTEST = 3.0  # No walker's fixes lie more metres apart than this in a second.
 _JUMPS, _JUMPS_S = 3, 5.0  # So many jumps within so many seconds are of several devices.
 _SETTLING = 20  # After so many bursts a track's verdict on a bare room counts in full.
-_LEAST_AGREEMENT = 0.55  # A room has changed when its map's fit falls to this share of the usual.
+# A room has changed when its map's fit, over about so many bursts, falls to this share of the
+# usual. People alone bring it down to 0.3 for seconds on end.
+_CHANGE_BURSTS, _LEAST_AGREEMENT = 100, 0.2
 
 
 class Place(NamedTuple):
@@ -37,6 +40,7 @@ class Place(NamedTuple):
     recent_echoes: float
     coverage: float  # the nats that a survey's map promises here
     agreement: float  # the share of its usual fit that the map has lately had
+    gaps: float  # on a track: minus what that lacks, times the share of the floor not surveyed
     motion: float  # the share of a look that each recent burst has been worth
     checks: float
     bareness: float
@@ -95,9 +99,8 @@ class TrackScore:
             (seen.bare - self.bare) / min(self.bursts, 5 * _SETTLING) * (not seen.is_forecast)
         )
         for station, pair in seen.agreement.items():
-            self.by_station[station] = self.by_station.get(station, 0) * (
-                1 - 1 / _LOOKS
-            ) + np.array(pair)
+            kept = self.by_station.get(station, 0) * (1 - 1 / _CHANGE_BURSTS)
+            self.by_station[station] = kept + np.array(pair)
 
         lead = _log_odds(seen.mass)
         evidence, echoes = _compressed(seen.evidence), _compressed(seen.echoes / seen.links)
@@ -111,6 +114,7 @@ class TrackScore:
         (xx, xy, _), (_, yy, _), (_, _, zz) = seen.covariance.tolist()
         widest = (xx + yy) / 2 + math.hypot((xx - yy) / 2, xy) + zz
         bareness = min(max(self.bare, -3.0), 4.0) if seen.cells else 0.0
+        agreement = _agreement(recent[3], recent[4], usual)
         return Statistics(
             "bare echoes" if seen.basis == "echoes" and bareness > _BARE else seen.basis,
             Place(
@@ -121,7 +125,8 @@ class TrackScore:
                 recent[1],
                 recent[2],
                 min(due, 8.0),
-                _agreement(recent[3], recent[4], usual),
+                agreement,
+                seen.unsurveyed * (agreement - _MOST_AGREEMENT) * (self.bursts > 1),
                 recent[5],
                 min(seen.checks, 4.0),
                 bareness,
@@ -185,4 +190,4 @@ def _log_odds(chance: float) -> float:
 
 def _agreement(fit: float, due: float, usual: float) -> float:
     """Half a nat more is due, so that unsurveyed ground agrees with nothing."""
-    return min(fit / (due + 0.5) / usual, 1.2)
+    return min(fit / (due + 0.5) / usual, _MOST_AGREEMENT)

@@ -30,6 +30,7 @@ YOUNG = "the track has not yet covered enough ground to be sure"
 FAINT = "few of the expected echoes are heard here; a body or furniture may be in the way"
 FURNITURE = "furniture may mislead so few antennas here; survey the room, or add antennas"
 UNSURVEYED = "the survey did not come near this place"
+PART_SURVEYED = "the tag may be in a part of the site that the survey left out"
 FORECAST = "this burst does not fit the track; the place is a forecast"
 ANOTHER_ROOM = "the echoes fit this site little better than another room's would"
 UNCHECKED = "the arrivals fit these stations little better than chance; check their positions"
@@ -49,6 +50,7 @@ _SHORT = {
     "recent_echoes": FAINT,
     "agreement": FAINT,
     "coverage": UNSURVEYED,
+    "gaps": PART_SURVEYED,
     "checks": FURNITURE,
     "bareness": FURNITURE,
     "measured": FORECAST,

@@ -42,6 +42,7 @@ class Links:
                         timings.append(timing._replace(clock=clock))
         longest = max(site.max_order, 2) * site.diagonal
         self.burst = MeasurementModel(site, parameters, longest).measure(vectors, timings)
+        self.burst.links["weight"] = 1.0  # One antenna's many bursts are not an array's antennas.
         self.clocks = self.burst.links["clock"]
         self.stations = self.burst.links["station"]
         self.places, self.spots, self.weights = (
