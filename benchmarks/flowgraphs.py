@@ -1,17 +1,18 @@
-"""Times the receiver's flowgraph beside GNU Radio's stock blocks, on the same 16-bit samples."""
+"""Times the receiver beside GNU Radio's stock blocks and the last release, on the same samples.
 
-import gc
+Run with a signal, a rate, an endpoint and files, it is the flowgraph behind stock sources.
+"""
+
+import argparse
 import json
-import multiprocessing
 import os
 import subprocess
 import sys
 import tempfile
-import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -24,14 +25,21 @@ from mirrorfix_blocks.gr.headless import Receiver
 from mirrorfix_blocks.gr.radio import size_buffers
 from mirrorfix_blocks.receiver import Signal
 
-NOISE_RMS = 32.0  # of a complex sample, in steps of the converter
+RELEASE = "c316354"
+ROOT = Path(__file__).parents[1]
+# A complex sample's noise has this size, in steps of the converter.
+NOISE_RMS = 32.0
 SAMPLE_BYTES = 4
-_WARMING_BURSTS = 8
+# A receiver is timed once this share of the vectors has come, by when its kernels are loaded.
+_WARMING = 0.2
+# The subscriber shares the cores, and so wakes only this often.
+_POLL_S = 0.01
+_PACKAGES = ("solver", "blocks", "hardware", "app")
 
 
 @dataclass(frozen=True)
 class Run:
-    """One flowgraph, from its start to its end."""
+    """What a second of samples costs."""
 
     seconds: float
     cpu_seconds: float
@@ -45,19 +53,42 @@ class Files:
 
     recording: Path
     channels: list[Path]
+    seconds: float
+    vectors: int  # that a receiver should give
+
+
+def add_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--release", type=Path, help=f"a checkout of {RELEASE} that has compiled")
+
+
+@contextmanager
+def release(checkout: Path | None) -> Iterator[Path]:
+    """The release's source. One that is taken from git compiles its kernels in its first run."""
+    with tempfile.TemporaryDirectory() as folder:
+        if checkout is None:
+            archive = subprocess.check_output(["git", "-C", ROOT, "archive", RELEASE])
+            subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        yield checkout or Path(folder)
 
 
 def write_stream(
-    stem: Path, bursts: Sequence[np.ndarray], period: int, rate_hz: float, other: np.ndarray | None
+    stem: Path,
+    bursts: Sequence[np.ndarray],
+    period: int,
+    rate_hz: float,
+    other: np.ndarray | None,
+    split: bool = True,
 ) -> Files:
     """Noise with one burst in every `period` samples. Bursts are scaled to noise of power 1.
 
     A burst may have a row for each channel. `other` is two periods of interference, for them all.
+    The files for each channel are written only if it is to `split` them.
     """
     rng, count = np.random.default_rng(0), len(np.atleast_2d(bursts[0]))
     noise = np.stack([_noise(rng, 2 * period, other) for _ in range(count)], axis=1)
     data = stem.with_suffix(".sigmf-data")
-    singles = [stem.with_suffix(f".{n}.sc16") for n in range(count) if count > 1]
+    singles = [stem.with_suffix(f".{n}.sc16") for n in range(count) if count > 1 and split]
     with ExitStack() as stack:
         files = [stack.enter_context(path.open("wb")) for path in (data, *singles)]
         for burst in map(np.atleast_2d, bursts):
@@ -73,7 +104,12 @@ def write_stream(
     about = {"core:datatype": "ci16_le", "core:sample_rate": rate_hz, "core:num_channels": count}
     meta = {"global": about, "captures": [{"core:sample_start": 0}]}
     stem.with_suffix(".sigmf-meta").write_text(json.dumps(meta))
-    return Files(stem.with_suffix(".sigmf-meta"), singles or [data])
+    return Files(
+        stem.with_suffix(".sigmf-meta"),
+        singles or [data],
+        len(bursts) * period / rate_hz,
+        len(bursts) * count,
+    )
 
 
 def _noise(rng: np.random.Generator, count: int, other: np.ndarray | None) -> np.ndarray:
@@ -109,138 +145,135 @@ def stock(files: Files, *, detect: bool) -> Run:
         flowgraph.connect(*chain, blocks.null_sink(SAMPLE_BYTES))
     started, cpu_before = time.perf_counter(), time.process_time()
     flowgraph.run()
-    return Run(time.perf_counter() - started, time.process_time() - cpu_before)
+    seconds, cpu_seconds = time.perf_counter() - started, time.process_time() - cpu_before
+    return Run(seconds / files.seconds, cpu_seconds / files.seconds)
 
 
-def streamed(files: Files, short: Files, signal: Signal) -> tuple[Run, Run]:
-    """Our blocks behind stock file sources, as they stand behind a radio, in a fresh process.
-
-    The short file runs twice: to load the kernels, and to time a flowgraph's start.
-    """
-    runs = []
-    with multiprocessing.get_context("spawn").Pool(1) as pool:
-        for each in (short, short, files):
-            with _subscriber() as (endpoint, vectors):
-                run = pool.apply(_stream, (each.channels, signal, endpoint))
-            runs.append(replace(run, vectors=vectors))
-    return runs[1], runs[2]
+def streamed(files: Files, signal: Signal, source: Path = ROOT) -> Run:
+    """The blocks behind stock file sources, as they stand behind a radio."""
+    _bring_into_memory(*files.channels)
+    arguments = ["-m", "benchmarks.flowgraphs", signal.kind, str(signal.rate_hz)]
+    return _watch([*arguments, *map(str, files.channels)], files, source, [None])[0]
 
 
-def _stream(paths: list[Path], signal: Signal, endpoint: str) -> Run:
-    assert signal.rate_hz is not None
-    gc.collect()  # the last flowgraph and its buffers
-    _bring_into_memory(*paths)
-    sources = [blocks.file_source(SAMPLE_BYTES, str(path)) for path in paths]
-    for source in sources:
-        size_buffers(source, signal.rate_hz, len(sources), [0])
-    with Receiver(signal, endpoint, None, lossless=True) as receiver:
-        receiver.detect([(source, 0) for source in sources], "sc16", signal.rate_hz)
-        started, cpu_before = time.perf_counter(), time.process_time()
-        receiver.run()
-        seconds, cpu_seconds = time.perf_counter() - started, time.process_time() - cpu_before
-    return Run(seconds, cpu_seconds, _peak_mb(os.getpid()))
-
-
-def receive(files: Files, signal: Signal) -> Run:
-    """The whole process of `receive --file`."""
-    command = [sys.executable, "-m", "mirrorfix_app", "receive", "--file", str(files.recording)]
-    command += ["--signal", signal.kind]
-    command += ["--stations", ",".join(signal.stations)] if signal.stations else []
+def receive(
+    files: Files, signal: Signal, source: Path = ROOT, cores: Sequence[int | None] = (None,)
+) -> list[Run]:
+    """`receive --file`: a copy on each of these cores at once, where None is all of them."""
+    arguments = ["-m", "mirrorfix_app", "receive", "--file", str(files.recording)]
+    arguments += ["--signal", signal.kind]
+    arguments += ["--stations", ",".join(signal.stations)] if signal.stations else []
     _bring_into_memory(files.recording.with_suffix(".sigmf-data"))
-    with _subscriber() as (endpoint, vectors):
-        peak_mb, cpu_before, started = 0.0, sum(os.times()[2:4]), time.perf_counter()
-        with subprocess.Popen([*command, "--delays", endpoint]) as process:
-            while process.poll() is None:
-                peak_mb = max(peak_mb, _peak_mb(process.pid))
-                time.sleep(0.01)
-        seconds, cpu_seconds = time.perf_counter() - started, sum(os.times()[2:4]) - cpu_before
-    if process.returncode:
-        raise SystemExit(f"mirrorfix receive ended with status {process.returncode}")
-    return Run(seconds, cpu_seconds, peak_mb, vectors)
+    return _watch([*arguments, "--delays"], files, source, cores)
 
 
-@contextmanager
-def _subscriber() -> Iterator[tuple[str, list[DelayVector]]]:
-    """An endpoint, and a list that holds what was published to it once the block is left."""
-    vectors: list[DelayVector] = []
-    with zmq.Context() as context, context.socket(zmq.SUB) as socket:
-        socket.rcvhwm = 0
-        port = socket.bind_to_random_port("tcp://127.0.0.1")
-        socket.subscribe(b"delays/")
-        is_over, payloads = threading.Event(), []
+class _Watched:
+    """A receiver's process, and a subscriber to it. Its last argument is the endpoint."""
 
-        def listen() -> None:  # It shares the cores, and so wakes seldom.
-            while not is_over.wait(0.01):
-                while socket.poll(0):
-                    payloads.append(socket.recv_multipart()[1])
+    def __init__(self, arguments: list[str], source: Path, core: int | None) -> None:
+        self._socket = zmq.Context.instance().socket(zmq.SUB)
+        self._socket.rcvhwm = 0
+        port = self._socket.bind_to_random_port("tcp://127.0.0.1")
+        self._socket.subscribe(b"delays/")
+        path = os.pathsep.join(str(source / package) for package in _PACKAGES)
+        pinned = [] if core is None else ["taskset", "-c", str(core)]
+        self.process = subprocess.Popen(
+            [*pinned, sys.executable, *arguments, f"tcp://127.0.0.1:{port}"],
+            cwd=ROOT,
+            env=os.environ | {"PYTHONPATH": path},
+        )
+        self._payloads: list[bytes] = []
+        self._marks: list[tuple[int, float, float]] = []  # vectors so far, time, and CPU time
+        self._peak_mb = 0.0
 
-        (listener := threading.Thread(target=listen)).start()
-        try:
-            yield f"tcp://127.0.0.1:{port}", vectors
-            time.sleep(0.3)
-        finally:
-            is_over.set()
-            listener.join()
-    vectors += [decode(payload, DelayVector) for payload in payloads]
+    def poll(self) -> bool:
+        """Whether it still runs. /proc keeps an ended one's times until it is waited for."""
+        before, folder = len(self._payloads), Path(f"/proc/{self.process.pid}")
+        state, *numbers = (folder / "stat").read_text().rpartition(")")[2].split()
+        while self._socket.poll(0):
+            self._payloads.append(self._socket.recv_multipart()[1])
+        if len(self._payloads) > before:
+            cpu_s = (int(numbers[10]) + int(numbers[11])) / os.sysconf("SC_CLK_TCK")
+            self._marks.append((len(self._payloads), time.perf_counter(), cpu_s))
+        for line in (folder / "status").read_text().splitlines():
+            if line.startswith("VmHWM"):
+                self._peak_mb = int(line.split()[1]) * 1024 / 1e6
+        return state != "Z"
+
+    def result(self, files: Files) -> Run:
+        self._socket.close()
+        if self.process.wait():
+            raise SystemExit(f"a receiver ended with status {self.process.returncode}")
+        marks = [mark for mark in self._marks if mark[0] >= _WARMING * len(self._payloads)]
+        if len(marks) < 2:
+            raise SystemExit("the run was too short to time; give it more seconds")
+        count, seconds, cpu_seconds = np.subtract(marks[-1], marks[0])
+        covered_s = files.seconds * count / len(self._payloads)
+        vectors = [decode(payload, DelayVector) for payload in self._payloads]
+        return Run(seconds / covered_s, cpu_seconds / covered_s, self._peak_mb, vectors)
 
 
-def _peak_mb(pid: int) -> float:
-    """From /proc, since a child's `ru_maxrss` starts at its parent's."""
-    lines = Path(f"/proc/{pid}/status").read_text().splitlines()
-    return sum(int(line.split()[1]) * 1024 / 1e6 for line in lines if line.startswith("VmHWM"))
+def _watch(
+    arguments: list[str], files: Files, source: Path, cores: Sequence[int | None]
+) -> list[Run]:
+    copies = [_Watched(arguments, source, core) for core in cores]
+    while sum(copy.poll() for copy in copies):
+        time.sleep(_POLL_S)
+    return [copy.result(files) for copy in copies]
+
+
+def report(files: Files, rows: dict[str, list[Run]]) -> dict[str, float]:
+    """Print the median of each row's runs. Gives each one's speed, in times real time."""
+    print(f"{files.seconds:.2g} s of samples, and {files.vectors} vectors", end="")
+    print(f"; {os.cpu_count()} cores, with a load of {os.getloadavg()[0]:.1f}\n")
+    print("| | Times real time | Cores for real time | Fewest vectors | MB |\n" + "|---" * 5 + "|")
+    speeds = {}
+    for name, runs in rows.items():
+        seconds, cores = np.median([(run.seconds, run.cpu_seconds) for run in runs], axis=0)
+        speeds[name], peak_mb = 1 / seconds, max(run.peak_mb for run in runs)
+        counted = f"{min(len(run.vectors) for run in runs)} | {peak_mb:.0f}" if peak_mb else "|"
+        print(f"| {name} | {speeds[name]:.2f} | {cores:.2f} | {counted} |")
+    return speeds
 
 
 def compare(
     bursts: Sequence[np.ndarray],
     period: int,
     signal: Signal,
-    repeats: int = 3,
+    options: argparse.Namespace,
     interference: np.ndarray | None = None,
 ) -> list[Run]:
-    """Print the rates on these bursts, each the median of `repeats`. Gives our runs.
+    """Print the rates on these bursts, behind stock sources and from a file. Gives our runs."""
+    ours, theirs = "Our blocks behind a stock source", f"The same at {RELEASE}"
+    rows: dict[str, list[Run]] = {}
+    with tempfile.TemporaryDirectory() as folder, release(options.release) as old:
+        files = write_stream(Path(folder, "air"), bursts, period, signal.rate_hz or 1, interference)
+        for _ in range(options.repeats):
+            for name, run in {
+                "Reading the file alone": stock(files, detect=False),
+                "Stock chain": stock(files, detect=True),
+                ours: streamed(files, signal),
+                theirs: streamed(files, signal, old),
+                "`receive --file`": receive(files, signal)[0],
+            }.items():
+                rows.setdefault(name, []).append(run)
+    speeds = report(files, rows)
+    shares = [speeds[name] / speeds["Reading the file alone"] for name in (ours, theirs)]
+    print("\nShare of the speed of reading alone: {:.2f}, and {:.2f} at".format(*shares), RELEASE)
+    return rows[ours] + rows["`receive --file`"]
 
-    Ours are given twice: as a whole, and less the time that they take on the first few bursts.
-    For `receive` that is the start of a process, and for a stream the making of its buffers.
-    """
-    rate_hz = signal.rate_hz or 1.0
-    with tempfile.TemporaryDirectory() as folder:
-        long, short = (
-            write_stream(Path(folder, name), some, period, rate_hz, interference)
-            for name, some in (("long", bursts), ("short", bursts[:_WARMING_BURSTS]))
-        )
-        receive(short, signal)  # compiles what numba has not cached
-        rounds = [
-            (
-                stock(long, detect=False),
-                stock(long, detect=True),
-                receive(short, signal),
-                *streamed(long, short, signal),
-                receive(long, signal),
-            )
-            for _ in range(repeats)
-        ]
-    costs = np.median([[(run.seconds, run.cpu_seconds) for run in each] for each in rounds], axis=0)
-    reading, chain, start, buffers, stream, whole = costs
-    streams, wholes = [each[-2] for each in rounds], [each[-1] for each in rounds]
-    scale = len(bursts) / (len(bursts) - _WARMING_BURSTS)
-    rows = {
-        "Reading the file alone": (reading, []),
-        "Stock chain": (chain, []),
-        "Our blocks behind a stock source": (stream, streams),
-        f"The same, less {buffers[0]:.2f} s of start-up": ((stream - buffers) * scale, streams),
-        "`receive --file`": (whole, wholes),
-        f"The same, less {start[0]:.1f} s of start-up": ((whole - start) * scale, wholes),
-    }
-    duration, channels = len(bursts) * period / rate_hz, len(long.channels)
-    print(f"{channels} x {rate_hz / 1e6:g} MS/s for {duration:.2g} s, {len(bursts)} bursts", end="")
-    print(f"; {os.cpu_count()} cores, with a load of {os.getloadavg()[0]:.1f}\n")
-    print("| | MS/s | Times real time | Times the stock chain | Cores for real time ", end="")
-    print("| Vectors | MB |\n" + "|---" * 7 + "|")
-    for name, ((seconds, cpu_seconds), runs) in rows.items():
-        speed = duration / seconds
-        cells = [name, f"{speed * channels * rate_hz / 1e6:,.0f}", f"{speed:.2f}"]
-        cells += [f"{chain[0] / seconds:.1f}", f"{cpu_seconds / duration:.2f}"]
-        cells += [f"{min(len(run.vectors) for run in runs)}" if runs else ""]
-        cells += [f"{max(run.peak_mb for run in runs):.0f}" if runs else ""]
-        print(f"| {' | '.join(cells)} |")
-    return streams + wholes
+
+def _stream(kind: str, rate: str, *paths_and_endpoint: str) -> None:
+    *paths, endpoint = paths_and_endpoint
+    stations = tuple("abcdefgh"[: len(paths)])
+    signal = Signal(kind="hrp" if kind == "hrp" else "pulse", stations=stations)
+    sources = [blocks.file_source(SAMPLE_BYTES, path) for path in paths]
+    for source in sources:
+        size_buffers(source, float(rate), len(sources), [0])
+    with Receiver(signal, endpoint, None, lossless=True) as receiver:
+        receiver.detect([(source, 0) for source in sources], "sc16", float(rate))
+        receiver.run()
+
+
+if __name__ == "__main__":
+    _stream(*sys.argv[1:])

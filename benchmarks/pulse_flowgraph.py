@@ -5,7 +5,7 @@ from itertools import islice
 
 import numpy as np
 
-from benchmarks.flowgraphs import compare
+from benchmarks.flowgraphs import add_options, compare
 from mirrorfix.site import Site
 from mirrorfix_app.resources import EXAMPLES
 from mirrorfix_blocks.receiver import Signal
@@ -21,7 +21,7 @@ SNR_DB, QUIETER_DB = 48.0, 30.0
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--bursts", type=int, default=400, help="each takes 20 MB of disk")
-    parser.add_argument("--repeats", type=int, default=3)
+    add_options(parser)
     options = parser.parse_args()
     site, rng = Site.load(EXAMPLES / "demo.yaml"), np.random.default_rng(0)
     channel = Channel(site, Propagation(), None, 0)
@@ -29,7 +29,7 @@ def main() -> None:
     for pose in islice(places(site, rng), options.bursts):
         burst = channel.burst(pose.place, BANDWIDTH_HZ, RATE_HZ, rng, SNR_DB + QUIETER_DB)
         bursts.append(burst.samples / np.sqrt((burst.noise_power or 1) * 10 ** (QUIETER_DB / 10)))
-    compare(bursts, PERIOD, Signal(rate_hz=RATE_HZ), options.repeats)
+    compare(bursts, PERIOD, Signal(rate_hz=RATE_HZ), options)
 
 
 if __name__ == "__main__":

@@ -10,7 +10,9 @@ import numpy as np
 # Several channels add a first axis, or come as a sequence of such arrays, all equally long.
 SampleType = Literal["fc32", "sc16", "f32"]
 
-_TOGETHER_S = 3e-6  # more than cables put between channels, and less than a packet lasts
+# Bursts this close are of one transmission. It is more than cables put between channels, and less
+# than a packet lasts.
+_TOGETHER_S = 3e-6
 
 
 @dataclass(frozen=True)
@@ -22,6 +24,9 @@ class Chunk:
     # Beside a time: the first sample's by the sample clock, modulo a second, if that is known
     # better than `time` tells it.
     clock_ns: float | None = None
+    # Whether these samples stay valid and the next chunk is ready. A detector may then go on with
+    # them in other threads, and give their bursts with a later chunk's.
+    has_next: bool = False
 
     def by_channel(self, channels: int) -> Sequence[np.ndarray]:
         return list(self.samples) if channels > 1 else [self.samples]

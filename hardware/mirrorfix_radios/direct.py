@@ -5,9 +5,12 @@ from typing import Any
 import numpy as np
 
 from mirrorfix_radios.device import MULTI_USRP, configure, needs_pps, set_clock
+from mirrorfix_radios.streaming import device_args
 from mirrorfix_radios.tuning import Tuning
 
+# A radio that sends nothing for this long has stopped.
 TIMEOUT_S = 1.0
+# After this long without a packet, no more of a stopped stream is on its way.
 _QUIET_S = 0.1
 
 
@@ -16,7 +19,7 @@ class Direct:
 
     def __init__(self, uhd: Any, tuning: Tuning) -> None:
         self._types = uhd.types
-        self.clock = usrp = uhd.usrp.MultiUSRP(tuning.args)
+        self.clock = usrp = uhd.usrp.MultiUSRP(device_args(tuning))
         configure(usrp, MULTI_USRP, tuning, uhd.types.TuneRequest(tuning.tune_hz))
         set_clock(
             usrp, uhd.types.TimeSpec, usrp.set_time_unknown_pps if needs_pps(tuning) else None

@@ -8,7 +8,7 @@ from typing import Any
 from mirrorfix_radios import images
 from mirrorfix_radios.arguments import link_addresses, link_args, merge_args, parse_args
 from mirrorfix_radios.profile import Image, Profile
-from mirrorfix_radios.refusals import uhd_errors
+from mirrorfix_radios.refusals import uhd_errors, unreachable
 from mirrorfix_radios.tuning import Tuning, is_narrow, resampled, warn_if_narrow
 
 log = logging.getLogger(__name__)
@@ -20,6 +20,18 @@ Find = Callable[[str], Iterable[Any]]
 def answers(find: Find, args: str) -> list[dict[str, str]]:
     """A radio answers once on each of its ports that the question reaches."""
     return [parse_args(answer.to_string()) for answer in find(args)]
+
+
+def reachable_answers(find: Find, tuning: Tuning) -> list[dict[str, str]]:
+    """Discovery leaves out a radio that it cannot open a session with, unless it is asked for all.
+
+    Such a radio is refused here, or it would look unplugged.
+    """
+    found = answers(find, tuning.args) or answers(find, merge_args(tuning.args, "find_all=1"))
+    reachable = [answer for answer in found if answer.get("reachable") != "No"]
+    if found and not reachable:
+        raise unreachable(tuning, found[0])
+    return reachable
 
 
 def fit(tuning: Tuning, find: Find | None, use: images.Use) -> Tuning:
@@ -38,12 +50,13 @@ def fit(tuning: Tuning, find: Find | None, use: images.Use) -> Tuning:
         factory = images.best_sampling(tuning, profile, profile.images[0], use)
         return resampled(tuning, profile, factory) if factory else tuning
     with uhd_errors(tuning):
-        if not (found := answers(find, tuning.args)):
+        if not (found := reachable_answers(find, tuning)):
             return tuning
         answer = found[0]
         if len({each.get("serial") for each in found}) > 1:
             log.warning("several radios answer; taking serial=%s", answer["serial"])
             tuning = replace(tuning, args=merge_args(tuning.args, f"serial={answer['serial']}"))
+        profile = images.as_built(profile, answer)
         if (image := images.image_named(profile, answer.get("fpga", ""))) is None:
             return tuning
         fitted = _at_best_rate(tuning, profile, image, use, answer)
@@ -85,7 +98,7 @@ def _at_best_rate(
 
 def _with_links(tuning: Tuning, image: Image, find: Find, answer: dict[str, str]) -> Tuning:
     """UHD takes no link that it is not given, so add the image's own where this radio answers."""
-    needed = images.links_needed(image, tuning.rate_hz, tuning.channels)
+    needed = images.links_advised(image, tuning.rate_hz, tuning.channels)
     addresses, args = link_addresses(tuning.args), parse_args(tuning.args)
     # Addresses that are not the factory's tell nothing of the other ports. A resource is PCIe.
     if not set(addresses) <= set(image.addresses) or "resource" in args:

@@ -11,8 +11,11 @@ from mirrorfix_radios.tuning import Sampling, Tuning, rate_flags
 # A stream must fit the links. A capture may outrun them, and is then cut short.
 Use = Literal["stream", "capture", "replay"]
 
-# 32 bits a sample, and 3% for the headers of jumbo frames.
+# A sample has 32 bits, and the headers of jumbo frames take 3% of a link.
 _SAMPLES_A_GIGABIT = 0.97e9 / 32
+# Ettus reaches this many samples a second on a port of 100 GbE, half of what the port could carry:
+# 3 x 500 MS/s on an X410, 1 x 1,250 on an X420, and 6 x 500 on an X440's two ports with DPDK.
+PROVEN_RATE_HZ = 1.5e9
 
 
 def image_named(profile: Profile, name: str) -> Image | None:
@@ -44,11 +47,25 @@ def links_needed(image: Image, rate_hz: float, channels: int) -> float:
     return math.ceil(channels / channels_a_link) if channels_a_link else math.inf
 
 
+def links_advised(image: Image, rate_hz: float, channels: int) -> float:
+    """As many as keep each within what Ettus reaches. That is more than are needed at 100 GbE."""
+    channels_a_link = max(PROVEN_RATE_HZ // rate_hz, 1)
+    return max(links_needed(image, rate_hz, channels), math.ceil(channels / channels_a_link))
+
+
+def as_built(profile: Profile, answer: dict[str, str]) -> Profile:
+    """With the images of the radio's own release. From UHD 4.11 on, it tells its `rpc_version`."""
+    if "rpc_version" not in answer:
+        return profile
+    built = (replace(i, decimates=i.decimates or i.decimates_from_4_11) for i in profile.images)
+    return replace(profile, images=tuple(built))
+
+
 def may_outrun_a_link(tuning: Tuning) -> bool:
     """Whether some image would take the tuning as it is planned, and need more than one link."""
     return (profile := tuning.profile) is not None and any(
         _offers(profile, image, tuning.samplings[0])
-        and links_needed(image, tuning.rate_hz, tuning.channels) > 1
+        and links_advised(image, tuning.rate_hz, tuning.channels) > 1
         for image in profile.images
     )
 

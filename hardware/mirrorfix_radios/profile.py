@@ -27,6 +27,7 @@ class Image(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
     link_gbps: Annotated[float, msgspec.Meta(gt=0, lt=1e4)]
     addresses: Annotated[tuple[str, ...], msgspec.Meta(max_length=4)] = ()  # of its ports
     decimates: bool = False
+    decimates_from_4_11: bool = False  # whether it has down-converters from that release of UHD on
     replay: bool = False
 
 

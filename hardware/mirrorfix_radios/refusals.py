@@ -8,7 +8,7 @@ from mirrorfix_radios.arguments import parse_args
 from mirrorfix_radios.profile import RadioError
 from mirrorfix_radios.tuning import Tuning
 
-# MPM is the software in the radio.
+# UHD says this if MPM, the software in the radio, is of another release.
 _MPM_MISMATCH = re.compile(
     r"MPM \w+ compat number mismatch\. Expected: (\d+\.\d+) Actual: (\d+\.\d+)"
 )
@@ -42,6 +42,11 @@ def _translated(reason: str, tuning: Tuning, uhd_version: str) -> RadioError:
             f"{radio} runs MPM {actual}, and this host's UHD needs {expected}; "
             + _to_match_mpm(tuning, uhd_version)
         )
+    if "RPC version mismatch" in reason:
+        return RadioError(
+            f"{radio} and this host are on opposite sides of UHD 4.11, which changed their "
+            f"protocol; {_to_match_mpm(tuning, uhd_version)}"
+        )
     if _WRONG_CLOCK.search(reason):
         return RateError(
             f"{radio}: UHD says: {reason}; give a --rate that its FPGA image offers, "
@@ -55,6 +60,22 @@ def _translated(reason: str, tuning: Tuning, uhd_version: str) -> RadioError:
     )
 
 
+def unreachable(tuning: Tuning, answer: dict[str, str]) -> RadioError:
+    """For a radio that answers discovery, and that UHD can open no session with."""
+    address = answer.get("mgmt_addr", "ADDRESS")
+    protocol = f" (its rpc_version is {answer['rpc_version']})" if "rpc_version" in answer else ""
+    return RadioError(
+        f"{tuning.description} answers at {address}{protocol}, but UHD cannot reach it. Either it "
+        "and this host are on opposite sides of UHD 4.11, or none of its streaming ports is "
+        f"connected; check the link, or {_on_host(f'ssh root@{address}')}"
+    )
+
+
+def _on_host(login: str) -> str:
+    ask = f"find the radio's RELEASE with `{login} uhd_config_info --version`"
+    return f"{ask}, and {how_to_install('RELEASE')}"
+
+
 def _to_match_mpm(tuning: Tuning, uhd_version: str) -> str:
     """UHD refuses an older minor version too, so only the radio's own release is sure to do."""
     args = parse_args(tuning.args)
@@ -65,8 +86,7 @@ def _to_match_mpm(tuning: Tuning, uhd_version: str) -> str:
         "give the radio this host's release, with its RJ45 port on the internet: "
         f"`{login} usrp_update_fs -t v{tag}`, and after it restarts, `{login} mender commit`"
     )
-    on_host = f"find the radio's RELEASE with `{login} uhd_config_info --version`, and "
-    on_host += how_to_install("RELEASE")
+    on_host = _on_host(login)
     if release and tuning.uhd and release_number(uhd_version) < release_number(tuning.uhd):
         return on_host
     return f"{on_host}, or {on_radio}"

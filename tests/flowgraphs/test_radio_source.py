@@ -1,6 +1,8 @@
 import json
+import os
 import threading
 import time
+from pathlib import Path
 
 import numpy as np
 import pmt
@@ -58,7 +60,7 @@ def test_every_channel_is_set_from_the_profile_and_the_clock_to_unix_time(
 ):
     ours.RadioSource(flowgraph, plan_tuning("x410", channel=6, gain_db=12, channels=4))
     assert x4xx.timekeepers[0].zero == pytest.approx(0, abs=0.1)
-    wanted = {"rate": 500e6, "frequency": 6988.8e6, "antenna": "RX1", "gain": 12, "bandwidth": 4e8}
+    wanted = {"rate": 500e6, "frequency": 6988.8e6, "antenna": "RX1", "gain": 12}
     assert x4xx.settings == [wanted] * 4
 
 
@@ -188,3 +190,14 @@ def test_a_slow_detector_is_not_taken_for_a_stalled_radio(flowgraph, plugged_in,
     monkeypatch.setattr(radio, "STALL_S", 60)
     released.set()
     assert stalls == 0
+
+
+def test_the_sources_thread_alone_gets_real_time_priority(flowgraph, plugged_in, x4xx, monkeypatch):
+    monkeypatch.setattr(radio, "STALL_S", 60)
+    plugged_in.append([((SECOND, 0.0), [stream(RUN, [])])])
+    listen(flowgraph)
+    flowgraph.start()
+    until(lambda: x4xx.priorities)
+    ((thread, how),) = x4xx.priorities.items()
+    assert Path(f"/proc/self/task/{thread}/comm").read_text().startswith("usrp_source")
+    assert how == (os.SCHED_RR, os.sched_param(50))

@@ -1,5 +1,6 @@
 """A factory X410 and its host, in place of UHD and of Linux's files. Nothing reaches a network."""
 
+import os
 import sys
 from types import SimpleNamespace
 
@@ -34,6 +35,7 @@ def sessions(x4xx, monkeypatch):
     """The runs that gr-uhd gets each time it opens the radio, in turn. None finds no radio."""
     from gnuradio import uhd
 
+    from mirrorfix_blocks.gr.block import close_blocks
     from tests.radios.gr_uhd import UsrpSource
 
     waiting = []
@@ -49,7 +51,12 @@ def sessions(x4xx, monkeypatch):
     monkeypatch.setattr(uhd, "usrp_source", usrp_source)
     monkeypatch.setattr(uhd, "find", lambda address: x4xx.find(address.to_string()))
     monkeypatch.setattr(uhd, "get_version_string", lambda: "4.3.0.0+ds1-5")
-    return waiting
+    x4xx.priorities = {}
+    monkeypatch.setattr(
+        os, "sched_setscheduler", lambda thread, *how: x4xx.priorities.update({thread: how})
+    )
+    yield waiting
+    close_blocks()
 
 
 @pytest.fixture
@@ -86,6 +93,9 @@ def host(sessions, monkeypatch, tmp_path):
     for name in ("rmem_max", "wmem_max"):
         write(f"proc/sys/net/core/{name}", 250_000_000)
     write("sys/devices/system/cpu/cpu0/cpufreq/scaling_governor", "performance")
+    made.rtprio = 99
+    monkeypatch.setattr(os, "geteuid", lambda: 1000)
+    monkeypatch.setattr(link.resource, "getrlimit", lambda _: (made.rtprio, made.rtprio))
     monkeypatch.setattr(checks, "_probe", probe)
     monkeypatch.setattr(checks, "_run", lambda command: "")
     monkeypatch.setattr(link, "ROOT", tmp_path / "root")

@@ -70,6 +70,9 @@ def test_each_fault_has_its_remedy(cli, host, fault, flags, status, remedy):
         # Not every UHD of the radio's major version would do: 4.4 refuses MPM 4.2.
         ({"hosts_mpm": (6, 1)}, [], 1, "root@192.168.10.2 uhd_config_info --version`.*conda"),
         ({"mpm": (4, 0)}, [], 1, "give the radio this host's release.*mender commit"),
+        ({"mpm": (7, 0)}, [], 1, "root@192.168.10.2 uhd_config_info --version`.*conda"),
+        ({"hosts_mpm": (7, 0)}, [], 1, "root@192.168.10.2 uhd_config_info --version`.*conda"),
+        ({"mpm": (7, 0)}, ["--args", "addr=192.168.10.2"], 1, "uhd_config_info.*usrp_update_fs"),
         ({}, ["--rate", 500e6], 1, "fpga=CG_400"),
         ({"cables": 1}, [], 1, "--args addr=192.168.10.2,second_addr=192.168.11.2,third"),
         ({"is_locked": False}, [], 1, "reference clock"),
@@ -129,3 +132,37 @@ def test_a_host_that_is_off_the_radios_subnets_is_told_which(cli, host, x4xx, ca
     x4xx.cables = cables
     host.route(*range(10, 10 + cables))
     assert re.findall(r"ip addr add 192.168.(\d+).1/24", cli("doctor", *FOUR).out) == missing
+
+
+def test_where_networkmanager_runs_it_is_asked_for_the_address(cli, host, x4xx):
+    x4xx.cables = 0
+    host.route()
+    host.write("run/NetworkManager/resolv.conf", "")
+    said = cli("doctor", *FOUR).out
+    assert re.search("nmcli connection add .* 192.168.10.1/24 ethernet.mtu 9000`", said)
+    assert "ip addr add" not in said
+
+
+@pytest.mark.parametrize(
+    ("product", "image", "stations", "args", "is_proven"),
+    [
+        ("x410", "CG_400", "a,b,c", "", True),
+        ("x410", "CG_400", "a,b,c,d", "", False),
+        ("x410", "CG_400", "a,b,c,d", "use_dpdk=1", True),
+        ("x420", "CG_1000", "a", "", True),
+        ("x420", "CG_1000", "a,b", "", False),
+        ("x440", "CG_400", "a,b,c,d,e,f", "use_dpdk=1", True),
+        ("x440", "CG_400", "a,b,c,d,e,f,g,h", "use_dpdk=1", False),
+    ],
+)
+def test_a_load_that_ettus_does_not_reach_gets_a_warning(
+    cli, host, x4xx, product, image, stations, args, is_proven
+):
+    x4xx.product, x4xx.image, host.answers["gr_uhd"] = product, image, "4.10.0.0"
+    found = verdicts(cli("doctor", "--radio", product, "--stations", stations, "--args", args))
+    assert (found["session"], found.get("load")) == ("ok", None if is_proven else "warn")
+
+
+def test_a_user_without_real_time_priority_is_told_how_to_get_it(cli, host):
+    host.rtprio = 0
+    assert "`USER - rtprio 99`" in cli("doctor", *FOUR).out

@@ -54,13 +54,15 @@ class Desk:
 
     def type(self, words):
         match words:
-            case ["sudo", "ip", "addr", "add", address, "dev", card]:
+            case ["sudo", "nmcli", "connection", "add", *rest]:
+                settings = dict(zip(rest[::2], rest[1::2], strict=True))
+                card = settings["ifname"]
                 self._subnets.append(int(card.removeprefix("sfp")))
-                assert address == f"192.168.{self._subnets[-1]}.1/24"
+                assert settings["ipv4.addresses"] == f"192.168.{self._subnets[-1]}.1/24"
+                assert settings["ipv4.method"] == "manual"
                 self._host.route(*self._subnets)
+                self._host.write(f"sys/class/net/{card}/mtu", settings["ethernet.mtu"])
                 self._radio.cables += 1
-            case ["sudo", "ip", "link", "set", "dev", card, "mtu", mtu, "up"]:
-                self._host.write(f"sys/class/net/{card}/mtu", mtu)
             case ["sudo", "sysctl", "-w", *settings]:
                 for name, value in pairs(",".join(settings)).items():
                     self._host.write(f"proc/sys/{name.replace('.', '/')}", value)

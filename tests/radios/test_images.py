@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from mirrorfix_radios import RadioError, plan_tuning
 from mirrorfix_radios.arguments import link_addresses
 from mirrorfix_radios.discovery import fit
-from tests.radios.x4xx import BUILDS, X4xx
+from mirrorfix_radios.streaming import device_args
+from tests.radios.x4xx import BUILDS, X4xx, pairs
 
 SHIPPED = [(product, image) for product in BUILDS for image in BUILDS[product]]
 
@@ -25,9 +26,11 @@ def fitted(radio, use="stream", profile=None, **settings):
         ("x410", "X4_200", 1, 250e6, 1),
         ("x410", "X4_200", 4, 250e6, 4),
         ("x410", "UC_200", 4, 250e6, 1),
-        ("x410", "CG_400", 4, 500e6, 1),
+        ("x410", "CG_400", 3, 500e6, 1),
+        ("x410", "CG_400", 4, 500e6, 2),
         ("x420", "X4_1000", 2, 250e6, 2),
-        ("x420", "CG_1000", 2, 1250e6, 1),
+        ("x420", "CG_1000", 2, 1250e6, 2),
+        ("x420", "CG_400", 2, 491.52e6, 1),
         ("x440", "CG_400", 8, 500e6, 2),
         ("x440", "CG_1600", 1, 1000e6, 1),
     ],
@@ -43,9 +46,13 @@ def test_a_stream_takes_the_best_rate_and_the_links_that_it_needs(
     st.sampled_from(SHIPPED),
     st.sampled_from([None, 125e6, 245.76e6, 250e6, 500e6, 625e6, 1000e6, 1250e6]),
     st.integers(1, 8),
+    st.sampled_from([(6, 1), (7, 0)]),
 )
-def test_a_stream_either_runs_or_is_refused_with_a_way_out_that_works(built, rate_hz, channels):
+def test_a_stream_either_runs_or_is_refused_with_a_way_out_that_works(
+    built, rate_hz, channels, mpm
+):
     radio = X4xx(*built)
+    radio.mpm = radio.hosts_mpm = mpm
 
     def streams(**changed):
         tuning = fitted(radio, **{"rate_hz": rate_hz, "channels": channels} | changed)
@@ -134,3 +141,36 @@ def test_a_profile_that_knows_nothing_of_images_keeps_its_own_rate(tmp_path, bui
     tuning = fitted(radio := X4xx(*built), profile=str(path), lo_hz=4.2e9)
     radio.open(tuning.args)
     assert tuning.rate_hz == radio.clock_hz == rate_hz
+
+
+def test_uhd_4_11s_wide_image_decimates():
+    radio = X4xx("x410", "CG_400")
+    radio.mpm = radio.hosts_mpm = (7, 0)
+    tuning = fitted(radio, rate_hz=250e6, channels=4)
+    assert (tuning.rate_hz, "master_clock_rate=500000000" in tuning.args) == (250e6, True)
+
+
+@pytest.mark.parametrize(
+    ("image", "channels", "cores", "args", "wanted"),
+    [
+        ("X4_200", 1, 16, None, {}),
+        ("X4_200", 4, 16, None, {"recv_offload": "1"}),
+        ("UC_200", 4, 4, None, {"recv_offload": "1"}),
+        (
+            *("UC_200", 4, 8, None),
+            {
+                "recv_offload": "1",
+                "recv_offload_wait_mode": "poll",
+                "num_poll_offload_threads": "4",
+            },
+        ),
+        ("X4_200", 4, 16, "recv_offload=0", {"recv_offload": "0"}),
+        ("X4_200", 4, 16, "use_dpdk=1", {}),
+    ],
+)
+def test_each_channel_gets_a_thread_where_the_links_or_the_cores_allow(
+    monkeypatch, image, channels, cores, args, wanted
+):
+    monkeypatch.setattr("os.cpu_count", lambda: cores)
+    given = pairs(device_args(fitted(X4xx("x410", image), channels=channels, args=args)))
+    assert {key: value for key, value in given.items() if "offload" in key} == wanted

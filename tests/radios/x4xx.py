@@ -30,6 +30,8 @@ BUILDS = {
         "X4_1000": Build((1250, 491.52, 250, 245.76), 2, False, 2),
         "CG_1000": Build((1250, 491.52, 250, 245.76), 2, False, 2),
         "X4_200": Build((250, 245.76), 2, True, 2),
+        "X4_400": Build((491.52, 250, 245.76), 2, False, 2),
+        "CG_400": Build((491.52, 250, 245.76), 2, False, 2),
     },
     "x440": {
         "X4_400": Build((368.64, 250, 400, 500), 8, False, 2),
@@ -39,6 +41,7 @@ BUILDS = {
         "X4_200": Build((250, 125), 8, True, 0),
     },
 }
+GRPC_MPM = 7  # that of UHD 4.11
 SUBNETS = {"X4": (10, 11, 12, 13), "CG": (10, 20), "UC": (20,)}
 LINK_KEYS = ("addr", "second_addr", "third_addr", "fourth_addr")
 
@@ -99,7 +102,13 @@ class X4xx:
 
     @property
     def build(self):
-        return BUILDS[self.product][self.image]
+        build = BUILDS[self.product][self.image]
+        gains_ddc = self.mpm[0] >= GRPC_MPM and (self.product, self.image[3:]) != ("x440", "400")
+        return build._replace(has_ddc=build.has_ddc or gains_ddc)
+
+    @property
+    def speaks_hosts_rpc(self):
+        return (self.mpm[0] >= GRPC_MPM) == (self.hosts_mpm[0] >= GRPC_MPM)
 
     @property
     def addresses(self):
@@ -113,6 +122,12 @@ class X4xx:
             return []
         own |= {"fpga": self.image, "claimed": self.is_claimed}
         asked = hint.get("mgmt_addr", hint.get("addr"))
+        if self.mpm[0] >= GRPC_MPM:
+            own["rpc_version"] = 2
+        if asked is None and not self.speaks_hosts_rpc:
+            if "find_all" not in hint:
+                return []
+            own["reachable"] = "No"
         text = "".join(f",{key}={value}" for key, value in own.items())
         return [
             SimpleNamespace(to_string=f"mgmt_addr={address}{text}".format)
@@ -124,6 +139,8 @@ class X4xx:
         """As mpmd_impl.cpp, and MPM's `init`."""
         if not self.find(args):
             raise RuntimeError(f"LookupError: KeyError: No devices found for ----->\n{args}")
+        if not self.speaks_hosts_rpc:
+            raise RuntimeError("RuntimeError: RPC version mismatch")
         if self.is_claimed:
             raise RuntimeError("RuntimeError: Error during RPC call to `claim'.")
         if self.mpm[0] != self.hosts_mpm[0] or self.mpm[1] < self.hosts_mpm[1]:

@@ -1,41 +1,13 @@
-"""The kernels' own transform and ranks, against NumPy's."""
+"""The kernels' own ranks, against NumPy's."""
 
 import numba
 import numpy as np
-import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mirrorfix.numerics.fourier import fft, ifft
-from mirrorfix.numerics.lanes import correlate
 from mirrorfix.numerics.selection import nth_least, where_highest
 
-inverse = numba.njit(lambda values: ifft(values))
-correlation = numba.njit(lambda a, b, count: correlate(a, 1, b, 2, count))
 ranks = numba.njit(lambda values, rank: (where_highest(values), nth_least(values, rank)))
-
-
-def noise(count, seed=0):
-    return np.random.default_rng(seed).standard_normal(2 * count, np.float32).view(np.complex64)
-
-
-@pytest.mark.parametrize("size", [8, 16, 24, 80, 448, 728, 992, 1016, 4096, 7 << 14])
-def test_the_transform_is_numpys(size):
-    values, error = noise(size), 3e-6 * size**0.5
-    assert fft(values[:-3], size) == pytest.approx(np.fft.fft(values[:-3], size), abs=error)
-    assert inverse(values) == pytest.approx(np.fft.ifft(values), abs=error / size)
-
-
-@pytest.mark.parametrize("size", [12, 8])
-def test_a_size_that_would_leave_its_arrays_is_refused(size):
-    with pytest.raises(ValueError, match="multiple of 8"):
-        fft(noise(10), size)
-
-
-@pytest.mark.parametrize("count", range(11))
-def test_a_correlation_takes_in_what_is_left_over_from_whole_lanes(count):
-    a, b = noise(12), noise(12, 1)
-    assert correlation(a, b, count) == pytest.approx(np.vdot(b[2:][:count], a[1:][:count]), 1e-5)
 
 
 @given(st.lists(st.integers(-3, 3), min_size=1, max_size=40), st.randoms())

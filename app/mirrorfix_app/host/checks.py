@@ -22,12 +22,14 @@ from mirrorfix_radios import RadioError, Tuning, images, plan_tuning
 from mirrorfix_radios.refusals import how_to_install, release_number
 from mirrorfix_radios.tuning import CHANNELS_HZ, DEFAULT_CHANNEL
 
-# The radio that a host is judged for when none is named.
+# A host is judged for this radio when none is named.
 USUAL_RADIO = "x410"
 # UHD's own work, and the packets', come on top of the detector's on noise.
 _HEADROOM = 1.5
+# Each detector's rate is measured for this long.
 _MEASURE_S = 0.7
-_TIMEOUT_S = 240  # The first run compiles the kernels.
+# A probe may take this long, since the first run compiles the kernels.
+_TIMEOUT_S = 240
 _NUMPY_CLASH = re.compile(r"numpy|_ARRAY_API", re.IGNORECASE)
 
 
@@ -62,6 +64,8 @@ def examine(
     if load.link_gbps:
         yield link.socket_buffers(load.link_gbps)
     yield link.governor()
+    if radio:
+        yield link.priority()
     if gnuradio.verdict != "FAIL":
         yield from (_sustainable_rate(signal, load) for signal in ("pulse", "hrp"))
 

@@ -1,7 +1,9 @@
 """Whether Linux is set up to take a radio's stream, as Ettus sets up its own test hosts."""
 
 import ipaddress
+import os
 import re
+import resource
 import socket
 import subprocess
 import sys
@@ -9,14 +11,16 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from mirrorfix_app.host.findings import Finding
+from mirrorfix_radios.streaming import PRIORITY
 
 ROOT = Path("/")
 # UHD asks for socket buffers of 20 ms of its link, in both directions.
 _BUFFER_S = 0.02
 # UHD's packets are of 8,000 bytes, and their headers come on top.
 _LEAST_MTU, _MTU = 8000, 9000
+# Ettus gives a card's receive ring this many packets.
 _RING_10_GBE, _RING_100_GBE = 4096, 8192
-# Debian keeps it off an ordinary user's PATH.
+# Debian keeps ethtool off an ordinary user's PATH.
 _ETHTOOLS = ("ethtool", "/usr/sbin/ethtool")
 
 
@@ -44,6 +48,14 @@ def governor() -> Finding:
     return Finding("governor", "ok", "performance" if found else "this kernel has none")
 
 
+def priority() -> Finding:
+    allowed = resource.getrlimit(resource.RLIMIT_RTPRIO)[0]
+    if os.geteuid() == 0 or allowed == resource.RLIM_INFINITY or allowed >= PRIORITY:
+        return Finding("priority", "ok", "the radio's threads may run in real time")
+    remedy = "add the line `USER - rtprio 99` to /etc/security/limits.conf, and log in again"
+    return Finding("priority", "warn", f"rtprio is {allowed}, and {PRIORITY} is needed", remedy)
+
+
 def links(addresses: list[str], link_gbps: float) -> Iterator[Finding]:
     """Of the network card that leads to each of a radio's addresses."""
     for address in addresses:
@@ -59,11 +71,15 @@ def links(addresses: list[str], link_gbps: float) -> Iterator[Finding]:
 
 def without_route(addresses: tuple[str, ...]) -> str:
     """The commands that put the host on the subnets of those addresses that it is not on."""
-    return "; ".join(
-        f"`sudo ip addr add {address.rpartition('.')[0]}.1/24 dev CARD`"
-        for address in addresses
-        if _card_for(address) is None
+    # NetworkManager takes away an address that it did not give, so it must give this one.
+    command = (
+        "`sudo nmcli connection add type ethernet ifname CARD ipv4.method manual "
+        f"ipv4.addresses {{}}.1/24 ethernet.mtu {_MTU}`"
+        if (ROOT / "run/NetworkManager").exists()
+        else "`sudo ip addr add {}.1/24 dev CARD`"
     )
+    missing = [address for address in addresses if _card_for(address) is None]
+    return " and ".join(command.format(address.rpartition(".")[0]) for address in missing)
 
 
 def _card_for(address: str) -> str | None:

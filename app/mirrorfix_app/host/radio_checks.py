@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from mirrorfix_app.host import link
 from mirrorfix_app.host.findings import Finding
 from mirrorfix_radios import RadioError, Tuning, discovery, images
-from mirrorfix_radios.arguments import link_addresses
+from mirrorfix_radios.arguments import link_addresses, link_args, parse_args
 from mirrorfix_radios.profile import Image
 from mirrorfix_radios.refusals import uhd_errors
 from mirrorfix_radios.tuning import is_narrow, mhz
@@ -25,7 +25,7 @@ def examine_radio(tuning: Tuning) -> tuple[list[Finding], Tuning]:
     if (find := finder()) is not None:
         try:
             with uhd_errors(tuning):
-                found = discovery.answers(find, tuning.args)
+                found = discovery.reachable_answers(find, tuning)
         except RadioError as error:
             return [_failure("radio", error)], tuning
         if not found:
@@ -83,7 +83,28 @@ def _links(tuning: Tuning, image: Image, answer: dict[str, str]) -> Iterator[Fin
         if commands := link.without_route(image.addresses[:needed]):
             remedy += f". The host lacks {commands}"
         yield Finding("links", "FAIL", detail, remedy)
+    else:
+        yield from _unproven_load(tuning, image)
     yield from link.links(link_addresses(tuning.args) or _address(answer), image.link_gbps)
+
+
+def _unproven_load(tuning: Tuning, image: Image) -> Iterator[Finding]:
+    """A load that fits its links, and that is more than Ettus reaches on its own tuned hosts."""
+    rate_hz, channels, most_hz = tuning.rate_hz, tuning.channels, images.PROVEN_RATE_HZ
+    advised = int(images.links_advised(image, rate_hz, channels))
+    lacks_links = advised > max(len(link_addresses(tuning.args)), 1)
+    lacks_dpdk = channels * rate_hz > most_hz and "use_dpdk" not in parse_args(tuning.args)
+    if not (lacks_links or lacks_dpdk or rate_hz > most_hz):
+        return
+    remedies = ["take fewer channels or a lower --rate"]
+    if rate_hz <= most_hz and advised <= len(image.addresses):
+        ports = link_args(list(image.addresses[:advised]))
+        remedies.append(f"give a UHD built with DPDK --args use_dpdk=1,mgmt_addr=ADDRESS,{ports}")
+    detail = (
+        f"{channels} x {rate_hz / 1e6:g} MS/s is likely to overflow: Ettus reaches "
+        f"{most_hz / 1e6:g} MS/s on each port, and on more than one only with DPDK"
+    )
+    yield Finding("load", "warn", detail, ", or ".join(remedies))
 
 
 def _address(answer: dict[str, str]) -> list[str]:

@@ -6,7 +6,7 @@ import logging
 import queue
 import threading
 import time
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -27,7 +27,10 @@ _CLOSE_S = 0.3
 
 _ITEMS = {"fc32": np.dtype("c8"), "sc16": np.dtype(("i2", 2)), "f32": np.dtype("f4")}
 _SYSTEM = pmt.intern("system")
-_MORE = pmt.intern("more")  # in a PDU: how many more of the same transmission follow it
+# This key of a PDU tells how many more of the same transmission follow it.
+_MORE = pmt.intern("more")
+# This message stands for a transmission whose Python objects wait in the receiver's own queue.
+_HANDED = pmt.intern("handed")
 _DONE = pmt.cons(pmt.intern("done"), pmt.from_long(1))
 
 # GNU Radio names a message's peers by alias only. Nor does it keep a Python block alive.
@@ -114,6 +117,8 @@ class Block(gr.basic_block):
         self._ended = False
         self.thread: threading.Thread | None = None
         self._handlers: dict[str, Callable[[Any], None]] = {}
+        self._handed: dict[str, deque[Sequence[Any]]] = {}
+        self._queues: dict[str, list[deque[Sequence[Any]]]] = {}  # of each output's receivers
         self._outputs: list[str] = []
         self._receivers: dict[str, list[tuple[Block, Any]]] = {}
         self.handle_general_work = guarded(self._work, WORK_DONE)
@@ -142,19 +147,31 @@ class Block(gr.basic_block):
         self.message_port_register_in(pmt.intern(port))
         self.set_msg_handler(pmt.intern(port), self._handlers[port])
 
-    def add_gathering_input(self, port: str, handler: Callable[[list[Any]], None]) -> None:
-        """An input whose handler gets at once the PDUs that were sent together."""
+    def add_gathering_input(
+        self, port: str, read: Callable[[Any], Any], handler: Callable[[list[Sequence[Any]]], None]
+    ) -> None:
+        """An input whose handler gets all the transmissions that wait, as lists of objects.
+
+        `read` makes such an object of a PDU.
+        """
+        handed = self._handed[port] = deque()
         held: list[Any] = []
 
-        def gather(pdu: Any) -> None:
+        def gather(message: Any) -> None:
             _keep_thread_state()
-            while pdu is not None:  # Taking the rest at once spares the scheduler a call for each.
-                held.append(pdu)
-                if not (pmt.is_pdu(pdu) and pmt.dict_has_key(pmt.car(pdu), _MORE)):
-                    together, held[:] = list(held), []
-                    handler(together)
-                    return
-                pdu = self.delete_head_nowait(pmt.intern(port))
+            groups = []
+            while message is not None:  # Taking the rest spares the scheduler a call for each.
+                if pmt.eq(message, _HANDED):
+                    groups.append(handed.popleft())
+                else:
+                    held.append(read(message))
+                    if not pmt.dict_has_key(pmt.car(message), _MORE):
+                        groups.append(held.copy())
+                        held.clear()
+                if len(groups) == QUEUE_LENGTH:
+                    break
+                message = self.delete_head_nowait(pmt.intern(port))
+            handler(groups)
 
         gather.__name__ = f"_gather_{port}"
         self.add_input(port, gather)
@@ -165,20 +182,34 @@ class Block(gr.basic_block):
 
     def send(self, port: str, message: Any) -> None:
         """Publish a message, once each of our blocks that will get it has room."""
-        self.send_together(port, [message])
+        self._await_room(port)
+        with _sending:
+            self.message_port_pub(pmt.intern(port), message)
 
-    def send_together(self, port: str, pdus: Sequence[Any]) -> None:
-        """`send` the PDUs of one transmission, with nothing between them."""
+    def send_together(self, port: str, items: Sequence[Any], write: Callable[[Any], Any]) -> None:
+        """`send` the items of one transmission, with nothing between them.
+
+        `write` makes a PDU of each. If only gathering inputs listen, they are handed the items
+        themselves, since making and reading the PDUs costs as much as fitting the pulses.
+        """
+        if not items:
+            return
+        self._await_room(port)
+        queues = self._queues.get(port, ())
+        messages = [_HANDED] if queues else [write(item) for item in items]
+        with _sending:
+            for handed in queues:
+                handed.append(items)
+            for more, message in zip(reversed(range(len(messages))), messages, strict=True):
+                if more:
+                    marked = pmt.dict_add(pmt.car(message), _MORE, pmt.from_long(more))
+                    message = pmt.cons(marked, pmt.cdr(message))
+                self.message_port_pub(pmt.intern(port), message)
+
+    def _await_room(self, port: str) -> None:
         for receiver, its_port in self._receivers.get(port, ()):
             while receiver.backlog(its_port) >= QUEUE_LENGTH and receiver.running.is_set():
                 time.sleep(0.001)
-        name = pmt.intern(port)
-        with _sending:
-            for more, pdu in zip(reversed(range(len(pdus))), pdus, strict=True):
-                if more:
-                    marked = pmt.dict_add(pmt.car(pdu), _MORE, pmt.from_long(more))
-                    pdu = pmt.cons(marked, pmt.cdr(pdu))
-                self.message_port_pub(name, pdu)
 
     def is_heard(self, port: str) -> bool:
         return not pmt.is_null(self.message_subscribers(pmt.intern(port)))
@@ -205,6 +236,7 @@ class Block(gr.basic_block):
     def start(self) -> bool:
         self._ended = False
         self._receivers = {port: self._find_receivers(port) for port in self._outputs}
+        self._queues = {port: self._find_queues(port) for port in self._outputs}
         for links in self._receivers.values():
             for receiver, _ in links:
                 receiver.running.set()  # It is about to, and its queue is bounded from now on.
@@ -241,6 +273,13 @@ class Block(gr.basic_block):
         pairs = [pmt.nth(index, links) for index in range(pmt.length(links))]
         named = [(pmt.symbol_to_string(pmt.car(pair)), pmt.cdr(pair)) for pair in pairs]
         return [(by_alias[alias], its_port) for alias, its_port in named if alias in by_alias]
+
+    def _find_queues(self, port: str) -> list[deque[Sequence[Any]]]:
+        """Those of the inputs that listen to a port, or none unless they all gather."""
+        links = [(block, pmt.symbol_to_string(name)) for block, name in self._receivers[port]]
+        queues = [block._handed[name] for block, name in links if name in block._handed]
+        listeners = pmt.length(self.message_subscribers(pmt.intern(port)))
+        return queues if len(queues) == listeners else []
 
     def _sends_to(self, other: "Block") -> bool:
         return any(block is other for links in self._receivers.values() for block, _ in links)

@@ -65,7 +65,7 @@ class _DetectorBlock(Block):
     def _send(self, bursts: list[Burst]) -> None:
         for together in transmissions(bursts):
             self.counts["bursts"] += len(together)
-            self.send_together("bursts", [burst_to_pdu(burst) for burst in together])
+            self.send_together("bursts", together, burst_to_pdu)
 
     def _read_tags(self, port: int, count: int) -> list[Any]:
         """Take note of what the stream is. Offsets count from where the timeline started."""

@@ -13,10 +13,11 @@ import numpy as np
 import pmt
 
 from mirrorfix.errors import MessageError
-from mirrorfix.messages import Message, decode, encode
+from mirrorfix.messages import DelayVector, Message, decode, encode
 from mirrorfix_blocks.stream import Burst
 
-# Uniform vector, of unsigned bytes, their number, and one byte of padding.
+# PMT's serial form of bytes starts with the codes of a uniform vector and of unsigned bytes, then
+# their number, and one byte of padding.
 _HEADER = struct.Struct(">BBIBx")
 _NAMES = *(field.name for field in dataclasses.fields(Burst)[1:]), "samples_dtype", "template_dtype"
 _KEYS = {name: pmt.intern(name) for name in _NAMES}
@@ -79,6 +80,10 @@ def message_to_pdu(message: msgspec.Struct) -> Any:
 
 def pdu_to_message(pdu: Any, kind: type[Message]) -> Message:
     return decode(_payload(pdu), kind)
+
+
+def pdu_to_vector(pdu: Any) -> DelayVector:
+    return pdu_to_message(pdu, DelayVector)
 
 
 def _payload(pdu: Any) -> bytes:

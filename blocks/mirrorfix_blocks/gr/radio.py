@@ -11,18 +11,23 @@ from gnuradio import gr
 
 from mirrorfix.errors import MirrorfixError
 from mirrorfix_blocks.gr.block import BUFFER_ITEMS, Block, is_consuming, item_type
-from mirrorfix_radios import RadioError, Tuning, discovery, images
+from mirrorfix_radios import RadioError, Tuning, discovery, images, streaming
 from mirrorfix_radios.device import GR_UHD, configure, needs_pps, set_clock
 from mirrorfix_radios.refusals import RateError, uhd_errors
 
 log = logging.getLogger(__name__)
 
+# A radio that sends nothing for this long is opened again.
 STALL_S = 2.0
+# The tries to open it are this far apart.
 RETRY_S = 1.0
 # The buffer rides out a pause of this long in the detector, up to 128 MB for all channels.
 _BUFFER_S = 0.1
 _MOST_BUFFER_ITEMS = 1 << 25
+# A source hands its samples on after this many at most, which is 4 ms at 250 MS/s.
 _ITEMS_A_CALL = 1 << 20
+# The watchdog looks this often for a new source's first samples.
+_START_POLL_S = 0.05
 
 
 def fitted(tuning: Tuning) -> Tuning:
@@ -40,13 +45,13 @@ def open_usrp(tuning: Tuning) -> Any:
     """gr-uhd's source of 16-bit samples, tuned, read back, and with its clock at Unix time.
 
     Its channels share one streamer. UHD starts them at one time, drops from all what one of them
-    loses, and gr-uhd then tags them all.
+    loses, and gr-uhd then tags them all. Threads of UHD's own read their packets.
     """
     uhd = _import_gr_uhd()
     channels = list(range(tuning.channels))
     with uhd_errors(tuning, uhd.get_version_string()):
         stream = uhd.stream_args(cpu_format="sc16", otw_format="sc16", channels=channels)
-        usrp = uhd.usrp_source(tuning.args, stream)
+        usrp = uhd.usrp_source(streaming.device_args(tuning), stream)
         configure(usrp, GR_UHD, tuning, uhd.tune_request(tuning.tune_hz))
         set_clock(usrp, uhd.time_spec, usrp.set_time_unknown_pps if needs_pps(tuning) else None)
     # By default it hands over a packet a call, and the detector could not keep up.
@@ -108,6 +113,10 @@ class RadioSource(gr.hier_block2):
     def samples_given(self) -> int:
         return int(self._source.nitems_written(0))
 
+    def raise_priority(self) -> None:
+        """GNU Radio's own setting leaves a thread under the ordinary policy, where it has none."""
+        streaming.raise_priority(f"{self._source.name()}{self._source.unique_id()}", self.tuning)
+
     def change_source(self, source: Any) -> None:
         self._flowgraph.lock()
         for port in range(self.tuning.channels):
@@ -145,6 +154,7 @@ class _Watchdog(Block):
 
     def background(self) -> None:
         seen = None
+        self._await_samples()
         while not self.closing.wait(STALL_S) and self.is_wanted():
             given = self._radio.samples_given()
             # A detector that is loading its kernels holds the stream up too.
@@ -153,7 +163,17 @@ class _Watchdog(Block):
                 log.warning("the radio has sent nothing for %g s; opening it again", STALL_S)
                 self._radio.change_source(self._silence)
                 self._reopen()
+                self._await_samples()
             seen = None if given == seen else given
+
+    def _await_samples(self) -> None:
+        """The source's threads exist only once it streams, and can then be given their priority."""
+        for _ in range(round(STALL_S / _START_POLL_S)):
+            if self.closing.wait(_START_POLL_S) or not self.is_wanted():
+                return
+            if self._radio.samples_given():
+                self._radio.raise_priority()
+                return
 
     def _reopen(self) -> None:
         complaint = None

@@ -3,6 +3,7 @@
 import queue
 from collections import deque
 from collections.abc import Generator
+from dataclasses import replace
 from typing import Any
 
 import pmt
@@ -14,6 +15,7 @@ from mirrorfix_blocks.prefetch import page_in
 from mirrorfix_blocks.receiver import Signal, make_detector
 from mirrorfix_blocks.stream import Chunk, Recording, transmissions
 
+# The reading thread keeps this many chunks ready.
 _CHUNKS_AHEAD = 2
 
 
@@ -61,11 +63,13 @@ class RecordingScanner(Block):
 
     def _detect(self, chunk: Chunk | None) -> bool:
         """Whether more is to come."""
+        if chunk is not None and not self._chunks.empty():
+            chunk = replace(chunk, has_next=True)
         bursts = self._detector.flush() if chunk is None else self._detector.feed(chunk)
         count = 0 if chunk is None else len(chunk.by_channel(self._channels)[0])
         self.counts.update(samples=count, bursts=len(bursts))
         if hasattr(self._detector, "collisions"):
             self.counts["collisions"] = self._detector.collisions
         for together in transmissions(bursts):
-            self.send_together("bursts", [burst_to_pdu(burst) for burst in together])
+            self.send_together("bursts", together, burst_to_pdu)
         return chunk is not None

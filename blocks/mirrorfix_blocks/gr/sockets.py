@@ -8,7 +8,7 @@ from typing import Any
 from mirrorfix import net
 from mirrorfix.messages import DelayVector
 from mirrorfix_blocks.gr.block import Block, total_counts
-from mirrorfix_blocks.gr.pdu import message_to_pdu, pdu_to_message
+from mirrorfix_blocks.gr.pdu import message_to_pdu, pdu_to_vector
 
 # A solver that is there answers well within this, and the first vectors are then not lost.
 _CONNECT_S = 0.5
@@ -31,13 +31,14 @@ class DelayPublisher(Block):
             endpoint, keys=keys, lossless=lossless, node=node, counts=total_counts
         )
         super().__init__()
-        self.add_gathering_input("vectors", self._on_vectors)
-        self._unsent: queue.SimpleQueue[DelayVector | None] = queue.SimpleQueue()
+        self.add_gathering_input("vectors", pdu_to_vector, self._on_vectors)
+        self._unsent: queue.SimpleQueue[Sequence[DelayVector] | None] = queue.SimpleQueue()
 
     def background(self) -> None:
         self.publisher.wait_for_solver(_CONNECT_S)
-        while (vector := self._unsent.get()) is not None:
-            self.publisher.publish(vector)
+        while (vectors := self._unsent.get()) is not None:
+            for vector in vectors:
+                self.publisher.publish(vector)
         if not self.closing.is_set():
             self.publisher.close()
             super().end()
@@ -53,9 +54,9 @@ class DelayPublisher(Block):
         self._unsent.put(None)
         self.publisher.close(flush=False)
 
-    def _on_vectors(self, pdus: list[Any]) -> None:
-        for vector in [pdu_to_message(pdu, DelayVector) for pdu in pdus]:
-            self._unsent.put(vector)
+    def _on_vectors(self, transmissions: list[Sequence[DelayVector]]) -> None:
+        for vectors in transmissions:
+            self._unsent.put(vectors)
 
 
 class PositionSubscriber(Block):

@@ -3,15 +3,15 @@
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import pmt
 from msgspec.structs import replace
 
 from mirrorfix.messages import DelayVector
 from mirrorfix_blocks.gr.block import Block, station_names
-from mirrorfix_blocks.gr.pdu import message_to_pdu, pdu_to_burst, pdu_to_message
+from mirrorfix_blocks.gr.pdu import burst_to_pdu, message_to_pdu, pdu_to_burst, pdu_to_vector
 from mirrorfix_blocks.receiver import Signal, make_estimator
+from mirrorfix_blocks.stream import Burst
 
 
 class DelayEstimator(Block):
@@ -39,23 +39,19 @@ class DelayEstimator(Block):
         )
         self._estimator = make_estimator(signal)
         super().__init__()
-        self.add_gathering_input("bursts", self._on_bursts)
+        self.add_gathering_input("bursts", pdu_to_burst, self._on_bursts)
         self.add_output("vectors")
         self.add_output("responses")
         self.counts.update(vectors=0)
 
-    def _on_bursts(self, bursts: list[Any]) -> None:
-        vectors, responses, is_plotted = [], [], self.is_heard("responses")
-        for burst in bursts:
-            if measured := self._estimator.measure(pdu_to_burst(burst)):
-                vectors.append(message_to_pdu(measured.vector))
-                if is_plotted:
-                    first = pmt.from_double(measured.first_sample)
-                    responses.append(pmt.make_tuple(burst, vectors[-1], first))
-        self.counts["vectors"] += len(vectors)
-        self.send_together("vectors", vectors)
-        for response in responses:
-            self.send("responses", response)
+    def _on_bursts(self, transmissions: list[Sequence[Burst]]) -> None:
+        is_plotted = self.is_heard("responses")
+        for measurements in self._estimator.measure_all(transmissions):
+            self.counts["vectors"] += len(measurements)
+            self.send_together("vectors", [each.vector for each in measurements], message_to_pdu)
+            for burst, vector, first in measurements if is_plotted else ():
+                parts = burst_to_pdu(burst), message_to_pdu(vector), pmt.from_double(first)
+                self.send("responses", pmt.make_tuple(*parts))
 
 
 class Locator(Block):
@@ -69,11 +65,11 @@ class Locator(Block):
         self._locate = Tracker(solver).update if track else solver.locate
         self._synchroniser = Synchroniser(solver.site)
         super().__init__()
-        self.add_gathering_input("vectors", self._on_vectors)
+        self.add_gathering_input("vectors", pdu_to_vector, self._on_vectors)
         self.add_output("fixes")
 
-    def _on_vectors(self, vectors: list[Any]) -> None:
-        burst = [pdu_to_message(vector, DelayVector) for vector in vectors]
-        fix = self._locate(burst, self._synchroniser.timings(burst))
-        self.send("fixes", message_to_pdu(replace(fix, seq=self.counts["fixes"])))
-        self.counts["fixes"] += 1
+    def _on_vectors(self, transmissions: list[Sequence[DelayVector]]) -> None:
+        for burst in map(list, transmissions):
+            fix = self._locate(burst, self._synchroniser.timings(burst))
+            self.send("fixes", message_to_pdu(replace(fix, seq=self.counts["fixes"])))
+            self.counts["fixes"] += 1

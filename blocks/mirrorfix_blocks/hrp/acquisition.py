@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from mirrorfix.numerics.algebra import zero
-from mirrorfix.numerics.fourier import fft, ifft, phasors
 from mirrorfix.numerics.kernels import helper, inner, kernel
 from mirrorfix.numerics.selection import where_highest
 from mirrorfix_blocks.hrp.filters import Bank
@@ -27,15 +26,23 @@ from mirrorfix_blocks.hrp.folding import (
 )
 from mirrorfix_blocks.hrp.gate import LOOK_SYMBOLS
 from mirrorfix_blocks.hrp.samples import dot
+from mirrorfix_blocks.numerics.fourier import fft, ifft, phasors
 from mirrorfix_blocks.pulse.noise import power_of
 
-_SEARCH_TAPS = 1024  # a quick size of transform, of about two taps a chip
-_MIN_PEAK = 16.0  # of the strongest path, over the floor; noise gets there once in 600 looks
-# The taps about the strongest path that are followed. They are few, so that another tag on the same
+# Codes are tried on a transform of this quick size, which has about two taps a chip.
+_SEARCH_TAPS = 1024
+# The strongest path must have this power over the floor. Noise reaches it once in 600 looks.
+_MIN_PEAK = 16.0
+# A peak of this power over the floor leaves no doubt of the code. Another code's cross-correlation
+# raises the floor with its spikes, so a tag that stands this clear is also the strongest.
+_CLEAR_PEAK = 100.0
+# These taps about the strongest path are tracked. They are few, so that another tag on the same
 # code seldom falls among them.
 _FOLLOWED = (-16 * TAPS_PER_CHIP, 32 * TAPS_PER_CHIP)
-_MIN_TAP = 3.0  # a tap weaker than this over the floor adds more noise than signal
-GAUGE_CHIPS = 0.25  # how early and late the waveform is also tried, to time it
+# A tap with less than this power over the floor adds more noise than signal.
+_MIN_TAP = 3.0
+# The early-late discriminator tries the waveform this many chips to each side.
+EARLY_LATE_CHIPS = 0.25
 
 
 class Lock(NamedTuple):
@@ -43,17 +50,21 @@ class Lock(NamedTuple):
 
     code: int  # its number
     code_lines: np.ndarray
-    spin: float  # the carrier offset, in radians a sample
+    cfo: float  # the carrier frequency offset, in radians a sample
     clock: Clock
     symbol: Bank  # one symbol as it is received
-    gauge: float  # samples of lateness for each unit of (late - early) / on time
+    discriminator_gain: float  # samples of lateness for each unit of (late - early) / on time
+    is_clear: bool  # whether the look alone shows that this is a packet of this code
 
 
 @kernel
-def acquire(look: np.ndarray, family: Family) -> Lock | None:
-    """Lock on to the code that gathers the look's energy into the fewest paths, if any does."""
-    spin = _carrier_offset(look, family.period)
-    steady = phasors(-spin, len(look))
+def acquire(look: np.ndarray, family: Family, expected: int) -> Lock | None:
+    """Lock on to the code that gathers the look's energy into the fewest paths, if any does.
+
+    The others are not tried if the `expected` code stands clear.
+    """
+    cfo = _carrier_offset(look, family.period)
+    steady = phasors(-cfo, len(look))
     for i in range(len(look)):
         steady[i] *= look[i]
     phases, parts = np.zeros(LOOK_SYMBOLS + 1), np.zeros(LOOK_SYMBOLS, np.int64)
@@ -61,26 +72,47 @@ def acquire(look: np.ndarray, family: Family) -> Lock | None:
         fold(family, steady, Clock(0.0, family.period), phases, parts)[0], family.pulse
     )
 
-    best, sharpest = 0, 0.0
-    for row in range(len(family.code_lines)):  # All give the same energy, in either direction.
-        trial = padded(despread(lines, family.code_lines[row]), _SEARCH_TAPS)
-        sharpness = _fourth_powers(fft(trial, len(trial)))
-        if sharpness > sharpest:
-            best, sharpest = row, sharpness
-    code_lines = family.code_lines[best]
-    lines = despread(lines, code_lines)
-    power = power_of(ifft(padded(lines, _SEARCH_TAPS)))
-    peak = where_highest(power)
-    if not power[peak] > _MIN_PEAK * floor_power(power):
+    best, peak, height = 0, 0, 0.0
+    for row in range(len(family.numbers)):
+        if family.numbers[row] == expected:
+            best = row
+            peak, height = _peak(despread(lines, family.code_lines[row]))
+    if not height > _CLEAR_PEAK:
+        best = _sharpest_code(lines, family.code_lines)
+        peak, height = _peak(despread(lines, family.code_lines[best]))
+    if not height > _MIN_PEAK:
         return None
 
+    code_lines = family.code_lines[best]
+    lines = despread(lines, code_lines)
     chips = peak * family.chips / _SEARCH_TAPS
     followed = _followed(ifft(delayed(lines, -chips)))
     symbol = multiplied(weighted(fft(followed, family.taps), family.passband), code_lines)
     clock = Clock(chips * family.samples_per_chip, family.period)
     bank = make_bank(family, symbol, 0.0, float(family.chips), zero() + BANK_ROWS_PER_CHIP)
-    gauge = family.samples_per_chip / _slope(power_of(symbol))
-    return Lock(family.numbers[best], code_lines, spin, clock, bank, gauge)
+    discriminator_gain = family.samples_per_chip / _slope(power_of(symbol))
+    return Lock(
+        family.numbers[best], code_lines, cfo, clock, bank, discriminator_gain, height > _CLEAR_PEAK
+    )
+
+
+@helper
+def _sharpest_code(lines: np.ndarray, code_lines: np.ndarray) -> int:
+    best, sharpest = 0, 0.0
+    for row in range(len(code_lines)):  # All give the same energy, in either direction.
+        trial = padded(despread(lines, code_lines[row]), _SEARCH_TAPS)
+        sharpness = _fourth_powers(fft(trial, len(trial)))
+        if sharpness > sharpest:
+            best, sharpest = row, sharpness
+    return best
+
+
+@helper
+def _peak(lines: np.ndarray) -> tuple[int, float]:
+    """The strongest of the search's taps, and its power over the floor."""
+    power = power_of(ifft(padded(lines, _SEARCH_TAPS)))
+    peak = where_highest(power)
+    return peak, power[peak] / floor_power(power)
 
 
 @inner
@@ -94,11 +126,11 @@ def _fourth_powers(taps: np.ndarray) -> float:
 @helper
 def _slope(power: np.ndarray) -> float:
     """Of (late - early) / on time against the lateness in chips, for a symbol with these lines."""
-    half, spin = len(power) // 2, 2 * math.pi * TAPS_PER_CHIP / len(power)
-    turns, slope, total = phasors(spin * GAUGE_CHIPS, half + 1), 0.0, 0.0
+    half, spacing = len(power) // 2, 2 * math.pi * TAPS_PER_CHIP / len(power)
+    turns, slope, total = phasors(spacing * EARLY_LATE_CHIPS, half + 1), 0.0, 0.0
     for i in range(len(power)):
         order = min(i, len(power) - i)
-        slope, total = slope + power[i] * 2 * spin * order * turns[order].imag, total + power[i]
+        slope, total = slope + power[i] * 2 * spacing * order * turns[order].imag, total + power[i]
     return slope / total
 
 

@@ -5,24 +5,52 @@ carrier, and differ only in their paths and their cables, so they need only be f
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from mirrorfix.numerics.algebra import zero
-from mirrorfix.numerics.kernels import helper, kernel
-from mirrorfix_blocks.hrp import witness
+from mirrorfix.numerics.kernels import kernel
+from mirrorfix_blocks.hrp import consistency
+from mirrorfix_blocks.hrp.consistency import Excerpt, KnownPulses
 from mirrorfix_blocks.hrp.folding import Clock, Family
+from mirrorfix_blocks.hrp.joint_fold import fold_channels
 from mirrorfix_blocks.hrp.preamble import Preamble
-from mirrorfix_blocks.hrp.response import LEAD_TAPS, Folded, Response, cut_response, fold_sync
+from mirrorfix_blocks.hrp.response import (
+    LEAD_CHIPS,
+    LEAD_TAPS,
+    Folded,
+    Response,
+    cut_response,
+    despread_parts,
+    fold_sync,
+    share_out,
+)
 from mirrorfix_blocks.hrp.samples import Reader
 
-# Of a response, the share that must show in the witness: at once, or as the best of all the tries.
+# A lag is taken at once if the first share of the response shows again in the known segment.
+# Otherwise the best lag is taken, if the second share shows.
 _SURE, _LEAST = 0.75, 0.4
-_MOST_LAG = 1.5  # symbols either way, which is 1 µs or more
-_MARGIN_SYMBOLS = 2  # read on each side of the lead's SYNC
-# Lags in taps, within which the symbols folded on the lead's clock hold none of the delimiter.
+# A channel may lag the lead by this many symbols either way, which is 1 µs or more.
+_MOST_LAG = 1.5
+# To fold a channel again at its own lag, this many symbols are read on each side of SYNC.
+_MARGIN_SYMBOLS = 2
+# Within these lags in taps, the symbols folded on the lead's clock hold none of the delimiter.
 _EARLIEST, _LATEST = -LEAD_TAPS // 2, 2 * LEAD_TAPS
+
+
+def fold_all(
+    readers: Sequence[Reader], preamble: Preamble, family: Family, code_lines: np.ndarray
+) -> list[Folded]:
+    """SYNC on each channel, by the lead's clock. Empty if too few symbols are usable."""
+    if len(readers) == 1:  # Its samples are at hand.
+        return [folded] if (folded := fold_sync(preamble, family, code_lines)) else []
+    parts, counts = share_out(preamble.usable)
+    if not len(counts):
+        return []
+    clock = Clock(preamble.clock.at(1 - LEAD_CHIPS / family.chips), preamble.clock.period)
+    lines = fold_channels(readers, family, clock, preamble.phases[1:], parts)
+    return [despread_parts(own, counts, family, code_lines) for own in lines]
 
 
 class Reception(NamedTuple):
@@ -31,78 +59,67 @@ class Reception(NamedTuple):
     family: Family
     code_lines: np.ndarray
     preamble: Preamble
-    signature: witness.Signature
-    is_signed: bool  # whether that is of a frame whose checksum holds
+    known: KnownPulses
+    has_valid_frame: bool  # whether those are of a frame whose checksum holds
 
-    def vet(self, reader: Reader, response: Response) -> Response | None:
+    def check_lead(self, reader: Reader, response: Response) -> Response | None:
         """The lead's response, of this tag alone. None if another's cannot be told from it."""
-        stretch = witness.read_stretch(reader, self.family, self.signature, 0.0)
-        noise = witness.vet_stretch(response, stretch, self.family, self.signature)
-        return self._vetted(response, noise, stretch, 0.0)
+        excerpt = consistency.read_excerpt(reader, self.family, self.known, 0.0)
+        noise = consistency.check_excerpt(response, excerpt, self.family, self.known)
+        return self._checked(response, noise, excerpt, 0.0)
 
-    def hear_also(self, reader: Reader) -> tuple[float, Response] | None:
-        """Another channel's lag behind the lead, in samples, and its response."""
-        family, preamble, clock = self.family, self.preamble, self.preamble.clock
+    def align(self, reader: Reader, folded: Folded) -> tuple[float, Response] | None:
+        """Another channel's lag behind the lead, in samples, and its response.
+
+        SYNC gives the lag only to within whole symbols. What follows SYNC settles it.
+        """
+        if not folded.is_clear:
+            return None
+        family, period, nearest = self.family, self.preamble.clock.period, folded.strongest
+        excerpt = consistency.read_excerpt(reader, family, self.known, _MOST_LAG * period)
+        best, found, symbol = _LEAST, None, family.taps if nearest >= 0 else -family.taps
+        for taps in (nearest, nearest - symbol, nearest + symbol):
+            lag, is_near = taps / family.taps * period, _EARLIEST <= taps <= _LATEST
+            own = folded if is_near else self._fold_later(reader, lag)
+            if response := own and cut_response(own, family, taps if is_near else 0):
+                share, noise = _check_lag(response, excerpt, family, self.known, lag, best)
+                if share > best:
+                    best, found = share, (response, noise, excerpt, lag)
+                if best > _SURE:
+                    break
+        if found and (checked := self._checked(*found)):
+            return found[-1], checked
+        return None
+
+    def _fold_later(self, reader: Reader, lag: float) -> Folded | None:
+        preamble, clock = self.preamble, self.preamble.clock
         start = int(clock.at(-_MARGIN_SYMBOLS))
         samples = reader.read(start, int(clock.at(preamble.sync_symbols + _MARGIN_SYMBOLS)))
-        stretch = witness.read_stretch(reader, family, self.signature, _MOST_LAG * clock.period)
-        own = preamble._replace(samples=samples, offset=start)
-        lag, response, noise = _align(own, stretch, family, self.code_lines, self.signature)
-        vetted = self._vetted(response, noise, stretch, lag) if len(response.taps) else None
-        return vetted and (lag, vetted)
+        later = Clock(clock.start + lag, clock.period)
+        own = preamble._replace(clock=later, samples=samples, offset=start)
+        return fold_sync(own, self.family, self.code_lines)
 
-    def _vetted(
-        self, response: Response, noise: float, stretch: witness.Stretch, lag: float
+    def _checked(
+        self, response: Response, noise: float, excerpt: Excerpt, lag: float
     ) -> Response | None:
         if noise < math.inf:
             return Response(response.taps, noise, response.pulses)
-        if not self.is_signed:
+        if not self.has_valid_frame:
             return None
-        seen = witness.resample(stretch, self.family, self.signature, lag)
-        return witness.refit(response, seen, self.family)
+        seen = consistency.resample(excerpt, self.family, self.known, lag)
+        return consistency.refit(response, seen, self.family)
 
 
 @kernel
-def _align(
-    preamble: Preamble,
-    stretch: witness.Stretch,
+def _check_lag(
+    response: Response,
+    excerpt: Excerpt,
     family: Family,
-    code_lines: np.ndarray,
-    signature: witness.Signature,
-) -> tuple[float, Response, float]:
-    """A channel's lag; its response, empty if it has none; and the noise from `witness.vet`.
-
-    SYNC gives the lag only to within whole symbols. What follows SYNC settles it.
-    """
-    found = 0.0, Response(np.empty(0, np.complex64), 0.0, 0.0), 0.0
-    folded = fold_sync(preamble, family, code_lines)
-    if folded is None or not folded.is_clear:
-        return found
-    nearest = folded.strongest
-    best, symbol = _LEAST, family.taps if nearest >= 0 else -family.taps
-    for taps in (nearest, nearest - symbol, nearest + symbol):
-        response = _response_at(taps, folded, preamble, family, code_lines)
-        if response is not None:
-            lag = taps / family.taps * preamble.clock.period
-            seen = witness.resample(stretch, family, signature, lag)
-            share = witness.share_seen(response.taps, seen)
-            if share > best:
-                own = Response(response.taps, response.noise_power, response.pulses)
-                best, found = share, (lag, own, witness.vet(own, seen, family))
-            if best > _SURE:
-                break
-    return found
-
-
-@helper
-def _response_at(
-    taps: int, folded: Folded, preamble: Preamble, family: Family, code_lines: np.ndarray
-) -> Response | None:
-    """The response that starts so many taps after the lead's."""
-    if _EARLIEST <= taps <= _LATEST:
-        return cut_response(folded, family, taps)
-    (start, period), sync, sfd, phases, turn, usable, drowned, samples, offset = preamble
-    clock = Clock(start + taps / family.taps * period, period)
-    moved = Preamble(clock, sync, sfd, phases, turn, usable, drowned, samples, offset)
-    again = fold_sync(moved, family, code_lines)
-    return None if again is None else cut_response(again, family, zero())
+    known: KnownPulses,
+    lag: float,
+    least: float,
+) -> tuple[float, float]:
+    """The share of the response that shows at this lag; and, if over `least`, its checked noise."""
+    seen = consistency.resample(excerpt, family, known, lag)
+    share = consistency.share_seen(response.taps, seen)
+    return share, consistency.check(response, seen, family) if share > least else math.inf

@@ -6,20 +6,19 @@ import numpy as np
 
 from mirrorfix.errors import RecordingError
 from mirrorfix_blocks.clock import SampleClock
-from mirrorfix_blocks.hrp import frames
 from mirrorfix_blocks.hrp.acquisition import Lock, acquire
-from mirrorfix_blocks.hrp.channels import Reception
-from mirrorfix_blocks.hrp.folding import RESPONSE_RATE_HZ, Family, make_family
+from mirrorfix_blocks.hrp.backlog import Backlog
+from mirrorfix_blocks.hrp.folding import Family, make_family
 from mirrorfix_blocks.hrp.gate import LOOK_SCORE, LOOK_SYMBOLS, make_gate, scan
-from mirrorfix_blocks.hrp.payload import decode
+from mirrorfix_blocks.hrp.measurement import Detection
 from mirrorfix_blocks.hrp.preamble import LOOK_BACK_SYMBOLS, Preamble, follow
-from mirrorfix_blocks.hrp.response import LEAD_CHIPS, Response, fold_response, template
-from mirrorfix_blocks.hrp.samples import BLOCK, NO_TONES, Reader, StarvedError, find_tones
+from mirrorfix_blocks.hrp.response import cut_response, fold_sync, template
+from mirrorfix_blocks.hrp.samples import BLOCK, NO_TONES, Reader, StarvedError, stacked_tones
 from mirrorfix_blocks.hrp.standard import CODES, preamble_code
 from mirrorfix_blocks.hrp.tapes import Tapes
-from mirrorfix_blocks.hrp.witness import frame_signature, preamble_signature
 from mirrorfix_blocks.stream import Burst, Chunk, SampleType
 
+# A slower rate leaves too little of a packet's 500 MHz, and a faster one is a mistake of units.
 MIN_RATE_HZ, MAX_RATE_HZ = 200e6, 1e12
 
 
@@ -30,9 +29,12 @@ class HrpDetector:
     frame's source address, or `code<N>` if there is none to read. `collisions` counts the packets
     that were dropped because their response held another tag's paths. Of several `channels`,
     each that hears a packet gives a burst.
+
+    Preambles are found in the caller's thread, and their packets are measured on all the cores.
     """
 
     _clock: SampleClock
+    _tapes: Tapes
 
     def __init__(
         self, sample_type: SampleType, rate_hz: float, codes: Sequence[int] = (), channels: int = 1
@@ -48,7 +50,9 @@ class HrpDetector:
                 f"sample at {MIN_RATE_HZ / 1e6:g} MS/s to {MAX_RATE_HZ / 1e9:g} GS/s, "
                 "or correct --rate"
             )
-        self.collisions = 0
+        self._backlog = Backlog()
+        # The last packet's code and length are tried first, since a site's tags are set up alike.
+        self._last_code = self._last_symbols = 0
         self._codes = set(codes or CODES)
         lengths = sorted({len(preamble_code(number).symbol) for number in self._codes})
         self._families = [make_family(chips, rate_hz) for chips in lengths]
@@ -58,24 +62,35 @@ class HrpDetector:
         self._tones = [NO_TONES] * channels
         self._restart(SampleClock(rate_hz))
 
+    @property
+    def collisions(self) -> int:
+        return self._backlog.collisions
+
     def feed(self, chunk: Chunk) -> list[Burst]:
         """Take the next samples, which are valid only during the call; give the finished bursts."""
-        bursts = []
         if chunk.time is not None:
-            bursts = self.flush()
+            self._end_segment()
             self._clock = self._clock.set_by(chunk)
         rows = chunk.by_channel(len(self._tones))
         if len(rows[0]):
             self._tapes.borrow(rows)
-            bursts += self._work(ended=False)
-            self._tapes.keep_from(self._next_look - self._look_back)
+            self._work()
+        bursts = self._backlog.collect(wait=not chunk.has_next)
+        if len(rows[0]):
+            origin = self._backlog.first_origin(self._tapes)
+            needed = (self._next_look if origin is None else origin) - self._look_back
+            self._tapes.keep_from(needed, chunk.has_next)
         return bursts
 
     def flush(self) -> list[Burst]:
         """Give the bursts in progress, at the end of the stream."""
-        bursts = self._work(ended=True)
+        self._end_segment()
+        return self._backlog.collect(wait=True)
+
+    def _end_segment(self) -> None:
+        self._tapes.ended = True
+        self._work()
         self._restart(self._clock.at(self._tapes.end))
-        return bursts
 
     def _restart(self, clock: SampleClock) -> None:
         self._tapes = Tapes(len(self._tones))
@@ -84,15 +99,13 @@ class HrpDetector:
         self._awaited = 0  # nothing can be done until the tapes reach this sample
         self._spent: dict[int, int] = {}  # for each code, the end of its last preamble
 
-    def _work(self, ended: bool) -> list[Burst]:
-        bursts: list[Burst] = []
-        while (ended or self._tapes.end >= self._awaited) and (leads := self._scan()):
+    def _work(self) -> None:
+        while (self._tapes.ended or self._tapes.end >= self._awaited) and (leads := self._scan()):
             try:
-                bursts += self._examine(leads, ended)
+                self._examine(leads)
             except StarvedError as starved:
                 self._awaited = starved.until
                 break
-        return bursts
 
     def _scan(self) -> list[tuple[int, Family]]:
         """Move on to a look that opens the gate. Gives on which channels, for what, best first."""
@@ -104,7 +117,7 @@ class HrpDetector:
             opened, channel = [], 0
             for raw, count in self._tapes.frames(self._next_look, stop):
                 tried, scores = min(first + 1, looks), np.zeros((count, len(gate.lags)))
-                tones = _stacked(self._tones[channel : channel + count])
+                tones = stacked_tones(self._tones[channel : channel + count])
                 if (look := scan(raw, tried, gate, tones, scores)) < tried:
                     first = look
                     for row, own in enumerate(scores.tolist(), channel):
@@ -119,104 +132,47 @@ class HrpDetector:
                 ]
         return []
 
-    def _reader(self, channel: int, family: Family, ended: bool) -> tuple[Reader, np.ndarray]:
+    def _reader(self, channel: int, family: Family) -> tuple[Reader, np.ndarray]:
         """A reader that takes out the tones of the next look, and that look."""
-        origin, reach = self._next_look, self._gate.stride
-        earliest = -min(origin, self._look_back)
-        reader = Reader(self._tapes, channel, ended, origin, earliest, NO_TONES)
-        look = reader.read(0, reach)
-        if len(tones := find_tones(look, family.period, 1 / family.samples_per_chip)):
-            reader = reader._replace(tones=tones)
-            look = reader.read(0, reach)
-        return reader, look
+        earliest = -min(self._next_look, self._look_back)
+        reader = Reader(self._tapes, channel, self._next_look, earliest, NO_TONES)
+        return reader.without_tones(family, self._gate.stride)
 
-    def _examine(self, leads: list[tuple[int, Family]], ended: bool) -> list[Burst]:
-        """Receive the packet at the next look, if there is one. Starving changes no state."""
-        origin, readers = self._next_look, {}
-        bursts, onward = [], self._gate.stride
+    def _examine(self, leads: list[tuple[int, Family]]) -> None:
+        """Start on the packet at the next look, if there is one. Starving changes no state."""
+        origin, onward, readers = self._next_look, self._gate.stride, {}
         for channel, family in leads:
             if channel not in readers:
-                readers[channel] = self._reader(channel, family, ended)
+                readers[channel] = self._reader(channel, family)
             reader, look = readers[channel]
-            lock = acquire(look[: int(LOOK_SYMBOLS * family.period)], family)
+            lock = acquire(look[: int(LOOK_SYMBOLS * family.period)], family, self._last_code)
             if lock is None:
                 continue
             if (spent := self._spent.get(lock.code, 0) - origin) > 0:
                 onward = min(onward, spent)
                 continue
-            tuned = reader._replace(spin=lock.spin, earliest=max(reader.earliest, spent))
-            preamble = follow(tuned, family, lock)
-            response = preamble and fold_response(preamble, family, lock.code_lines)
-            if preamble and response:
+            tuned = reader._replace(cfo=lock.cfo, earliest=max(reader.earliest, spent))
+            preamble = follow(tuned, family, lock, self._last_symbols)
+            if preamble and _is_packet(preamble, family, lock):
+                for other, tones in enumerate(self._tones):  # The gate forgets those that ended.
+                    if len(tones) and other not in readers:
+                        readers[other] = self._reader(other, family)
                 # Another code's preamble is followed too, as the quickest way past it.
                 if lock.code in self._codes:
-                    for other in set(range(len(self._tones))) - set(readers):
-                        readers[other] = self._reader(other, family, ended)
-                    all_tuned = [
-                        tuned._replace(channel=other, tones=reader.tones)
-                        for other, (reader, _) in sorted(readers.items())
-                    ]
-                    bursts = self._receive(all_tuned, channel, family, lock, preamble, response)
+                    about = self._clock, self._templates[family.chips], self._gate.stride
+                    self._backlog.add(Detection(tuned, family, lock, preamble, *about))
+                self._last_code, self._last_symbols = lock.code, preamble.symbols
                 self._spent[lock.code] = origin + int(preamble.clock.at(preamble.symbols))
-                onward = max(onward, int(preamble.clock.at(preamble.drowned)))
+                onward = max(onward, int(preamble.clock.at(preamble.overpowered)))
                 break
         for channel, (reader, _) in readers.items():
             self._tones[channel] = reader.tones
         self._next_look += onward
-        return bursts
-
-    def _receive(
-        self,
-        readers: list[Reader],
-        best: int,
-        family: Family,
-        lock: Lock,
-        preamble: Preamble,
-        response: Response,
-    ) -> list[Burst]:
-        reader = readers[best]
-        payload = (
-            decode(reader, family, lock.code, preamble, response) if preamble.sfd.size else None
-        )
-        frame = payload.frame if payload else None
-        sound = frame is not None and frames.checksum_holds(frame)
-        if payload and sound:
-            signature = frame_signature(family, payload)
-        else:
-            signature = preamble_signature(family, preamble_code(lock.code), preamble)
-        lead = Reception(family, lock.code_lines, preamble, signature, sound)
-        vetted = lead.vet(reader, response)
-        if vetted is None:
-            self.collisions += 1
-            return []
-        bursts, tag = [], (frame and frames.source_address(frame)) or f"code{lock.code}"
-        for channel, other in enumerate(readers):
-            if heard := (0.0, vetted) if channel == best else lead.hear_also(other):
-                lag, own = heard
-                first = preamble.clock.start + lag - LEAD_CHIPS * family.samples_per_chip
-                start = self._clock.at(reader.origin, first)
-                burst = Burst(
-                    samples=own.taps,
-                    rate_hz=RESPONSE_RATE_HZ,
-                    time=start.time,
-                    noise_power=own.noise_power,
-                    bandwidth_hz=family.bandwidth_hz,
-                    template=self._templates[family.chips],
-                    tag=tag,
-                    frame=frame,
-                    frame_ok=None if frame is None else sound,
-                    channel=channel,
-                    clock_ns=start.clock_ns,
-                )
-                bursts.append(burst)
-        return bursts
 
 
-def _stacked(tones: list[np.ndarray]) -> np.ndarray:
-    """A channel that has fewer tones than another is given silent ones."""
-    if len(tones) == 1:
-        return tones[0][None]
-    out = np.zeros((len(tones), *max(own.shape for own in tones)), np.complex64)
-    for rows, own in zip(out, tones, strict=True):
-        rows[: len(own), : own.shape[1]] = own
-    return out
+def _is_packet(preamble: Preamble, family: Family, lock: Lock) -> bool:
+    """Where the look left a doubt, a path must stand clear in the whole of SYNC."""
+    if lock.is_clear and 2 * np.count_nonzero(preamble.usable) > preamble.sync_symbols + 2:
+        return True
+    folded = fold_sync(preamble, family, lock.code_lines)
+    return folded is not None and cut_response(folded, family, 0) is not None

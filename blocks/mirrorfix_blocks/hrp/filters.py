@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mirrorfix.numerics.kernels import inner
-from mirrorfix.numerics.lanes import PAIRS, correlate, load, pairs, swapped, total
+from mirrorfix_blocks.numerics.lanes import PAIRS, correlate, load, pairs, swapped, total
 
+# A position in fixed point has this many bits of fraction, which this mask selects.
 _POINT, _FRACTION = np.uint64(32), np.uint64(2**32 - 1)
 
 

@@ -11,28 +11,37 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mirrorfix.numerics.fourier import fft, ifft, phasors
 from mirrorfix.numerics.kernels import helper, inner, kernel
-from mirrorfix.numerics.lanes import PAIRS, WIDTH, load, pairs, product, store
 from mirrorfix.numerics.selection import nth_least
 from mirrorfix_blocks.hrp.filters import Bank, sample_cycle
 from mirrorfix_blocks.hrp.standard import CHIP_RATE_HZ, CODES, preamble_code, pulse_spectrum
+from mirrorfix_blocks.numerics.fourier import fft, ifft, phasors
+from mirrorfix_blocks.numerics.lanes import PAIRS, WIDTH, load, pairs, product, store
 
+# A response has this many taps a chip, as a DW1000's has.
 TAPS_PER_CHIP = 2
 RESPONSE_RATE_HZ = TAPS_PER_CHIP * CHIP_RATE_HZ
+# A matched filter is tabulated at this many delays within a chip.
 BANK_ROWS_PER_CHIP = 16
 
-# 8 or more places a chip, or a sample: sharing a sample between two of them errs by under -45 dB.
+# The grid has this many places, or half as many if that leaves 8 to a sample. Sharing a sample
+# between two places then errs by under -45 dB.
 _GRID, _PLACES = 4096, 8
-# Where our own band edge starts and ends, as shares of the sample rate. A radio's filter is unknown
+# Our own band edge starts and ends at these shares of the sample rate. A radio's filter is unknown
 # beyond about 0.4, so ours takes over there, and the pulse in the response keeps a known shape.
 _EDGE = (0.35, 0.5)
-_INTERPOLATOR_TAPS = 31  # holds that edge's ringing below -50 dB
-_INTERPOLATOR_ROWS = 64  # a sample: it errs by -40 dB, and stays in the nearest cache
-_MASKED = 7.0  # a pulse's energy over the noise; the estimator needs more than twice that
-_NOISE_BLOCK = 64  # taps
-_BLOCK_CREST = 4.3  # the median of a block's highest power over its mean, in noise
-# What two neighbouring places of the grid get of a sample: at the first, and the change from there.
+# An interpolator of this length holds that edge's ringing below -50 dB.
+_INTERPOLATOR_TAPS = 31
+# With this many delays within a sample it errs by -40 dB, and stays in the nearest cache.
+_INTERPOLATOR_ROWS = 64
+# A pulse with this much energy over the noise is not found, as the estimator needs over twice that.
+_MASKED = 7.0
+# The noise floor is measured in blocks of this many taps.
+_NOISE_BLOCK = 64
+# In noise, this is the median of a block's highest power over its mean.
+_BLOCK_CREST = 4.3
+# Two neighbouring places of the grid share a sample. The first row has their shares of one that
+# falls on the first place, and the second row the change from there to the next.
 _SHARES = np.array([[1, 1, 0, 0, 0, 0, 0, 0], [-1, -1, 1, 1, 0, 0, 0, 0]], np.float32)
 
 
@@ -114,7 +123,7 @@ def fold(
     `phases` holds the carrier's at the start of each symbol, and at the end of the last.
     `parts` holds the row that each symbol is summed in, or -1 to leave it out.
     """
-    size, count, gain = family.grid, 0, np.float32(family.taps / family.period)
+    size, count = family.grid, 0
     for part in parts:
         count = max(count, part + 1)
     lines = np.empty((count, family.taps), np.complex64)
@@ -125,14 +134,18 @@ def fold(
                 begin = clock.start + symbol * clock.period
                 _spread(samples, begin, clock.period, phases[symbol], phases[symbol + 1], grid)
         grid[0], grid[1] = grid[0] + grid[size], grid[1] + grid[size + 1]
-        spectrum = fft(grid[:size], size)
-        for i in range(family.taps):
-            line, scale = (
-                spectrum[i + (size - family.taps) * (i >= family.chips)],
-                gain * family.boost[i],
-            )
-            lines[part, i] = complex(line.real * scale, line.imag * scale)
+        take_lines(family, fft(grid[:size], size), lines[part])
     return lines
+
+
+@inner
+def take_lines(family: Family, spectrum: np.ndarray, lines: np.ndarray) -> None:
+    """Fill `lines` from the transform of a grid."""
+    gain = np.float32(family.taps / family.period)
+    for i in range(family.taps):
+        line = spectrum[i + (family.grid - family.taps) * (i >= family.chips)]
+        scale = gain * family.boost[i]
+        lines[i] = complex(line.real * scale, line.imag * scale)
 
 
 @inner

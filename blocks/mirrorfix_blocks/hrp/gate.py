@@ -7,24 +7,26 @@ floor, and gathers the energy of every path.
 import math
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
-from mirrorfix.numerics.kernels import inner, kernel
-from mirrorfix.numerics.lanes import PAIRS, WIDTH, Lanes, lane, load, pairs, pooled, swapped
+from mirrorfix.numerics.kernels import helper, inner, kernel
 from mirrorfix.numerics.selection import highest
-from mirrorfix_blocks.hrp.samples import finite
+from mirrorfix_blocks.hrp.samples import pick
+from mirrorfix_blocks.numerics.lanes import PAIRS, WIDTH, Lanes, lane, load, pairs, pooled, swapped
 from mirrorfix_blocks.prefetch import prefetch_item
 
 # A look is this many symbols long, and the gate looks once in as many of the longest symbols. So
 # one look lies within the shortest SYNC, or four fifths of one if its symbols are the short ones.
 LOOK_SYMBOLS = 8
+# A glance, the first and cheapest test of a look, compares this many symbols.
 _GLANCE_SYMBOLS = 0.75
 
-# Thresholds on a score that is exponential with a mean of 1 in white noise. A glance lets 1% of
-# noise through to a longer one, and the whole look lets through 2 in a billion.
+# These are thresholds on a score that is exponential with a mean of 1 in white noise. A glance lets
+# 1% of noise through to a second, longer one.
 _GLANCE_SCORE, _SECOND_SCORE = 4.6, 4.0
-_SECOND_GLANCE = 3  # times as long
+# The second glance is this many times as long as the first.
+_SECOND_GLANCE = 3
+# A whole look of noise passes this score 2 times in a billion.
 LOOK_SCORE = 20.0
 # What a removed tone leaves behind is periodic too. It is ignored up to this share of the tone.
 _RESIDUE = 1e-4
@@ -146,7 +148,7 @@ def _square(value: complex) -> float:
     return value.real**2 + value.imag**2
 
 
-@inner
+@helper
 def _look(
     raw: np.ndarray,
     step: int,
@@ -176,23 +178,11 @@ def _look(
 # These keep I and Q in a plane each, where sums of products vectorise with no shuffling.
 
 
-@numba.njit(inline="always")
-def _pick(raw: np.ndarray, step: int, re: np.ndarray, im: np.ndarray, count: int) -> None:
-    for i in range(count):
-        at = np.uint64(step * i)  # unsigned, so that it is not tested for counting from the end
-        re[i], im[i] = finite(raw[at]), finite(raw[at + np.uint64(1)])
-
-
-@inner
+@helper
 def _split(raw: np.ndarray, step: int, planes: np.ndarray, count: int) -> complex:
     """Fill the planes from pairs of I and Q that are `step` apart. Gives the mean."""
     re, im = planes[0], planes[1]
-    if step == 2:
-        _pick(raw, 2, re, im, count)
-    elif step == 8:  # Only a step that is known when it is compiled is vectorised.
-        _pick(raw, 8, re, im, count)
-    else:
-        _pick(raw, step, re, im, count)
+    pick(raw, step, planes.reshape(planes.size), 1, planes.shape[1], count)
     re_sum = im_sum = np.float32(0)
     for i in range(count):
         re_sum += re[i]
@@ -200,7 +190,7 @@ def _split(raw: np.ndarray, step: int, planes: np.ndarray, count: int) -> comple
     return complex(re_sum, im_sum) / count
 
 
-@inner
+@helper
 def _load(raw: np.ndarray, step: int, waves: np.ndarray, planes: np.ndarray, count: int) -> float:
     """Fill the planes, less the mean and the tones. Gives the power to judge a match by."""
     re, im = planes[0], planes[1]

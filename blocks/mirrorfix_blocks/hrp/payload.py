@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from mirrorfix.numerics.algebra import zero
-from mirrorfix.numerics.fourier import fft, ifft
 from mirrorfix.numerics.kernels import brief, helper, kernel
 from mirrorfix_blocks.hrp import coding
 from mirrorfix_blocks.hrp.coding import HEADER_BITS, HEADER_SYMBOLS, Header, Layout
@@ -26,14 +25,21 @@ from mirrorfix_blocks.hrp.response import LEAD_CHIPS, Response
 from mirrorfix_blocks.hrp.samples import Reader
 from mirrorfix_blocks.hrp.standard import FAST_HEADER_KBPS, header_rate_kbps
 from mirrorfix_blocks.hrp.sts import TIMING_STEP, Loop, skip_sts
+from mirrorfix_blocks.numerics.fourier import fft, ifft
 from mirrorfix_blocks.pulse.noise import power_of
 
-_MIN_HEADER = 0.25  # of the amplitude that the preamble promises; clipping may take half
-_MIN_TAP = 4.0  # over the noise, for a tap to join the rake
-_PULSE_DENSITY = 0.25  # pulses a chip, about a group: what the equaliser weighs against the noise
-_MAX_BOOST = 20.0  # of a faded frequency; more would make the equaliser long
-_RAKE_SHARE = 0.99  # of the equaliser's energy that is kept
-_LOOP_CHIPS = 2048  # the time constant of the carrier's loop; the timing's is 8 times that
+# A header must have this share of the amplitude that the preamble promises. Clipping may take half.
+_MIN_HEADER = 0.25
+# A tap joins the rake if it has this power over the noise.
+_MIN_TAP = 4.0
+# A group has about this many pulses a chip, which the equaliser weighs against the noise.
+_PULSE_DENSITY = 0.25
+# A faded frequency is raised by this much at most, since more would make the equaliser long.
+_MAX_BOOST = 20.0
+# The equaliser is cut to the taps that hold this share of its energy.
+_RAKE_SHARE = 0.99
+# This is the time constant of the carrier's loop. That of the timing loop is 8 times as long.
+_LOOP_CHIPS = 2048
 
 
 class Payload(NamedTuple):
@@ -93,7 +99,7 @@ def _mean_amplitude(symbols: np.ndarray) -> float:
     return total / len(symbols)
 
 
-@brief
+@kernel
 def _equaliser(family: Family, response: Response) -> Bank:
     """A rake that also undoes the echoes' overlap (least mean square error). A pulse gives 1."""
     noise, clear = response.noise_power, response.taps.copy()
@@ -164,13 +170,13 @@ def _demodulate(
         value, at = (late, position + shift * step) if is_late else (early, position)
         size = max(abs(value), 0.5 * len(signs))
         gain = min(2 * shift / _LOOP_CHIPS, 0.5)
-        slip = value.imag * np.sign(value.real) / size
-        phase += gain * slip
-        turn += gain**2 / (16 * shift) * slip
+        phase_error = value.imag * np.sign(value.real) / size
+        phase += gain * phase_error
+        turn += gain**2 / (16 * shift) * phase_error
         if symbol % 4 == 0:  # the timing moves slowly, and costs as much to measure as the symbol
-            tilt = abs(match_group(samples, rake, signs, at + TIMING_STEP * step, step))
-            tilt -= abs(match_group(samples, rake, signs, at - TIMING_STEP * step, step))
-            position += gain / 4 * min(max(tilt / size, -1.0), 1.0) * step
+            difference = abs(match_group(samples, rake, signs, at + TIMING_STEP * step, step))
+            difference -= abs(match_group(samples, rake, signs, at - TIMING_STEP * step, step))
+            position += gain / 4 * min(max(difference / size, -1.0), 1.0) * step
     return out, Loop(chip, position, step, phase, turn)
 
 

@@ -7,31 +7,41 @@ from typing import NamedTuple
 import numpy as np
 
 from mirrorfix.numerics.algebra import ranking
-from mirrorfix.numerics.kernels import brief, helper, inner, record
+from mirrorfix.numerics.kernels import brief, helper, inner, kernel, record
 from mirrorfix.numerics.selection import median, nth_least
-from mirrorfix_blocks.hrp.acquisition import GAUGE_CHIPS, Lock
+from mirrorfix_blocks.hrp.acquisition import EARLY_LATE_CHIPS, Lock
 from mirrorfix_blocks.hrp.filters import Bank, match
 from mirrorfix_blocks.hrp.folding import Clock, Family
 from mirrorfix_blocks.hrp.gate import LOOK_SYMBOLS
 from mirrorfix_blocks.hrp.samples import BLOCK, Reader, StarvedError, dot
 from mirrorfix_blocks.hrp.standard import MAX_SYNC_SYMBOLS, SFDS
 
-LOOK_BACK_SYMBOLS = 48  # a weak preamble may have passed several looks unseen
-MIN_SYNC_SYMBOLS = 10  # of the 16 that a tag sends at least, since its first may be unsettled
+# A preamble is traced this far back, since a weak one may have passed several looks unseen.
+LOOK_BACK_SYMBOLS = 48
+# This many symbols must be heard. A tag sends 16 at least, and its first may be unsettled.
+MIN_SYNC_SYMBOLS = 10
 
-# Behind the look and from it on: enough for the usual SYNC of 64, if the first look found it.
+# The first read takes this many symbols behind the look, and from it on. That is enough for a SYNC
+# of 64, if the first look found it.
 _FIRST_READ_BACK, _FIRST_READ_SYMBOLS = 16, 80
+# It takes this many more than the expected preamble has, to see the silence after it.
+_READ_MARGIN = 8
 _LONGEST_SFD = max(map(len, SFDS.values()))
 _MAX_SYMBOLS = MAX_SYNC_SYMBOLS + 2 * _LONGEST_SFD
-_END_SILENCE = 5  # symbols; one more than the longest silence within a delimiter
-_HEARD = 0.5  # of the usual amplitude
-_PHASE_GAIN, _SPIN_GAIN, _TIMING_GAIN = 0.5, 0.06, 0.25  # for loops that settle within a look
+# A preamble ends at this many silent symbols, one more than any delimiter has in a row.
+_END_SILENCE = 5
+# A symbol is heard if it has this share of the usual amplitude.
+_HEARD = 0.5
+# With these gains the phase, frequency and timing loops settle within a look.
+_PHASE_GAIN, _FREQUENCY_GAIN, _TIMING_GAIN = 0.5, 0.06, 0.25
+# A greater drift of the symbol clock is taken for an error, as crystals are within 20 ppm each.
 _MAX_DRIFT = 100e-6
-_PHASE_WINDOW = np.hanning(11)[1:-1]  # averages the noise out, and keeps a crystal's wander
+# This window averages the noise out of the phase, and keeps a crystal's wander.
+_PHASE_WINDOW = np.hanning(11)[1:-1]
 # A symbol with this many times the quiet ones' power holds a second packet, or a stronger one.
-_CROWDED, _DROWNED = 1.25, 2.0
+_OVERLAPPED, _OVERPOWERED = 1.25, 2.0
 
-# Each delimiter, then the silence that a header or a timestamp sequence is to the code.
+# Each row is a delimiter, then the silence that a header or a timestamp sequence is to the code.
 _SFD_ROWS = np.array([np.pad(sfd, (0, _LONGEST_SFD - len(sfd))) for sfd in SFDS.values()], float)
 _SFD_LENGTHS = np.array([len(sfd) for sfd in SFDS.values()])
 
@@ -45,7 +55,7 @@ class Preamble(NamedTuple):
     phases: np.ndarray  # of the carrier, at the start of each symbol and the end of the last
     turn: float  # of that phase, in a symbol
     usable: np.ndarray  # for each SYNC symbol, whether it is settled and has the air to itself
-    drowned: int  # the first SYNC symbol under a stronger packet, or else the number of symbols
+    overpowered: int  # the first SYNC symbol under a stronger packet, or else the number of symbols
     samples: np.ndarray
     offset: int  # the number of samples[0]
 
@@ -54,21 +64,23 @@ class Preamble(NamedTuple):
         return self.sync_symbols + len(self.sfd)
 
 
-# What was measured of a symbol. Its amplitude is signed, and about 1 in size.
+# This is what is measured of a symbol. Its amplitude is signed, and about 1 in size.
 _SYMBOL = record(amplitude="f8", phase="f8", position="f8", energy="f8")
 
 
-def follow(reader: Reader, family: Family, lock: Lock) -> Preamble | None:
+def follow(reader: Reader, family: Family, lock: Lock, expected: int) -> Preamble | None:
     """The preamble that `lock` was taken from, or None if it is too short to be one.
 
-    It measures the symbols on both sides of the look, reading ever further until they end.
+    It measures the symbols on both sides of the look, reading ever further until they end. It
+    reads `expected` symbols at once, which changes only the cost.
     """
-    back, reach = _FIRST_READ_BACK, _FIRST_READ_SYMBOLS
+    first_reach = min(max(expected + _READ_MARGIN, _FIRST_READ_SYMBOLS), 4 * _FIRST_READ_SYMBOLS)
+    back, reach = _FIRST_READ_BACK, first_reach
     while True:
         offset = max(reader.earliest, -int(back * family.period)) - int(family.period)
         wanted = int(lock.clock.at(reach))
         stop = wanted if reader.ended else min(wanted, reader.end)
-        samples, step = reader.read(offset, stop), GAUGE_CHIPS * family.samples_per_chip
+        samples, step = reader.read(offset, stop), EARLY_LATE_CHIPS * family.samples_per_chip
         trace, has_begun, has_ended = _trace(samples, offset, lock, step)
         if not has_begun and back < LOOK_BACK_SYMBOLS:
             back = LOOK_BACK_SYMBOLS
@@ -77,12 +89,12 @@ def follow(reader: Reader, family: Family, lock: Lock) -> Preamble | None:
             return _interpret(trace, family.period, samples, offset)
         if stop < wanted:
             # Asking for half as much again keeps a long preamble from being traced at every chunk.
-            more = stop // 2 if reach > _FIRST_READ_SYMBOLS else 0
+            more = stop // 2 if reach > first_reach else 0
             raise StarvedError(reader.origin + stop + more + BLOCK)
         reach = min(3 * reach, _MAX_SYMBOLS)
 
 
-@brief
+@kernel
 def _trace(
     samples: np.ndarray, offset: int, lock: Lock, step: float
 ) -> tuple[np.ndarray, bool, bool]:
@@ -94,8 +106,12 @@ def _trace(
     start += period * ranking(sizes)[1]  # the look may hold only a few symbols
     room = int(len(samples) / period) + _END_SILENCE
     trace, seed = np.zeros(2 * room + 1, _SYMBOL), match(samples, lock.symbol, start)
-    behind = _walk(samples, lock.symbol, start, -period, seed, step, lock.gauge, trace[room::-1])
-    ahead = _walk(samples, lock.symbol, start, period, seed, step, lock.gauge, trace[room::1])
+    behind = _walk(
+        samples, lock.symbol, start, -period, seed, step, lock.discriminator_gain, trace[room::-1]
+    )
+    ahead = _walk(
+        samples, lock.symbol, start, period, seed, step, lock.discriminator_gain, trace[room::1]
+    )
     first, end = room + 1 - max(behind, 1), room + ahead
     return (
         trace[first:end],
@@ -135,13 +151,16 @@ def _interpret(
         is_heard[i] = amplitudes[first + i] * (sfd[i - sync] if i >= sync else 1.0) > _HEARD
         phases[i] = trace[first + i].phase + (scale < 0) * math.pi
         positions[i] = trace[first + i].position - i * nominal
-    usable, drowned = _usable(amplitudes[first:end], trace[first:end])
+    usable, overpowered = _usable(amplitudes[first:end], trace[first:end])
     if not len(usable):
         return None
     start, drift = _line(positions, is_heard, _MAX_DRIFT * nominal)
     edges, turn = _smooth(phases, is_heard)
-    clock, drowned = Clock(offset + start, nominal + drift), drowned if drowned < sync else count
-    return Preamble(clock, sync, sfd, edges, turn, usable, drowned, samples, offset)
+    clock, overpowered = (
+        Clock(offset + start, nominal + drift),
+        overpowered if overpowered < sync else count,
+    )
+    return Preamble(clock, sync, sfd, edges, turn, usable, overpowered, samples, offset)
 
 
 @inner
@@ -152,7 +171,7 @@ def _walk(
     period: float,
     seed: complex,
     step: float,
-    gauge: float,
+    discriminator_gain: float,
     out: np.ndarray,
 ) -> int:
     """Measure from `position` on by `period`, until silence or the end. Gives how many symbols."""
@@ -164,19 +183,23 @@ def _walk(
         if not step_used <= at < len(samples) - length - step_used - 1:
             break
         value = match(samples, symbol, at) * np.exp(-1j * phase) / abs(seed)
-        slip = late = 0.0
+        phase_error = late = 0.0
         silence += 1
         if abs(value.real) > _HEARD:
-            silence, slip = 0, math.atan(value.imag / value.real)
-            tilt = abs(match(samples, symbol, at + step_used))
-            tilt -= abs(match(samples, symbol, at - step_used))
-            late = tilt / abs(value * seed) * gauge * step / step_used + at - position
+            silence, phase_error = 0, math.atan(value.imag / value.real)
+            difference = abs(match(samples, symbol, at + step_used))
+            difference -= abs(match(samples, symbol, at - step_used))
+            late = (
+                difference / abs(value * seed) * discriminator_gain * step / step_used
+                + at
+                - position
+            )
             late = min(max(late, -2 * step), 2 * step)
         part, own = samples[int(at) : int(at) + length], out[count]
-        own.amplitude, own.phase, own.position = value.real, phase + slip, position + late
+        own.amplitude, own.phase, own.position = value.real, phase + phase_error, position + late
         own.energy = dot(part, part).real
-        turn += _SPIN_GAIN * slip
-        phase += turn + _PHASE_GAIN * slip
+        turn += _FREQUENCY_GAIN * phase_error
+        phase += turn + _PHASE_GAIN * phase_error
         position += period + _TIMING_GAIN * late
         count += 1
     return count
@@ -210,7 +233,7 @@ def _parse(amplitudes: np.ndarray, sfds: np.ndarray) -> tuple[int, int, int]:
 
 @helper
 def _usable(amplitudes: np.ndarray, trace: np.ndarray) -> tuple[np.ndarray, int]:
-    """Which symbols of SYNC are, and the first that is drowned. Empty if too few were heard."""
+    """Which symbols of SYNC are, and the first that is overpowered. Empty if too few were heard."""
     errors, energies, heard = np.empty(len(trace)), np.empty(len(trace)), 0
     for i in range(len(trace)):
         errors[i], energies[heard] = abs(amplitudes[i] - 1), trace[i].energy
@@ -218,19 +241,19 @@ def _usable(amplitudes: np.ndarray, trace: np.ndarray) -> tuple[np.ndarray, int]
     if heard < MIN_SYNC_SYMBOLS:
         return np.zeros(0, np.bool_), 0
     settled, quiet = max(0.05, 4 * median(errors)), nth_least(energies[:heard], max(heard // 6, 3))
-    usable, drowned = np.empty(len(trace), np.bool_), len(trace)
+    usable, overpowered = np.empty(len(trace), np.bool_), len(trace)
     for i in range(len(trace)):
         is_settled = amplitudes[i] > _HEARD and abs(amplitudes[i] - 1) <= settled
-        usable[i] = is_settled and trace[i].energy <= _CROWDED * quiet
-        if trace[i].energy > _DROWNED * quiet:
-            drowned = min(drowned, i)
-    return usable, drowned
+        usable[i] = is_settled and trace[i].energy <= _OVERLAPPED * quiet
+        if trace[i].energy > _OVERPOWERED * quiet:
+            overpowered = min(overpowered, i)
+    return usable, overpowered
 
 
 @inner
 def _line(values: np.ndarray, heard: np.ndarray, steepest: float) -> tuple[float, float]:
     """The intercept and the slope through the values that were heard; level, if too steep."""
-    count = middle = mean = spread = tilt = 0.0
+    count = middle = mean = spread = difference = 0.0
     for i in range(len(values)):
         if heard[i]:
             count, middle, mean = count + 1, middle + i, mean + values[i]
@@ -238,8 +261,8 @@ def _line(values: np.ndarray, heard: np.ndarray, steepest: float) -> tuple[float
     for i in range(len(values)):
         if heard[i]:
             spread += (i - middle) ** 2
-            tilt += (i - middle) * (values[i] - mean)
-    slope = tilt / spread if abs(tilt) <= steepest * spread else 0.0
+            difference += (i - middle) * (values[i] - mean)
+    slope = difference / spread if abs(difference) <= steepest * spread else 0.0
     return mean - slope * middle, slope
 
 

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mirrorfix.numerics.fourier import ifft
 from mirrorfix.numerics.kernels import brief, helper, kernel
 from mirrorfix.numerics.selection import highest, where_highest
 from mirrorfix_blocks.hrp.folding import (
@@ -17,20 +16,29 @@ from mirrorfix_blocks.hrp.folding import (
     weighted,
 )
 from mirrorfix_blocks.hrp.preamble import Preamble
+from mirrorfix_blocks.numerics.fourier import ifft
 from mirrorfix_blocks.pulse.noise import power_of
 
 # A response starts this long before its strongest path (128 ns, or 38 m), which leaves room for a
 # first path that is blocked and weak. The rest of the symbol is left to the tail.
 LEAD_CHIPS = 64
 LEAD_TAPS = LEAD_CHIPS * TAPS_PER_CHIP
-PATH_POWER = 14.0  # over the floor; one tap of noise in a million gets there
+# A tap with this power over the floor is a path. One tap of noise in a million reaches it.
+PATH_POWER = 14.0
 
+# A response needs at least this many usable symbols.
 _MIN_SYMBOLS = 2
-_PARTS = 4  # of SYNC, folded apart. Between only two, another tag's paths could agree by chance.
-_UNSTEADY = 0.25  # variance over power; a path that one part in four lacks has a third
-_MIN_PEAK = 36.0  # over the floor, for a packet; out of the reach of noise
-_TAIL_MARGIN_TAPS = 96  # kept after the last sure path, for weaker ones
-_DYNAMIC_RANGE = 1e-5  # folding is not exact below this share of the strongest path's power
+# SYNC is folded in this many parts. Between only two, another tag's paths could agree by chance.
+_PARTS = 4
+# A path is unsteady if its variance among the parts is this share of its power. One that a part in
+# four lacks has a third.
+_UNSTEADY = 0.25
+# A packet's strongest path must have this power over the floor, which noise does not reach.
+_MIN_PEAK = 36.0
+# This many taps are kept after the last sure path, for the weaker ones.
+_TAIL_MARGIN_TAPS = 96
+# Folding is not exact below this share of the strongest path's power.
+_DYNAMIC_RANGE = 1e-5
 
 
 class Response(NamedTuple):
@@ -54,12 +62,20 @@ class Folded(NamedTuple):
 @kernel
 def fold_sync(preamble: Preamble, family: Family, code_lines: np.ndarray) -> Folded | None:
     """None if too few symbols are usable."""
-    parts, counts = _share_out(preamble.usable)
+    parts, counts = share_out(preamble.usable)
     if not len(counts):
         return None
     first, period = preamble.clock
     clock = Clock(first + (1 - LEAD_CHIPS / family.chips) * period - preamble.offset, period)
     cycles = fold(family, preamble.samples, clock, preamble.phases[1:], parts)
+    return despread_parts(cycles, counts, family, code_lines)
+
+
+@kernel
+def despread_parts(
+    cycles: np.ndarray, counts: np.ndarray, family: Family, code_lines: np.ndarray
+) -> Folded:
+    """Turn the lines of each part into its taps, in place."""
     summed, scale = np.zeros(family.taps, np.complex64), np.float32(1 / counts.sum())
     for part in range(len(counts)):
         lines = despread(cycles[part], code_lines)
@@ -86,13 +102,8 @@ def cut_response(folded: Folded, family: Family, later: int) -> Response | None:
     return Response(taps, noise, float(family.code_pulses * folded.counts.sum()))
 
 
-def fold_response(preamble: Preamble, family: Family, code_lines: np.ndarray) -> Response | None:
-    folded = fold_sync(preamble, family, code_lines)
-    return folded and cut_response(folded, family, 0)
-
-
-@helper
-def _share_out(usable: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+@brief
+def share_out(usable: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each symbol's part, or -1; and how many each part has.
 
     The first symbol lacks the echoes of one before it, and the last must end before the first path

@@ -2,26 +2,30 @@
 
 import cmath
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numba
 import numpy as np
 
-from mirrorfix.numerics.fourier import fft, phasors
-from mirrorfix.numerics.kernels import brief, helper, inner
-from mirrorfix.numerics.lanes import PAIRS, correlate, load, pairs, product, store, total
+from mirrorfix.numerics.kernels import helper, inner, kernel
 from mirrorfix.numerics.selection import highest, nth_least, where_highest
+from mirrorfix_blocks.hrp.folding import Family
 from mirrorfix_blocks.hrp.tapes import Tapes
+from mirrorfix_blocks.numerics.fourier import fft, phasors
+from mirrorfix_blocks.numerics.lanes import PAIRS, correlate, load, pairs, product, store, total
 from mirrorfix_blocks.pulse.noise import power_of
 
 # DC and each tone are fitted to this many samples at a time. Each fit costs the packet one part in
 # BLOCK of its energy; a longer block would need a steadier tone.
 BLOCK = 1024
+# At most this many tones are removed, which bounds the cost of a look.
 MAX_TONES = 6
 # A tone is this many times the upper quartile of the spectral lines in the band. Fading lifts a
 # preamble's strongest line to about 5 times, and a tone below it is too weak to open the gate.
 _TONE_RATIO = 12.0
-_LARGEST = 1e15  # the squares of anything larger could not be summed in 32 bits
+# A larger number counts as silence, since its squares could not be summed in 32 bits.
+_LARGEST = 1e15
 
 NO_TONES = np.zeros((0, BLOCK), np.complex64)
 
@@ -38,11 +42,14 @@ class Reader(NamedTuple):
 
     tapes: Tapes
     channel: int
-    ended: bool  # whether the tape's end is also the stream's
     origin: int  # the sample of the tape that is number 0 here
     earliest: int  # what lies before this sample reads as silence
     tones: np.ndarray  # a row of phasors for each
-    spin: float = 0.0  # the carrier offset to take out, in radians a sample
+    cfo: float = 0.0  # the carrier frequency offset to take out, in radians a sample
+
+    @property
+    def ended(self) -> bool:
+        return self.tapes.ended
 
     @property
     def end(self) -> int:
@@ -52,15 +59,38 @@ class Reader(NamedTuple):
 
     def read(self, start: int, stop: int) -> np.ndarray:
         """Samples `start` to `stop`, as complex64."""
-        first, last, end = start // BLOCK * BLOCK, -(-stop // BLOCK) * BLOCK, self.end
-        if last > end and not self.ended:
-            raise StarvedError(self.origin + last)
-        low, high = max(first, self.earliest), min(last, end)
+        first, last, low, high = self.blocks(start, stop)
         if low >= high:
             return np.zeros(stop - start, np.complex64)
         raw, step = self.tapes.channel(self.channel, self.origin + low, self.origin + high)
-        whole_blocks = _condition(raw, step, low, high, first, last, self.tones, self.spin)
+        whole_blocks = _condition(raw, step, low, high, first, last, self.tones, self.cfo)
         return whole_blocks[start - first : stop - first]
+
+    def blocks(self, start: int, stop: int) -> tuple[int, int, int, int]:
+        """The ends of the whole blocks about these samples, and of the part that is not silent."""
+        first, last, end = start // BLOCK * BLOCK, -(-stop // BLOCK) * BLOCK, self.end
+        if last > end and not self.ended:
+            raise StarvedError(self.origin + last)
+        return first, last, max(first, self.earliest), min(last, end)
+
+    def without_tones(self, family: Family, count: int) -> tuple["Reader", np.ndarray]:
+        """A reader that removes the tones found in samples 0 to `count`, and those samples."""
+        look = self.read(0, count)
+        if not len(tones := find_tones(look, family.period, 1 / family.samples_per_chip)):
+            return self, look
+        reader = self._replace(tones=tones)
+        return reader, reader.read(0, count)
+
+
+def stacked_tones(tones: Sequence[np.ndarray]) -> np.ndarray:
+    """Those of several channels. One that has fewer than another is given silent ones."""
+    if len(tones) == 1:
+        return tones[0][None]
+    out = np.zeros((len(tones), *max(own.shape for own in tones)), np.complex64)
+    for rows, own in zip(out, tones, strict=True):
+        if len(own):
+            rows[: len(own), : own.shape[1]] = own
+    return out
 
 
 @inner
@@ -86,14 +116,29 @@ def _subtract(tone: np.ndarray, samples: np.ndarray) -> None:
 
 
 @numba.njit(inline="always")
-def _pick(raw: np.ndarray, step: int, out: np.ndarray, count: int) -> None:
+def _copy(raw: np.ndarray, step: int, out: np.ndarray, stride: int, gap: int, count: int) -> None:
     for i in range(count):
         # Unsigned, so that they are not tested for counting from the end.
-        source, target, one = np.uint64(step * i), np.uint64(2 * i), np.uint64(1)
-        out[target], out[target + one] = finite(raw[source]), finite(raw[source + one])
+        source, target = np.uint64(step * i), np.uint64(stride * i)
+        real, imag = finite(raw[source]), finite(raw[source + np.uint64(1)])
+        out[target], out[target + np.uint64(gap)] = real, imag
 
 
-@brief
+@numba.njit(inline="always")
+def pick(raw: np.ndarray, step: int, out: np.ndarray, stride: int, gap: int, count: int) -> None:
+    """Copy samples that lie `step` numbers apart to `stride` apart, with each Q `gap` after its I.
+
+    Only a step that is known when it is compiled is vectorised: those of one channel and of four.
+    """
+    if step == 2:
+        _copy(raw, 2, out, stride, gap, count)
+    elif step == 8:
+        _copy(raw, 8, out, stride, gap, count)
+    else:
+        _copy(raw, step, out, stride, gap, count)
+
+
+@kernel
 def _condition(
     raw: np.ndarray,
     step: int,
@@ -102,22 +147,19 @@ def _condition(
     first: int,
     last: int,
     tones: np.ndarray,
-    spin: float,
+    cfo: float,
 ) -> np.ndarray:
     """Samples `first` to `last`. `raw` holds `low` to `high`, `step` apart; the rest are silent."""
-    out, ramp = np.zeros(last - first + PAIRS, np.complex64), phasors(-spin, BLOCK + PAIRS)
+    out, ramp = np.zeros(last - first + PAIRS, np.complex64), phasors(-cfo, BLOCK + PAIRS)
     flat, start = out.view(np.float32), low
     while start < high:
         count, at = min(BLOCK - start % BLOCK, high - start), start - first
         source, target = raw[step * (start - low) :], flat[2 * at :]
-        if step == 2:  # Only a step that is known when it is compiled is vectorised.
-            _pick(source, 2, target, count)
-        else:
-            _pick(source, step, target, count)
+        pick(source, step, target, 2, 1, count)
         summed = pairs(0.0, 0.0)
         for i in range(0, count, PAIRS):
             summed += load(out, at + i)
-        mean, turn = total(summed) / count, np.exp(-1j * spin * start)
+        mean, turn = total(summed) / count, np.exp(-1j * cfo * start)
         for i in range(0, count, PAIRS):
             store(out, at + i, load(out, at + i) - pairs(mean.real, mean.imag))
         for i in range(PAIRS):
@@ -131,7 +173,7 @@ def _condition(
     return out
 
 
-@brief
+@kernel
 def find_tones(look: np.ndarray, period: float, band: float) -> np.ndarray:
     """The tones in some samples, strongest first: a row of phasors for each, of a block or more.
 
@@ -158,11 +200,11 @@ def find_tones(look: np.ndarray, period: float, band: float) -> np.ndarray:
 
 
 @helper
-def _refine(samples: np.ndarray, spin: float) -> float:
+def _refine(samples: np.ndarray, frequency: float) -> float:
     """Correct a tone's frequency by how far its phase turns from one half to the other."""
     half = len(samples) // 2
     for _ in range(2):
-        tone = phasors(spin, len(samples))
+        tone = phasors(frequency, len(samples))
         early, late = dot(samples[:half], tone), correlate(samples, half, tone, half, half)
-        spin += cmath.phase(late * early.conjugate()) / half
-    return spin
+        frequency += cmath.phase(late * early.conjugate()) / half
+    return frequency

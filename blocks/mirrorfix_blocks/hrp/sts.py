@@ -19,13 +19,20 @@ from mirrorfix_blocks.hrp.standard import (
     USUAL_STS_UNITS,
 )
 
-TIMING_STEP = 0.3  # chips early and late
+# The early-late discriminator tries the rake this many chips to each side.
+TIMING_STEP = 0.3
 
-_FIRST_READ, _LATER_READS = 2, 32  # units; most packets that are asked have no sequence
-_LEAST_POWER = 0.15  # of what the preamble promises; clipping may take half the amplitude
-_SILENCE = 0.35  # of the sequence's mean power
-_PHASE_GAIN, _SPIN_GAIN, _TIMING_GAIN = 0.25, 0.01, 0.03  # in each unit
-_TIMED_EVERY = 4  # pulses
+# The first read takes this many units of a sequence, and each later read that many.
+_FIRST_READ, _LATER_READS = 2, 32
+# A sequence must have this share of the power that the preamble promises, since clipping may take
+# half the amplitude.
+_LEAST_POWER = 0.15
+# A unit with less than this share of the sequence's mean power is silent.
+_SILENCE = 0.35
+# The phase, frequency and timing loops have these gains in each unit.
+_PHASE_GAIN, _FREQUENCY_GAIN, _TIMING_GAIN = 0.25, 0.01, 0.03
+# The timing is measured on one pulse in this many.
+_TIMED_EVERY = 4
 
 
 class Loop(NamedTuple):
@@ -69,20 +76,23 @@ def _follow(
     chip, position, step, phase, turn = loop
     pulses = STS_UNIT_CHIPS // STS_SPACING
     while heard < wanted:
-        squares, tilt = 0j, 0.0
+        squares, difference = 0j, 0.0
         for pulse in range(pulses):
             at = position + pulse * STS_SPACING * step
             value = match(samples, rake, at)
             squares += value * value
             if pulse % _TIMED_EVERY == 0:
-                tilt += abs(match(samples, rake, at + TIMING_STEP * step)) ** 2
-                tilt -= abs(match(samples, rake, at - TIMING_STEP * step)) ** 2
+                difference += abs(match(samples, rake, at + TIMING_STEP * step)) ** 2
+                difference -= abs(match(samples, rake, at - TIMING_STEP * step)) ** 2
         squares *= np.exp(-2j * (phase + turn * STS_UNIT_CHIPS / 2)) / pulses
         if not squares.real > (_SILENCE * power / heard if heard else _LEAST_POWER):
             break
         heard, power = heard + 1, power + squares.real
-        slip, late = np.angle(squares) / 2, tilt * _TIMED_EVERY / pulses * heard / power
-        phase += turn * STS_UNIT_CHIPS + _PHASE_GAIN * slip
-        turn += _SPIN_GAIN * slip / STS_UNIT_CHIPS
+        phase_error, late = (
+            np.angle(squares) / 2,
+            difference * _TIMED_EVERY / pulses * heard / power,
+        )
+        phase += turn * STS_UNIT_CHIPS + _PHASE_GAIN * phase_error
+        turn += _FREQUENCY_GAIN * phase_error / STS_UNIT_CHIPS
         position += (STS_UNIT_CHIPS + _TIMING_GAIN * min(max(late, -1.0), 1.0)) * step
     return Loop(chip, position, step, phase, turn), heard, power

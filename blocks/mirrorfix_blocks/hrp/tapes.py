@@ -1,5 +1,6 @@
 """The recent past of channels that were sampled together, as flat numbers for the kernels."""
 
+import copy
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -20,6 +21,8 @@ class Tapes:
     """A `Tape` for each channel. The newest chunk is read where it lies, even among a file's."""
 
     def __init__(self, channels: int) -> None:
+        self.channels = channels
+        self.ended = False  # whether their end is also the stream's
         self._tapes = [Tape() for _ in range(channels)]
         self._newest: list[Frames] = []
         self.newest_start = self.end = 0
@@ -30,10 +33,17 @@ class Tapes:
         self._newest = _in_place(rows)
         self.newest_start, self.end = self.end, self.end + len(rows[0])
 
-    def keep_from(self, start: int) -> None:
+    def keep_from(self, start: int, is_lasting: bool) -> None:
+        """Forget what lies before `start`. The rest is copied, unless the chunk `is_lasting`."""
         for tape in self._tapes:
-            tape.keep_from(start)
+            tape.keep_from(start, is_lasting)
         self._newest, self.newest_start = [], self.end
+
+    def snapshot(self) -> "Tapes":
+        """The tapes as they are now, for another thread to read. No sample is copied."""
+        other = copy.copy(self)
+        other._tapes = [tape.snapshot() for tape in self._tapes]
+        return other
 
     def frames(self, start: int, stop: int) -> list[Frames]:
         """Of all the channels, in order. They may go on beyond `stop`."""

@@ -4,7 +4,7 @@ import cmath
 import functools
 import math
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +12,7 @@ import numpy as np
 from mirrorfix.errors import RecordingError
 from mirrorfix.messages import ARRIVAL_PERIOD_NS, DelayVector
 from mirrorfix.numerics.kernels import brief
+from mirrorfix_blocks import workers
 from mirrorfix_blocks.clock import clock_ns_of
 from mirrorfix_blocks.pulse import fitting
 from mirrorfix_blocks.pulse.learning import ShapeLearner
@@ -28,18 +29,30 @@ from mirrorfix_blocks.pulse.spans import early_samples, quiet_samples
 from mirrorfix_blocks.settings import Signal
 from mirrorfix_blocks.stream import Burst
 
+# A shorter burst cannot hold a pulse and its skirts.
 _FEWEST_SAMPLES = 8
 # A board's window may start within its first pulse, whose side lobes the fit then cannot place. So
 # zeros are put before it, until so many samples precede the first with this share of the peak.
 _LEAST_LEAD, _ONSET = 5, 0.25
-_LONGEST = 4  # quiet times on each side of a burst's strongest sample
-_NARROWEST, _WIDEST = 1e-4, 2.0  # the bandwidths, in sample rates, that a pulse can have
+# A burst is cut to this many quiet times on each side of its strongest sample.
+_LONGEST = 4
+# A pulse's bandwidth must lie between these multiples of the sample rate.
+_NARROWEST, _WIDEST = 1e-4, 2.0
 
 
 class Measurement(NamedTuple):
     burst: Burst
     vector: DelayVector
     first_sample: float  # where in the burst the first pulse peaks
+
+
+class _Problem(NamedTuple):
+    """A burst that is ready to be fitted."""
+
+    arguments: tuple[np.ndarray, MatchedFilter, float, fitting.Tolerance, float, bool]
+    start: int  # the burst's sample that the fit counts from
+    scale: float  # of the samples, which are fitted with a peak of 1
+    bandwidth: float
 
 
 class DelayEstimator:
@@ -64,9 +77,24 @@ class DelayEstimator:
 
     def measure(self, burst: Burst) -> Measurement | None:
         """As `estimate`, and with the place of the first pulse among the burst's samples."""
+        problem = self._problem(burst)
+        return self._measurement(burst, problem, _fit([problem])[0])
+
+    def measure_all(self, groups: Sequence[Sequence[Burst]]) -> Iterator[list[Measurement]]:
+        """What `measure` gives for each group's bursts in turn, with the fits on all the cores."""
+        started = []
+        for bursts in groups:
+            problems = [self._problem(burst) for burst in bursts]
+            started.append((bursts, problems, workers.submit(_fit, problems)))
+        for bursts, problems, fits in started:
+            yield list(filter(None, map(self._measurement, bursts, problems, fits.result())))
+
+    def _measurement(
+        self, burst: Burst, problem: _Problem | None, fit: fitting.Fit | None
+    ) -> Measurement | None:
         station, tag = self._names(burst)
-        if measurement := self._measure_pulses(burst, station, tag):
-            return measurement
+        if problem and fit:
+            return self._with_pulses(burst, problem, fit, station, tag)
         if burst.range_m is None:
             return None
         seq = self._next_seq(burst)
@@ -79,21 +107,26 @@ class DelayEstimator:
         self._sent[burst.channel] += 1
         return self._sent[burst.channel] - 1
 
-    def _measure_pulses(self, burst: Burst, station: str | None, tag: str) -> Measurement | None:
+    def _problem(self, burst: Burst) -> _Problem | None:
+        """The shape is learnt here, so bursts must come in their order."""
         is_shared = len(self._signal.stations) > 1
         samples, start, scale = _prepare(burst)
         if not scale or len(samples) < _FEWEST_SAMPLES:
             return None
         stated, early = (burst.noise_power or 0.0) / scale / scale, early_samples(burst.rate_hz)
-        shape, trust = self._shape(burst, samples, stated)
+        shape, tolerance = self._shape(burst, samples, stated)
         size = fast_size(len(samples) * 9 / 8 + 32)  # so that the two ends do not meet
         matched, bandwidth = self._filter(shape, size, samples.dtype.kind == "f")
         is_sure = not (is_shared or (burst.bandwidth_hz is None and burst.template is None))
         narrow = samples.astype(np.complex64)
-        fit = fitting.fit_pulses(narrow, matched, stated, trust, float(early), is_sure)
-        if fit is None:
-            return None
+        arguments = narrow, matched, stated, tolerance, float(early), is_sure
+        return _Problem(arguments, start, scale, bandwidth)
 
+    def _with_pulses(
+        self, burst: Burst, problem: _Problem, fit: fitting.Fit, station: str | None, tag: str
+    ) -> Measurement:
+        _, start, scale, bandwidth = problem
+        is_shared = len(self._signal.stations) > 1
         first = float(start + fit.delays[0])
         clock_ns = (
             clock_ns_of(burst.time) if is_shared and burst.clock_ns is None else burst.clock_ns
@@ -134,7 +167,7 @@ class DelayEstimator:
 
     def _shape(
         self, burst: Burst, samples: np.ndarray, noise_power: float
-    ) -> tuple[Shape, fitting.Trust]:
+    ) -> tuple[Shape, fitting.Tolerance]:
         real = samples.dtype.kind == "f"
         if self._known_shape is not None:
             return self._known_shape(burst.rate_hz, real), fitting.KNOWN_SHAPE
@@ -150,6 +183,10 @@ class DelayEstimator:
         # A detector leaves room about its bursts. A board's window may hold nothing but echoes.
         stated = noise_power if burst.bandwidth_hz else 0.0
         return self._learner(burst.rate_hz, real, bandwidth_hz, None).shape(samples, stated)
+
+
+def _fit(problems: list[_Problem | None]) -> list[fitting.Fit | None]:
+    return [problem and fitting.fit_pulses(*problem.arguments) for problem in problems]
 
 
 def _make_learner(

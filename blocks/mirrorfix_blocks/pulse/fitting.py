@@ -14,23 +14,32 @@ from mirrorfix_blocks.pulse.noise import Noise, measure_noise, power_of, thresho
 from mirrorfix_blocks.pulse.pursuit import Pulses
 from mirrorfix_blocks.pulse.refine import RIDGE, Response
 
+# A vector holds at most this many pulses.
 MOST_PULSES = 128
-# That noise gives a pulse anywhere in a burst; and again that it gives one near the real pulses.
+# This is the chance that noise gives a pulse anywhere in a burst, and again that it gives one near
+# the real pulses.
 FALSE_PULSE_CHANCE = 1e-5
 
 # A response is dense if it has this many sure pulses, or a tail of echoes that are each too weak to
 # be sure of. Most of what passes a lower bar there is real.
 _DENSE = 12
-_DENSE_BAR = 4.0  # times the noise power; noise passes it in 3% of cells
-_TAIL = 3.0  # the power, over the noise's, that a tail is tested for
-_CELLS_PER_DRAW = 1.5  # so far apart, two points of the output are all but independent
-_SPARSE_RIDGE = 1e-5  # where a few pulses explain everything, more would only bias close pairs
+# In a dense response a pulse needs this many times the noise power. Noise passes it in 3% of cells.
+_DENSE_BAR = 4.0
+# A tail is tested for this power over the noise's.
+_TAIL = 3.0
+# Two points of the output that are this far apart are all but independent.
+_CELLS_PER_DRAW = 1.5
+# This ridge is used where a few pulses explain everything, as more would only bias close pairs.
+_SPARSE_RIDGE = 1e-5
+# Weak pulses are sought this far before the first sure one, and after the tail.
 _NEAR_CELLS = 48
-_CLUTTER_CELLS = 12  # on each side of a pulse
+# The diffuse power about a pulse is measured over this many cells on each side.
+_CLUTTER_CELLS = 12
+# A pulse's leading side lobes have fallen to half this far before it.
 _PRECURSOR_CELLS = 2.0
 
 
-class Trust(NamedTuple):
+class Tolerance(NamedTuple):
     """How far a shape can be relied on."""
 
     # The least that pulses may be apart, in cells. Half a cell rebuilds any response.
@@ -41,11 +50,12 @@ class Trust(NamedTuple):
     precursor: float
 
 
-KNOWN_SHAPE = Trust(gap=0.5, leak=0.012, precursor=0.08)
-CUT_SHAPE = Trust(gap=0.5, leak=0.025, precursor=0.15)  # known, but for the receiver's filter
-LEARNT_SHAPE = Trust(gap=0.5, leak=0.05, precursor=0.25)
+KNOWN_SHAPE = Tolerance(gap=0.5, leak=0.012, precursor=0.08)
+# This is for a shape that is known but for the receiver's filter.
+CUT_SHAPE = Tolerance(gap=0.5, leak=0.025, precursor=0.15)
+LEARNT_SHAPE = Tolerance(gap=0.5, leak=0.05, precursor=0.25)
 # Antennas and loudspeakers smear a pulse. Closer pulses would only trace out that smear.
-ROUGH_SHAPE = Trust(gap=1.0, leak=0.1, precursor=0.6)
+ROUGH_SHAPE = Tolerance(gap=1.0, leak=0.1, precursor=0.6)
 
 
 class Fit(NamedTuple):
@@ -62,7 +72,7 @@ def fit_pulses(
     samples: np.ndarray,
     matched: MatchedFilter,
     stated: float,
-    trust: Trust,
+    tolerance: Tolerance,
     early: float,
     is_sure: bool,
 ) -> Fit | None:
@@ -75,15 +85,15 @@ def fit_pulses(
     noise = measure_noise(power, matched.cell, stated * matched.noise_gain)
     if not power[noise.onset]:
         return None
-    fit = _fit(output, matched, noise, trust, early)
+    fit = _fit(output, matched, noise, tolerance, early)
     return _best_guess(output, matched.step, noise) if fit is None and is_sure else fit
 
 
 @helper
 def _fit(
-    output: np.ndarray, matched: MatchedFilter, noise: Noise, trust: Trust, early: float
+    output: np.ndarray, matched: MatchedFilter, noise: Noise, tolerance: Tolerance, early: float
 ) -> Fit | None:
-    table, cell, step, gap = matched.table, matched.cell, matched.step, trust.gap * matched.cell
+    table, cell, step, gap = matched.table, matched.cell, matched.step, tolerance.gap * matched.cell
     power = power_of(output)
     start, stop = _span(power, noise, cell)
     if start == stop:
@@ -93,16 +103,16 @@ def _fit(
     priority = _priority(start - noise.onset, stop - start, early / step)
 
     pulses, bar = pursuit.no_pulses(MOST_PULSES), np.full(stop - start, limit)
-    pursuit.grow(response, pulses, bar, priority, trust.leak)
+    pursuit.grow(response, pulses, bar, priority, tolerance.leak)
     dense = _lower_bar_if_dense(response, pulses, noise, bar, limit)
     if dense:
-        pursuit.grow(response, pulses, bar, priority, trust.leak)
+        pursuit.grow(response, pulses, bar, priority, tolerance.leak)
     else:
         _prune(response, pulses, bar)
         if highest(power_of(response.residual)) < limit:
             response = Response(response.residual, table, cell, gap, noise.power, _SPARSE_RIDGE)
     # Leading pulses may be no more than the foot, or a side lobe, of a later one.
-    while pulses.used[0] > 1 and _is_precursor(pulses, cell, trust.precursor):
+    while pulses.used[0] > 1 and _is_precursor(pulses, cell, tolerance.precursor):
         pursuit.drop(response, pulses, zero(), 1e300)
 
     count = pulses.used[0]

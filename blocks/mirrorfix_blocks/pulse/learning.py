@@ -26,21 +26,28 @@ from mirrorfix_blocks.pulse.snippet import (
 
 # Every burst is studied until a few agree or the memory is full, and after that one in so many.
 _FEWEST, _REMEMBERED, _STUDY_EVERY = 4, 15, 64
-_STUDY_TEMPLATE_EVERY = 256  # packets come too fast to be studied more often
-_FEATURE_PRICE = 0.8 * PULSE_PRICE  # of a departure from the plain shape
+# With a template it is one in this many, since packets come too fast to be studied more often.
+_STUDY_TEMPLATE_EVERY = 256
+# Each departure from the plain shape adds this to its cost.
+_FEATURE_PRICE = 0.8 * PULSE_PRICE
 # A pulse that reaches the Nyquist frequency may be aliased, by this share of its spectrum there.
 _ALIAS_LEAK, _MOST_LEAK = 0.6, 0.1
 _NYQUIST = np.array([-0.5, 0.5])
+# No band has a higher order than this, which is all but a brick wall.
 _STEEPEST = 48.0
-_STEEP = 6.0  # the order from which steeper skirts are sought
-_SKEW = 1.0  # where the search starts: about that of a fourth-order Butterworth filter
-_SHOWN = 0.2  # of the bursts: overlapping echoes can hide a good fit or a skew
-_NOMINAL = 0.06  # bandwidths within this share of each other agree
+# Steeper skirts are sought from this order on.
+_STEEP = 6.0
+# The search for a skew starts here, at about that of a fourth-order Butterworth filter.
+_SKEW = 1.0
+# This share of the bursts must show a good fit or a skew, which overlapping echoes can hide.
+_SHOWN = 0.2
+# Bandwidths agree if they are within this share of each other.
+_NOMINAL = 0.06
 # A burst may be of another signal if its rough band, or its studied one, is off by these factors.
 _STRANGE, _OTHER = 1.6, 1.3
 
 
-class Lesson(NamedTuple):
+class Estimate(NamedTuple):
     """What one burst showed."""
 
     shape: Shape
@@ -54,33 +61,38 @@ class ShapeLearner:
     def __init__(self, bandwidth: float | None, template: Template | None) -> None:
         self._bandwidth = bandwidth
         self._template = template
-        self._lessons: deque[Lesson] = deque(maxlen=_REMEMBERED)
-        self._usual: Lesson | None = None
+        self._estimates: deque[Estimate] = deque(maxlen=_REMEMBERED)
+        self._usual: Estimate | None = None
         self._skipped = 0
+        self._is_settled = False
 
-    def shape(self, samples: np.ndarray, noise: float = 0.0) -> tuple[Shape, fitting.Trust]:
+    def shape(self, samples: np.ndarray, noise: float = 0.0) -> tuple[Shape, fitting.Tolerance]:
         """The shape to fit this burst with, and how far to rely on it.
 
         `noise` is the power of a sample's noise, or 0 to measure it on the burst.
         """
-        lesson = self._learn(samples, noise)
+        estimate = self._learn(samples, noise)
         if self._template is None:
-            fits = lesson.fits or (self._bandwidth is not None and np.iscomplexobj(samples))
-            trust = fitting.LEARNT_SHAPE if fits else fitting.ROUGH_SHAPE
-            aliases = _ALIAS_LEAK * spectrum_of(lesson.shape.form, _NYQUIST).real.max()
-            return lesson.shape, trust._replace(leak=max(trust.leak, min(aliases, _MOST_LEAK)))
-        trust = fitting.KNOWN_SHAPE if lesson.shape.bandwidth == math.inf else fitting.CUT_SHAPE
-        if lesson.shape.skew:
-            trust = fitting.LEARNT_SHAPE
-        if not lesson.fits:  # a real tag's pulse is only near the standard's
-            trust = fitting.ROUGH_SHAPE._replace(leak=trust.leak)
-        return lesson.shape, trust
+            fits = estimate.fits or (self._bandwidth is not None and np.iscomplexobj(samples))
+            tolerance = fitting.LEARNT_SHAPE if fits else fitting.ROUGH_SHAPE
+            aliases = _ALIAS_LEAK * spectrum_of(estimate.shape.form, _NYQUIST).real.max()
+            return estimate.shape, tolerance._replace(
+                leak=max(tolerance.leak, min(aliases, _MOST_LEAK))
+            )
+        tolerance = (
+            fitting.KNOWN_SHAPE if estimate.shape.bandwidth == math.inf else fitting.CUT_SHAPE
+        )
+        if estimate.shape.skew:
+            tolerance = fitting.LEARNT_SHAPE
+        if not estimate.fits:  # a real tag's pulse is only near the standard's
+            tolerance = fitting.ROUGH_SHAPE._replace(leak=tolerance.leak)
+        return estimate.shape, tolerance
 
-    def _learn(self, samples: np.ndarray, noise: float) -> Lesson:
+    def _learn(self, samples: np.ndarray, noise: float) -> Estimate:
         self._skipped += 1
         usual = self._usual
         every = _STUDY_EVERY if self._template is None else _STUDY_TEMPLATE_EVERY
-        due = self._skipped >= every or not _settled(self._lessons)
+        due = self._skipped >= every or not self._is_settled
         if usual and not due and (self._bandwidth or self._template or _looks_like(usual, samples)):
             return usual
         rough = rough_band(samples, noise)
@@ -90,19 +102,20 @@ class ShapeLearner:
         snippet = Snippet(samples, rough, fitting.LEARNT_SHAPE, noise)
         if not snippet.holds_pulse:
             plain = self._plain(snippet, self._bandwidth or rough.bandwidth, rough.centre)
-            return usual or Lesson(plain, rough.bandwidth, False)
+            return usual or Estimate(plain, rough.bandwidth, False)
         shape = self._study(snippet, rough, self._bandwidth)
         fits = snippet.trial(shape).fits
         if not (fits or self._template or self._bandwidth or (usual and usual.fits)):
             # That shape is a part to build pulses from. Seek the one nearest to a whole pulse.
             shape = self._study(Snippet(samples, rough, fitting.ROUGH_SHAPE, noise), rough, None)
-        if self._template and not (fits or any(lesson.fits for lesson in self._lessons)):
+        if self._template and not (fits or any(estimate.fits for estimate in self._estimates)):
             shape = _causal(snippet, rough, shape)
             fits = snippet.trial(shape).fits
-        own = Lesson(shape, rough.bandwidth, fits)
+        own = Estimate(shape, rough.bandwidth, fits)
         self._skipped = 0
-        self._lessons.append(own)
-        self._usual = usual = _consensus(self._lessons)
+        self._estimates.append(own)
+        self._is_settled = _settled(self._estimates)
+        self._usual = usual = _consensus(self._estimates)
         # Interference or clipping must not spoil the bursts that follow it.
         other = strange or _differ(shape.bandwidth, usual.shape.bandwidth, _OTHER)
         margin = 0 if strange else 3 * PULSE_PRICE
@@ -160,29 +173,29 @@ def _differ(a: float, b: float, factor: float) -> bool:
     return a > factor * b or b > factor * a
 
 
-def _settled(lessons: Sequence[Lesson]) -> bool:
-    widths = [lesson.shape.bandwidth for lesson in lessons]
+def _settled(estimates: Sequence[Estimate]) -> bool:
+    widths = [estimate.shape.bandwidth for estimate in estimates]
     agreed = len(widths) >= _FEWEST and not _differ(min(widths), max(widths), 1 + _NOMINAL)
-    return (agreed and any(lesson.fits for lesson in lessons)) or len(widths) == _REMEMBERED
+    return (agreed and any(estimate.fits for estimate in estimates)) or len(widths) == _REMEMBERED
 
 
-def _looks_like(usual: Lesson, samples: np.ndarray) -> bool:
+def _looks_like(usual: Estimate, samples: np.ndarray) -> bool:
     """A quick look at the band, near the strongest sample only."""
     peak, half = strongest(samples), round(4 * SNIPPET_CELLS / usual.rough_bandwidth)
     rough = rough_band(samples[max(0, peak - half) : peak + half])
     return not _differ(rough.bandwidth, usual.rough_bandwidth, _STRANGE)
 
 
-def _consensus(lessons: Sequence[Lesson]) -> Lesson:
+def _consensus(estimates: Sequence[Estimate]) -> Estimate:
     """Medians. Of two middle values it takes the wider band and the gentler skirts."""
-    fitted = [lesson.shape for lesson in lessons if lesson.fits]
-    fits = len(fitted) >= _SHOWN * len(lessons)
-    shapes = [lesson.shape for lesson in lessons]
+    fitted = [estimate.shape for estimate in estimates if estimate.fits]
+    fits = len(fitted) >= _SHOWN * len(estimates)
+    shapes = [estimate.shape for estimate in estimates]
     if fits and shapes[0].template:  # a cluster of echoes can pass for a cut or a leaning pulse
         shapes = fitted
     leaning = [shape for shape in shapes if shape.skew]
     # One hidden antenna's cluster must not outvote the bursts that the plain pulse fits.
-    if len(leaning) >= max(_SHOWN * len(lessons), sum(not shape.skew for shape in fitted)):
+    if len(leaning) >= max(_SHOWN * len(estimates), sum(not shape.skew for shape in fitted)):
         shapes = leaning
     shape = Shape(
         statistics.median_high(shape.bandwidth for shape in shapes),
@@ -191,8 +204,8 @@ def _consensus(lessons: Sequence[Lesson]) -> Lesson:
         shapes[0].template,
         statistics.median_low(shape.skew for shape in shapes),
     )
-    width = statistics.median(lesson.rough_bandwidth for lesson in lessons)
-    return Lesson(shape, width, fits)
+    width = statistics.median(estimate.rough_bandwidth for estimate in estimates)
+    return Estimate(shape, width, fits)
 
 
 def _descend(cost: Callable[[Shape], float], shape: Shape, free: set[str]) -> Shape:

@@ -10,14 +10,16 @@ from typing import NamedTuple
 import numpy as np
 from numba.extending import register_jitable
 
-from mirrorfix.numerics.fourier import fft
 from mirrorfix.numerics.kernels import brief, helper
 from mirrorfix.numerics.selection import highest
+from mirrorfix_blocks.numerics.fourier import fft
 from mirrorfix_blocks.pulse.noise import output_power, power_of
 from mirrorfix_blocks.pulse.shapes import GAUSSIAN, Form, spectrum_of, spread
 
-_POINTS_PER_CELL = 4  # six-point interpolation then errs by under -60 dB
-_SKIRT_CELLS = 20  # how far a pulse is taken to reach on each side
+# With this many points a cell, six-point interpolation errs by under -60 dB.
+_POINTS_PER_CELL = 4
+# A pulse is taken to reach this far on each side.
+_SKIRT_CELLS = 20
 # A sharp edge to the band would give each pulse endless skirts. So the filter rolls off over this
 # much below the Nyquist frequency, where aliases fall too, and for real samples over this share
 # of the bandwidth above 0 Hz.
@@ -35,8 +37,15 @@ def fast_size(count: float) -> int:
 
 def transform(samples: np.ndarray, size: int) -> np.ndarray:
     """The spectrum of complex samples, or that of real samples' analytic signal."""
-    spectrum = fft(samples.astype(np.complex64), size)
-    return spectrum if samples.dtype.kind == "c" else 2 * spectrum[: size // 2 + 1]
+    return _spectrum(samples.astype(np.complex64), size, samples.dtype.kind != "c")
+
+
+@brief
+def _spectrum(samples: np.ndarray, size: int, real: bool) -> np.ndarray:
+    spectrum = fft(samples, size)[: size // 2 + 1 if real else size]
+    for n in range(len(spectrum) if real else 0):
+        spectrum[n] *= 2
+    return spectrum
 
 
 class Band(NamedTuple):
@@ -80,9 +89,7 @@ def width_of(form: Form, band: Band) -> float:
 @brief
 def respond(matched: MatchedFilter, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The response to complex64 samples, for as long as they last; and its power."""
-    spectrum = fft(samples, matched.length)
-    for n in range(len(spectrum) if matched.real else 0):
-        spectrum[n] *= 2
+    spectrum = _spectrum(samples, matched.length, matched.real)
     whole = filtered(spectrum, matched.taps, matched.bins, matched.points)
     output = whole[: math.ceil(len(samples) / matched.step)]
     return output, output_power(output, samples, matched.step)

@@ -24,10 +24,10 @@ _NEIGHBOURS = 2
 _OVERLAP_CELLS = 3.0
 # What a wrong shape leaves beside a pulse is half its power this far off, and falls as a sinc does.
 _LEAK_CELLS = 3.0
+# A pulse's far skirts, which are not subtracted, are allowed for with this margin.
 _SKIRT_MARGIN = 2.5
-_STALE_SHARE = (
-    0.1  # side lobes beyond the overlap put a fit off by less than this share of its pulse
-)
+# Side lobes beyond the overlap put a fit off by less than this share of its pulse.
+_STALE_SHARE = 0.1
 
 
 class Pulses(NamedTuple):

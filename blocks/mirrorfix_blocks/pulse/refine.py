@@ -11,16 +11,20 @@ from typing import NamedTuple
 import numpy as np
 
 from mirrorfix.numerics.kernels import helper, inner
-from mirrorfix.numerics.lanes import PAIRS, load, pairs, product, store
+from mirrorfix_blocks.numerics.lanes import PAIRS, load, pairs, product, store
 
+# A fit takes at most this many Gauss-Newton steps.
 _MOST_STEPS = 12
-_LONGEST_STEP = 0.3  # cells
-_SETTLED = 0.05  # a step that gains less than this share of the noise power is the last
+# A step moves a delay by at most this many cells, within which the linear model holds.
+_LONGEST_STEP = 0.3
+# A step that gains less than this share of the noise power is the last.
+_SETTLED = 0.05
 
 # Amplitudes are charged this share of their energy, or a chain of close pulses would fit the noise
 # with large amplitudes of opposite sign.
 RIDGE = 2e-3
-_NUDGE = 1e-3  # points, over which the residual's slope is taken
+# The residual's slope is taken over this many points on each side.
+_NUDGE = 1e-3
 
 
 class Response(NamedTuple):

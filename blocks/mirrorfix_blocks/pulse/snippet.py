@@ -9,7 +9,7 @@ from scipy import fft
 from mirrorfix.numerics.kernels import inner, kernel
 from mirrorfix.numerics.selection import where_highest
 from mirrorfix_blocks.pulse import pursuit
-from mirrorfix_blocks.pulse.fitting import FALSE_PULSE_CHANCE, Trust
+from mirrorfix_blocks.pulse.fitting import FALSE_PULSE_CHANCE, Tolerance
 from mirrorfix_blocks.pulse.floor import median_power
 from mirrorfix_blocks.pulse.matched import (
     Band,
@@ -24,14 +24,19 @@ from mirrorfix_blocks.pulse.noise import measure_noise, power_of, threshold
 from mirrorfix_blocks.pulse.refine import RIDGE, Response
 from mirrorfix_blocks.pulse.shapes import Form, Shape
 
-SNIPPET_CELLS = 16  # on each side of the strongest pulse
+# A snippet reaches this far on each side of the strongest pulse.
+SNIPPET_CELLS = 16
 # Misfit counts against the noise, or against this share of what a shape may leak if that is more.
 _LEAST_MISFIT = 0.4
-PULSE_PRICE = 10.0  # in units of that misfit
+# Each pulse of a fit costs this many units of that misfit.
+PULSE_PRICE = 10.0
 
+# A snippet is fitted with at most this many pulses.
 _MOST_PULSES = 12
+# Pulses that are closer than this may be parts of one that the shape does not match.
 _CLOSE_CELLS = 1.5
-_STRONG = 0.25  # of the strongest amplitude
+# A pulse is strong if it has this share of the strongest amplitude.
+_STRONG = 0.25
 
 
 class Trial(NamedTuple):
@@ -110,9 +115,9 @@ class Snippet:
     """The samples around a burst's strongest pulse, on which shapes are tried."""
 
     def __init__(
-        self, samples: np.ndarray, rough: Shape, trust: Trust, stated_noise: float
+        self, samples: np.ndarray, rough: Shape, tolerance: Tolerance, stated_noise: float
     ) -> None:
-        self._gap = trust.gap
+        self._gap = tolerance.gap
         self.real = not np.iscomplexobj(samples)
         size = fast_size(len(samples))
         matched = make_filter(rough.form, make_band(size, self.real, rough.bandwidth))
@@ -122,7 +127,7 @@ class Snippet:
             noise, len(power) / matched.cell, FALSE_PULSE_CHANCE
         )
         self._misfit = matched.energy * (
-            noise.power + (_LEAST_MISFIT * trust.leak) ** 2 * power.max()
+            noise.power + (_LEAST_MISFIT * tolerance.leak) ** 2 * power.max()
         )
         half = math.ceil(SNIPPET_CELLS * matched.cell * matched.step)
         piece, _ = _cut(samples, round(power.argmax() * matched.step), half)

@@ -10,6 +10,7 @@ gain_db: 45
 uhd: "4.1"
 channels: 4
 timekeepers: 1
+fixed_filter: true
 images:
   - name: X4_200
     rates_hz: [250e6, 245.76e6]
@@ -30,3 +31,4 @@ images:
     channels: 4
     link_gbps: 100
     addresses: [192.168.10.2, 192.168.20.2]
+    decimates_from_4_11: true

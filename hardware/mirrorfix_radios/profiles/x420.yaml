@@ -16,12 +16,14 @@ images:
     channels: 2
     link_gbps: 10
     addresses: [192.168.10.2, 192.168.11.2, 192.168.12.2, 192.168.13.2]
+    decimates_from_4_11: true
     replay: true
   - name: CG_1000
     rates_hz: [1250e6, 491.52e6, 250e6, 245.76e6]
     channels: 2
     link_gbps: 100
     addresses: [192.168.10.2, 192.168.20.2]
+    decimates_from_4_11: true
     replay: true
   - name: X4_200
     rates_hz: [250e6, 245.76e6]
@@ -29,4 +31,19 @@ images:
     link_gbps: 10
     addresses: [192.168.10.2, 192.168.11.2, 192.168.12.2, 192.168.13.2]
     decimates: true
+    replay: true
+  # These two come with UHD 4.11. Their rates are taken to be the radio's own that fit 400 MHz.
+  - name: X4_400
+    rates_hz: [491.52e6, 250e6, 245.76e6]
+    channels: 2
+    link_gbps: 10
+    addresses: [192.168.10.2, 192.168.11.2, 192.168.12.2, 192.168.13.2]
+    decimates_from_4_11: true
+    replay: true
+  - name: CG_400
+    rates_hz: [491.52e6, 250e6, 245.76e6]
+    channels: 2
+    link_gbps: 100
+    addresses: [192.168.10.2, 192.168.20.2]
+    decimates_from_4_11: true
     replay: true

@@ -28,12 +28,14 @@ images:
     channels: 2
     link_gbps: 10
     addresses: [192.168.10.2, 192.168.11.2, 192.168.12.2, 192.168.13.2]
+    decimates_from_4_11: true
     replay: true
   - name: CG_1600
     rates_hz: [2048e6, 2000e6, 1000e6, 500e6, 250e6]
     channels: 2
     link_gbps: 100
     addresses: [192.168.10.2, 192.168.20.2]
+    decimates_from_4_11: true
   - name: X4_200
     rates_hz: [250e6]
     channels: 8

@@ -2,21 +2,23 @@
 
 It is Stockham's, in 32 bits, for any multiple of 8. What is left of the length once the twos are
 taken out is transformed directly, so that should be small: 127 costs as much as all the rest.
+`benchmarks/hrp_fourier.py` times it against the libraries.
 """
 
 import numpy as np
 
 from mirrorfix.numerics.kernels import brief, helper, inner
-from mirrorfix.numerics.lanes import PAIRS, Lanes, load, pairs, product, store, times_j
+from mirrorfix_blocks.numerics.lanes import PAIRS, Lanes, load, pairs, product, store, times_j
 
-_RUN = 32  # phasors that are turned on together
+# This many phasors are rotated together, which fills several vectors.
+_RUN = 32
 
 
 @helper
-def phasors(spin: float, count: int) -> np.ndarray:
-    """exp(j spin n) for n from 0, as complex64."""
+def phasors(frequency: float, count: int) -> np.ndarray:
+    """exp(j frequency n) for n from 0, as complex64. The frequency is in radians a sample."""
     out, run = np.empty(count + _RUN, np.complex64), np.empty(_RUN, np.complex64)
-    turn, step = 1 + 0j, np.exp(1j * spin)
+    turn, step = 1 + 0j, np.exp(1j * frequency)
     for i in range(_RUN):
         run[i] = turn
         turn *= step

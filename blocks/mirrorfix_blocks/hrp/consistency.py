@@ -1,7 +1,8 @@
-"""Whether a response is one tag's alone.
+"""The consistency test, of whether a response is one tag's alone.
 
 Two tags on one code fold into one response, and nothing in SYNC tells their paths apart. So each
-path must show again in a witness: a stretch of the packet that the other tag did not send alike.
+path must show again in a later segment of the packet, whose pulses are known once it is decoded,
+and which the other tag did not send alike.
 """
 
 import math
@@ -10,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from mirrorfix.numerics.kernels import brief, helper, inner, kernel
-from mirrorfix.numerics.lanes import PAIRS, load, pairs, product, store
 from mirrorfix.numerics.selection import highest
 from mirrorfix_blocks.hrp import coding
 from mirrorfix_blocks.hrp.filters import interpolate
@@ -21,21 +21,29 @@ from mirrorfix_blocks.hrp.reed_solomon import PARITY_BITS
 from mirrorfix_blocks.hrp.response import LEAD_CHIPS, PATH_POWER, Response
 from mirrorfix_blocks.hrp.samples import Reader, dot
 from mirrorfix_blocks.hrp.standard import Code
+from mirrorfix_blocks.numerics.lanes import PAIRS, load, pairs, product, store
 from mirrorfix_blocks.pulse.noise import power_of
 
-_SIGNATURE_SYMBOLS = 16 + PARITY_BITS  # the checksum and the parity differ if any other bit does
-_MAX_CHIPS = 16384  # of a witness, which bounds its cost at the slow rates
+# The segment is a frame's checksum and parity, which differ if any other bit does.
+_CHECK_SYMBOLS = 16 + PARITY_BITS
+# A segment is at most this long, which bounds its cost at the slow rates.
+_MAX_CHIPS = 16384
+# With no valid frame, the segment is at most this many symbols of the delimiter.
 _MIN_SYMBOLS = 8
+# Timing and phase are set once in a run of taps, and a path's skirt is this many taps wide.
 _RUN_TAPS, _SKIRT_TAPS = 64, 8
 # A path is foreign if it changes by this share of its own power, and of the strongest path's.
 # Clipping, and the radio's and the tag's amplifiers, change paths by less.
 _OWN_SHARE, _PEAK_SHARE = 0.2, 0.003
+# A refit takes this many steps of conjugate gradients.
 _REFIT_STEPS = 8
-_MARGIN = 2.0  # on the noise of a refit, since another packet is more peaked than noise
+# A refit's noise is raised by this factor, since another packet is more peaked than noise.
+_MARGIN = 2.0
+# This keeps a divisor above zero.
 _TINY = 1e-30
 
 
-class Witness(NamedTuple):
+class Segment(NamedTuple):
     """A stretch of the packet on the response's grid, and the pulses that were sent in it."""
 
     taps: np.ndarray
@@ -44,8 +52,8 @@ class Witness(NamedTuple):
     pulses: int  # how many do not
 
 
-class Stretch(NamedTuple):
-    """The samples that a witness is taken from."""
+class Excerpt(NamedTuple):
+    """The samples that a segment is taken from."""
 
     samples: np.ndarray
     offset: int  # the number of the first
@@ -59,27 +67,27 @@ class _Track(NamedTuple):
     phases: np.ndarray
 
 
-class Signature(NamedTuple):
+class KnownPulses(NamedTuple):
     """A stretch of the packet, from its chip 0, and the pulses that reach into it."""
 
     track: _Track
     length: int  # in chips
-    places: np.ndarray  # as in a `Witness`
+    places: np.ndarray  # as in a `Segment`
     signs: np.ndarray
     pulses: int
 
 
-def frame_signature(family: Family, payload: Payload) -> Signature:
-    """The end of a sound frame, which no other tag sent alike."""
+def frame_pulses(family: Family, payload: Payload) -> KnownPulses:
+    """The end of a valid frame, which no other tag sent alike."""
     layout = payload.layout
     chips, signs = coding.pulses(coding.packet_bits(payload.header_bits, payload.frame), layout)
     end = layout.chips
-    start = max(int(layout.starts[-_SIGNATURE_SYMBOLS]), end - _MAX_CHIPS)
+    start = max(int(layout.starts[-_CHECK_SYMBOLS]), end - _MAX_CHIPS)
     track = _Track(layout.starts - float(start), payload.positions.copy(), payload.phases.copy())
-    return _signature(family, track, end - start, chips - start, signs)
+    return _known_pulses(family, track, end - start, chips - start, signs)
 
 
-def preamble_signature(family: Family, code: Code, preamble: Preamble) -> Signature:
+def preamble_pulses(family: Family, code: Code, preamble: Preamble) -> KnownPulses:
     """The delimiter, whose signs another tag's SYNC lacks. With none, the last symbols of SYNC."""
     count = min(len(preamble.sfd) or _MIN_SYMBOLS // 2, _MIN_SYMBOLS)
     first = preamble.sync_symbols - (0 if len(preamble.sfd) else count)
@@ -90,21 +98,23 @@ def preamble_signature(family: Family, code: Code, preamble: Preamble) -> Signat
     positions = preamble.clock.start + edges * preamble.clock.period
     track = _Track((edges - first) * float(family.chips), positions, preamble.phases[edges])
     signs = pulses[chips].astype(np.float32)
-    return _signature(family, track, count * family.chips, chips - family.chips, signs)
+    return _known_pulses(family, track, count * family.chips, chips - family.chips, signs)
 
 
-def _signature(
+def _known_pulses(
     family: Family, track: _Track, length: int, chips: np.ndarray, signs: np.ndarray
-) -> Signature:
+) -> KnownPulses:
     near, within = chips.searchsorted((1 - family.chips, 0)).tolist()
-    return Signature(track, length, chips[near:] * TAPS_PER_CHIP, signs[near:], len(chips) - within)
+    return KnownPulses(
+        track, length, chips[near:] * TAPS_PER_CHIP, signs[near:], len(chips) - within
+    )
 
 
-def read_stretch(reader: Reader, family: Family, signed: Signature, lag: float) -> Stretch:
+def read_excerpt(reader: Reader, family: Family, known: KnownPulses, lag: float) -> Excerpt:
     """From as early as a response starts, on a channel where it is up to `lag` samples off."""
     step, margin = family.samples_per_chip, family.interpolator.taps.shape[1] + math.ceil(lag)
-    start = int(_position(signed.track, 0.0, step)[0] - LEAD_CHIPS * step) - margin
-    return Stretch(reader.read(start, start + int(signed.length * step) + 2 * margin), start)
+    start = int(_position(known.track, 0.0, step)[0] - LEAD_CHIPS * step) - margin
+    return Excerpt(reader.read(start, start + int(known.length * step) + 2 * margin), start)
 
 
 @brief
@@ -122,68 +132,71 @@ def _position(track: _Track, chip: float, step: float) -> tuple[float, float]:
 
 
 @kernel
-def resample(stretch: Stretch, family: Family, signed: Signature, lag: float) -> Witness:
+def resample(excerpt: Excerpt, family: Family, known: KnownPulses, lag: float) -> Segment:
     """Taps at the tag's own chip rate and phase. Both move slowly, so they are set once a run."""
-    step, count = family.samples_per_chip, signed.length * TAPS_PER_CHIP
+    step, count = family.samples_per_chip, known.length * TAPS_PER_CHIP
     out, hop = np.empty(count + _RUN_TAPS, np.complex64), step / TAPS_PER_CHIP
     for first in range(0, count, _RUN_TAPS):
         chip = (first + _RUN_TAPS / 2) / TAPS_PER_CHIP - LEAD_CHIPS
-        middle, phase = _position(signed.track, chip, step)
+        middle, phase = _position(known.track, chip, step)
         run, turn = out[first : min(first + _RUN_TAPS, count)], np.exp(-1j * phase)
-        start = middle + lag - stretch.offset - _RUN_TAPS / 2 * hop
-        interpolate(stretch.samples, family.interpolator, start, hop, run)
+        start = middle + lag - excerpt.offset - _RUN_TAPS / 2 * hop
+        interpolate(excerpt.samples, family.interpolator, start, hop, run)
         for tap in range(0, len(run), PAIRS):
             store(run, tap, product(load(run, tap), pairs(turn.real, turn.imag)))
-    return Witness(out[:count], signed.places, signed.signs, signed.pulses)
+    return Segment(out[:count], known.places, known.signs, known.pulses)
 
 
 @helper
-def share_seen(taps: np.ndarray, witness: Witness) -> float:
-    """About 1 if the witness came through this response, and about 0 if it came at another time."""
-    power, expected = power_of(taps), np.zeros(len(witness.taps), np.complex64)
+def share_seen(taps: np.ndarray, segment: Segment) -> float:
+    """About 1 if the segment came through this response, and about 0 if it came at another time."""
+    power, expected = power_of(taps), np.zeros(len(segment.taps), np.complex64)
     least = highest(power) / 4  # noise would dilute it
     for i in range(len(taps)):
-        for pulse in range(len(witness.places) if power[i] > least else 0):
-            at = witness.places[pulse] + i
+        for pulse in range(len(segment.places) if power[i] > least else 0):
+            at = segment.places[pulse] + i
             if 0 <= at < len(expected):
-                expected[at] += taps[i] if witness.signs[pulse] > 0 else -taps[i]
-    return dot(witness.taps, expected).real / max(dot(expected, expected).real, _TINY)
+                expected[at] += taps[i] if segment.signs[pulse] > 0 else -taps[i]
+    return dot(segment.taps, expected).real / max(dot(expected, expected).real, _TINY)
 
 
 @kernel
-def vet_stretch(response: Response, stretch: Stretch, family: Family, signed: Signature) -> float:
-    return vet(response, resample(stretch, family, signed, 0.0), family)
+def check_excerpt(
+    response: Response, excerpt: Excerpt, family: Family, known: KnownPulses
+) -> float:
+    return check(response, resample(excerpt, family, known, 0.0), family)
 
 
 @kernel
-def vet(response: Response, witness: Witness, family: Family) -> float:
-    """A noise power that masks what the witness denies. Infinite if that is more than a trace."""
+def check(response: Response, segment: Segment, family: Family) -> float:
+    """A noise power that masks what the segment lacks. Infinite if that is more than a trace."""
     noise = response.noise_power
-    foreign, peak = _denied(response.taps, noise, witness)
+    foreign, peak = _contradicted(response.taps, noise, segment)
     if foreign > max(_PEAK_SHARE * peak, PATH_POWER * noise):
         return math.inf
     return max(noise, family.masking * foreign)
 
 
 @helper
-def _denied(taps: np.ndarray, noise: float, witness: Witness) -> tuple[float, float]:
-    """The power of the strongest tap that the witness denies, and of the strongest of all."""
+def _contradicted(taps: np.ndarray, noise: float, segment: Segment) -> tuple[float, float]:
+    """The power of the strongest tap that the segment contradicts, and of the strongest of all."""
     first, end = _paths_span(power_of(taps), noise)  # a third of the taps, as a rule
     taps = taps[first:end]
-    witness = Witness(witness.taps[first:], witness.places, witness.signs, witness.pulses)
-    rest, pulses = _send(taps, witness), witness.pulses
-    match, energy = dot(witness.taps, rest), dot(rest, rest).real
+    segment = Segment(segment.taps[first:], segment.places, segment.signs, segment.pulses)
+    residual, pulses = _convolve(taps, segment), segment.pulses
+    match, energy = dot(segment.taps, residual), dot(residual, residual).real
     if not abs(match) > 0:
         return 0.0, 0.0
     scale = np.complex64(energy / match)
-    for i in range(len(rest)):
-        rest[i] = witness.taps[i] * scale - rest[i]
-    power, changes = power_of(taps), power_of(_gather(rest, witness, len(taps)))
-    doubt, foreign, peak = dot(rest, rest).real / len(rest) / pulses, 0.0, 0.0
+    for i in range(0, len(residual), PAIRS):  # Both arrays have room after their ends.
+        seen = product(load(segment.taps, i), pairs(scale.real, scale.imag))
+        store(residual, i, seen - load(residual, i))
+    power, changes = power_of(taps), power_of(_correlate(residual, segment, len(taps)))
+    variance, foreign, peak = dot(residual, residual).real / len(residual) / pulses, 0.0, 0.0
     for i in range(len(taps)):
         change, peak = changes[i] / pulses**2, max(peak, power[i])
-        is_denied = change > max(PATH_POWER * (doubt + noise), _OWN_SHARE * power[i])
-        if is_denied and power[i] > PATH_POWER / 2 * noise:
+        is_contradicted = change > max(PATH_POWER * (variance + noise), _OWN_SHARE * power[i])
+        if is_contradicted and power[i] > PATH_POWER / 2 * noise:
             foreign = max(foreign, power[i])
     return foreign, peak
 
@@ -198,39 +211,39 @@ def _paths_span(power: np.ndarray, noise: float) -> tuple[int, int]:
     return max(first - _SKIRT_TAPS, 0), min(end + _SKIRT_TAPS, len(power))
 
 
-def refit(response: Response, witness: Witness, family: Family) -> Response:
-    """The response by the witness alone (least squares, by conjugate gradients). It is noisier."""
-    taps, rest = np.zeros_like(response.taps), witness.taps.copy()
-    direction = slope = _gather(rest, witness, len(taps))
+def refit(response: Response, segment: Segment, family: Family) -> Response:
+    """The response by the segment alone (least squares, by conjugate gradients). It is noisier."""
+    taps, residual = np.zeros_like(response.taps), segment.taps.copy()
+    direction = gradient = _correlate(residual, segment, len(taps))
     for _ in range(_REFIT_STEPS):
-        sent, steepness = _send(direction, witness), np.vdot(slope, slope).real
+        sent, steepness = _convolve(direction, segment), np.vdot(gradient, gradient).real
         if not steepness > 0:
             break
         step = steepness / np.vdot(sent, sent).real
         taps += step * direction
-        rest -= step * sent
-        slope = _gather(rest, witness, len(taps))
-        direction = slope + np.vdot(slope, slope).real / steepness * direction
+        residual -= step * sent
+        gradient = _correlate(residual, segment, len(taps))
+        direction = gradient + np.vdot(gradient, gradient).real / steepness * direction
     # What is left is mostly the other packet, which has all its power in the pulse's band.
-    doubt = float(np.vdot(rest, rest).real) / len(rest) / witness.pulses
+    variance = float(np.vdot(residual, residual).real) / len(residual) / segment.pulses
     # Packets that start together share their scrambling, so a part of the other's paths remains.
     # It stands where the two responses are far apart.
     peak = np.abs(taps).argmax()
     folded = np.abs(response.taps * taps[peak]) / max(abs(response.taps[peak]), _TINY)
     high, low = np.maximum(folded, np.abs(taps)), np.minimum(folded, np.abs(taps))
-    disputed = (high > 2 * low) & ((high - low) ** 2 > PATH_POWER * doubt)
+    disputed = (high > 2 * low) & ((high - low) ** 2 > PATH_POWER * variance)
     remnant = float(np.abs(taps[disputed]).max(initial=0)) ** 2
-    noise = max(_MARGIN * doubt / family.pulse_power, family.masking * remnant)
-    return Response(taps, max(noise, response.noise_power), float(witness.pulses))
+    noise = max(_MARGIN * variance / family.pulse_power, family.masking * remnant)
+    return Response(taps, max(noise, response.noise_power), float(segment.pulses))
 
 
 @kernel
-def _send(response: np.ndarray, witness: Witness) -> np.ndarray:
-    """What the witness would be through this response."""
-    length, count = len(response), len(witness.taps)
+def _convolve(response: np.ndarray, segment: Segment) -> np.ndarray:
+    """What the segment would be through this response."""
+    length, count = len(response), len(segment.taps)
     out = np.zeros(count + 2 * (length + PAIRS), np.complex64)
     source = _with_margins(response, PAIRS)
-    for place, sign in zip(witness.places, witness.signs):  # noqa: B905
+    for place, sign in zip(segment.places, segment.signs):  # noqa: B905
         # Stores that start on whole vectors are read back at once; others stall.
         start = place + length + PAIRS
         skew, scale = start % PAIRS, pairs(sign, sign)
@@ -240,13 +253,13 @@ def _send(response: np.ndarray, witness: Witness) -> np.ndarray:
 
 
 @kernel
-def _gather(taps: np.ndarray, witness: Witness, length: int) -> np.ndarray:
-    """The sum of what follows each pulse: the transpose of `_send`."""
+def _correlate(taps: np.ndarray, segment: Segment, length: int) -> np.ndarray:
+    """The sum of what follows each pulse: the transpose of `_convolve`."""
     margin = length + 4 * PAIRS
     source, out = _with_margins(taps, margin), np.empty(margin, np.complex64)
     for i in range(0, length, 4 * PAIRS):
         a = b = c = d = pairs(0.0, 0.0)
-        for place, sign in zip(witness.places, witness.signs):  # noqa: B905
+        for place, sign in zip(segment.places, segment.signs):  # noqa: B905
             if -length < place < len(taps):
                 at, scale = margin + place + i, pairs(sign, sign)
                 a, b = a + load(source, at) * scale, b + load(source, at + PAIRS) * scale

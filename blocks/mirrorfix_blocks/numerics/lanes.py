@@ -16,7 +16,8 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 from mirrorfix.numerics.kernels import inner
 
 Lanes = Any
-PAIRS = 4  # of I and Q
+# A vector of 256 bits holds this many pairs of I and Q.
+PAIRS = 4
 WIDTH = 2 * PAIRS
 
 _INDEX, _VECTOR = ir.IntType(32), ir.VectorType(ir.FloatType(), WIDTH)

@@ -1,0 +1,62 @@
+"""The packets that are being measured on other cores, in the order in which they arrived."""
+
+from collections import deque
+from concurrent.futures import Future
+from dataclasses import dataclass
+
+from mirrorfix_blocks import workers
+from mirrorfix_blocks.hrp.measurement import Detection, Outcome, measure
+from mirrorfix_blocks.hrp.tapes import Tapes
+from mirrorfix_blocks.stream import Burst
+
+# This many packets for each core may be in hand. Each keeps its chunk of samples in memory.
+_PACKETS_A_CORE = 3
+
+
+@dataclass
+class _Job:
+    detection: Detection
+    outcome: Future[Outcome]
+
+
+class Backlog:
+    """A packet whose end has not come yet is measured again when it has. Later ones wait."""
+
+    def __init__(self) -> None:
+        self.collisions = 0
+        self._jobs: deque[_Job] = deque()
+
+    def add(self, detection: Detection) -> None:
+        self._jobs.append(_Job(detection, _start(detection)))
+
+    def first_origin(self, tapes: Tapes) -> int | None:
+        """Where the earliest packet lies that may yet read these tapes."""
+        readers = (job.detection.reader for job in self._jobs)
+        return next((reader.origin for reader in readers if reader.tapes is tapes), None)
+
+    def collect(self, wait: bool) -> list[Burst]:
+        """The bursts that are next in order. After a `wait`, no other thread reads the tapes."""
+        bursts: list[Burst] = []
+        while self._jobs:
+            job = self._jobs[0]
+            if not (wait or job.outcome.done()) and (
+                len(self._jobs) <= _PACKETS_A_CORE * workers.cores()
+            ):
+                break
+            outcome, tapes = job.outcome.result(), job.detection.reader.tapes
+            if outcome.awaited is None:
+                self._jobs.popleft()
+                self.collisions += outcome.is_collision
+                bursts += outcome.bursts
+            elif tapes.ended or tapes.end >= outcome.awaited:
+                job.outcome = _start(job.detection)
+            else:
+                break
+        for job in self._jobs if wait else ():
+            job.outcome.result()
+        return bursts
+
+
+def _start(detection: Detection) -> Future[Outcome]:
+    tapes = detection.reader.tapes
+    return workers.submit(measure, detection, tapes.snapshot())

@@ -1,0 +1,1 @@
+"""Numerics that only the receiver's kernels use."""
