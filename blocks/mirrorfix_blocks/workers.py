@@ -15,8 +15,8 @@ from typing import Any, TypeVar
 Result = TypeVar("Result")
 _Task = tuple[Future[Any], Callable[..., Any], tuple[Any, ...]]
 
-# About an eighth of a packet's work or more holds the GIL, so further threads would only wait.
-_MOST_THREADS = 8
+# About a third of a packet's work holds the GIL, so further threads would only wait for it.
+_MOST_THREADS = 4
 
 
 @functools.cache

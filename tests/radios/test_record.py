@@ -161,7 +161,7 @@ def test_a_setting_that_one_channel_does_not_take_is_found(record, x4xx, monkeyp
 
 
 def test_a_clipped_gain_and_a_narrow_filter_get_one_warning_each(record, tmp_path):
-    (tmp_path / "wide.yaml").write_text("base: x410\nbandwidth_hz: 1e9")
+    (tmp_path / "wide.yaml").write_text("base: x410\nbandwidth_hz: 1e9\nfixed_filter: false")
     outcome = record("--radio", tmp_path / "wide.yaml", "--gain", 70, *FOUR)
     assert outcome.err.count("the gain is 60 dB") == 1
     assert outcome.err.count("its filter is 400 MHz wide, not 500 MHz") == 1

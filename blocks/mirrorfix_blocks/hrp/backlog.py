@@ -9,8 +9,10 @@ from mirrorfix_blocks.hrp.measurement import Detection, Outcome, measure
 from mirrorfix_blocks.hrp.tapes import Tapes
 from mirrorfix_blocks.stream import Burst
 
-# This many packets for each core may be in hand. Each keeps its chunk of samples in memory.
+# This many packets for each core may be in hand.
 _PACKETS_A_CORE = 3
+# They keep their chunks in memory, and so may lag by this many samples of all channels: 64 MB.
+_MOST_SAMPLES = 1 << 24
 
 
 @dataclass
@@ -39,9 +41,7 @@ class Backlog:
         bursts: list[Burst] = []
         while self._jobs:
             job = self._jobs[0]
-            if not (wait or job.outcome.done()) and (
-                len(self._jobs) <= _PACKETS_A_CORE * workers.cores()
-            ):
+            if not (wait or job.outcome.done() or self._is_full()):
                 break
             outcome, tapes = job.outcome.result(), job.detection.reader.tapes
             if outcome.awaited is None:
@@ -55,6 +55,11 @@ class Backlog:
         for job in self._jobs if wait else ():
             job.outcome.result()
         return bursts
+
+    def _is_full(self) -> bool:
+        oldest = self._jobs[0].detection.reader
+        samples = (oldest.tapes.end - oldest.origin) * oldest.tapes.channels
+        return samples > _MOST_SAMPLES or len(self._jobs) > _PACKETS_A_CORE * workers.cores()
 
 
 def _start(detection: Detection) -> Future[Outcome]:

@@ -81,10 +81,10 @@ class Reception(NamedTuple):
         for taps in (nearest, nearest - symbol, nearest + symbol):
             lag, is_near = taps / family.taps * period, _EARLIEST <= taps <= _LATEST
             own = folded if is_near else self._fold_later(reader, lag)
-            if response := own and cut_response(own, family, taps if is_near else 0):
-                share, noise = _check_lag(response, excerpt, family, self.known, lag, best)
-                if share > best:
-                    best, found = share, (response, noise, excerpt, lag)
+            later = taps if is_near else 0
+            if tried := own and _try_lag(own, later, excerpt, family, self.known, lag, best):
+                best, response, noise = tried
+                found = response, noise, excerpt, lag
                 if best > _SURE:
                     break
         if found and (checked := self._checked(*found)):
@@ -111,15 +111,22 @@ class Reception(NamedTuple):
 
 
 @kernel
-def _check_lag(
-    response: Response,
+def _try_lag(
+    folded: Folded,
+    later: int,
     excerpt: Excerpt,
     family: Family,
     known: KnownPulses,
     lag: float,
     least: float,
-) -> tuple[float, float]:
-    """The share of the response that shows at this lag; and, if over `least`, its checked noise."""
+) -> tuple[float, Response, float] | None:
+    """The share that shows at this lag, the response and its noise. None unless over `least`."""
+    cut = cut_response(folded, family, later)
+    if cut is None:
+        return None
+    response = Response(cut.taps, cut.noise_power, cut.pulses)  # numba keeps `cut` optional
     seen = consistency.resample(excerpt, family, known, lag)
     share = consistency.share_seen(response.taps, seen)
-    return share, consistency.check(response, seen, family) if share > least else math.inf
+    if not share > least:
+        return None
+    return share, response, consistency.check(response, seen, family)

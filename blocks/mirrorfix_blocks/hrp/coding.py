@@ -11,12 +11,14 @@ from mirrorfix_blocks.hrp.standard import SYMBOL_CHIPS, preamble_code
 
 HEADER_BITS = 19
 TAIL_BITS = 2
-HEADER_SYMBOLS = HEADER_BITS + TAIL_BITS  # the symbols that go at the header's rate
+# This many symbols go at the header's rate.
+HEADER_SYMBOLS = HEADER_BITS + TAIL_BITS
 
 # The header is an extended Hamming code. This is each bit's share of the syndrome: the 13 bits of
 # its fields, the overall parity, then the five checks.
 _SYNDROMES = np.array([3, 5, 6, 7, 9, 10, 11, 12, 13, 14, 15, 17, 18, 0, 16, 8, 4, 2, 1])
-_FIELD_VALUES = 1 << np.arange(9)[::-1]  # the rate and the length, most significant bit first
+# The header's rate and length are sent with the most significant bit first.
+_FIELD_VALUES = 1 << np.arange(9)[::-1]
 _SCRAMBLER_PERIOD = 2**15 - 1
 
 
@@ -57,6 +59,12 @@ def header_bits(header: Header, sync_symbols: int) -> np.ndarray:
 
 def read_header(bits: np.ndarray) -> Header | None:
     """Mend one wrong bit. None if more are wrong, or the rate is not one that is decoded."""
+    return _read_header(bits.astype(np.uint8).tobytes())
+
+
+@lru_cache(maxsize=64)  # A site's tags send few different headers.
+def _read_header(data: bytes) -> Header | None:
+    bits = np.frombuffer(data, np.uint8)
     if bits.sum() % 2:
         bits = bits ^ (_syndrome(bits) == _SYNDROMES)
     rate, length = divmod(int(bits[:9] @ _FIELD_VALUES), 128)

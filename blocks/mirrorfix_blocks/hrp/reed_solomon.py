@@ -4,12 +4,15 @@ from functools import cache
 
 import numpy as np
 
+from mirrorfix.numerics.kernels import brief
+
 BLOCK_BITS = 330
 PARITY_BITS = 48
 
 _ORDER = 63
 _CHECKS = 8
-_BIT_VALUES = 1 << np.arange(6)  # a symbol's first bit is its least significant
+# A symbol's first bit is its least significant.
+_BIT_VALUES = 1 << np.arange(6)
 
 
 def _powers() -> np.ndarray:
@@ -41,7 +44,7 @@ def _parity_of_each_place() -> np.ndarray:
 
 
 _PARITY = _parity_of_each_place()
-# Row j, column i: root j + 1 of the generator, to the degree of the symbol at place i.
+# Row j and column i hold root j + 1 of the generator, to the degree of the symbol at place i.
 _ROOT_POWERS = _POWER[np.outer(np.arange(1, _CHECKS + 1), np.arange(_ORDER)[::-1]) % _ORDER]
 
 
@@ -72,13 +75,23 @@ def decode(bits: np.ndarray) -> np.ndarray:
 
 
 def _parity(block: np.ndarray) -> np.ndarray:
-    return (block @ _parity_of_each_bit()[-len(block) :] % 2).astype(np.uint8)
+    return _sum_of_rows(block, _parity_of_each_bit()[-len(block) :])
+
+
+@brief
+def _sum_of_rows(bits: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """The sum, modulo 2, of the rows whose bits are set."""
+    out = np.zeros(PARITY_BITS, np.uint8)
+    for row in range(len(bits)):
+        for i in range(PARITY_BITS if bits[row] else 0):
+            out[i] ^= rows[row, i]
+    return out
 
 
 @cache
 def _parity_of_each_bit() -> np.ndarray:
     rows = [_bits(_PRODUCT[value, row]) for row in _PARITY for value in _BIT_VALUES]
-    return np.array(rows, np.float32)
+    return np.array(rows, np.uint8)
 
 
 def _symbols(bits: np.ndarray, size: int) -> np.ndarray:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
+from mirrorfix.numerics.algebra import zero
 from mirrorfix.numerics.kernels import helper, inner, kernel
 from mirrorfix.numerics.selection import highest, nth_least, where_highest
 from mirrorfix_blocks.hrp.folding import Family
@@ -75,8 +76,11 @@ class Reader(NamedTuple):
 
     def without_tones(self, family: Family, count: int) -> tuple["Reader", np.ndarray]:
         """A reader that removes the tones found in samples 0 to `count`, and those samples."""
-        look = self.read(0, count)
-        if not len(tones := find_tones(look, family.period, 1 / family.samples_per_chip)):
+        _, last, low, high = self.blocks(0, count)
+        raw, step = self.tapes.channel(self.channel, self.origin + low, self.origin + high)
+        band = 1 / family.samples_per_chip
+        look, tones = _look(raw, step, high, last, count, family.period, band)
+        if not len(tones):
             return self, look
         reader = self._replace(tones=tones)
         return reader, reader.read(0, count)
@@ -84,8 +88,8 @@ class Reader(NamedTuple):
 
 def stacked_tones(tones: Sequence[np.ndarray]) -> np.ndarray:
     """Those of several channels. One that has fewer than another is given silent ones."""
-    if len(tones) == 1:
-        return tones[0][None]
+    if not any(map(len, tones)):
+        return np.empty((len(tones), *NO_TONES.shape), np.complex64)
     out = np.zeros((len(tones), *max(own.shape for own in tones)), np.complex64)
     for rows, own in zip(out, tones, strict=True):
         if len(own):
@@ -174,7 +178,17 @@ def _condition(
 
 
 @kernel
-def find_tones(look: np.ndarray, period: float, band: float) -> np.ndarray:
+def _look(
+    raw: np.ndarray, step: int, high: int, last: int, count: int, period: float, band: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """The first `count` samples, and the tones in them."""
+    none = np.empty((0, BLOCK), np.complex64)
+    look = _condition(raw, step, zero(), high, zero(), last, none, 0.0)[:count]
+    return look, _find_tones(look, period, band)
+
+
+@helper
+def _find_tones(look: np.ndarray, period: float, band: float) -> np.ndarray:
     """The tones in some samples, strongest first: a row of phasors for each, of a block or more.
 
     A preamble that repeats every `period` samples is itself a comb of lines over the share `band`

@@ -115,7 +115,7 @@ class DelayEstimator:
             return None
         stated, early = (burst.noise_power or 0.0) / scale / scale, early_samples(burst.rate_hz)
         shape, tolerance = self._shape(burst, samples, stated)
-        size = fast_size(len(samples) * 9 / 8 + 32)  # so that the two ends do not meet
+        size = _transform_size(len(samples))
         matched, bandwidth = self._filter(shape, size, samples.dtype.kind == "f")
         is_sure = not (is_shared or (burst.bandwidth_hz is None and burst.template is None))
         narrow = samples.astype(np.complex64)
@@ -185,6 +185,12 @@ class DelayEstimator:
         return self._learner(burst.rate_hz, real, bandwidth_hz, None).shape(samples, stated)
 
 
+@functools.lru_cache(maxsize=1024)
+def _transform_size(samples: int) -> int:
+    """It leaves room, so that the two ends do not meet."""
+    return fast_size(samples * 9 / 8 + 32)
+
+
 def _fit(problems: list[_Problem | None]) -> list[fitting.Fit | None]:
     return [problem and fitting.fit_pulses(*problem.arguments) for problem in problems]
 
@@ -215,14 +221,14 @@ def _prepare(burst: Burst) -> tuple[np.ndarray, int, float]:
         return samples, 0, 0.0
     if samples.dtype.kind == "f":
         samples -= np.median(np.nan_to_num(samples, copy=False, posinf=0, neginf=0))
-    part, start, scale = _about_peak(samples, _LONGEST * quiet_samples(burst.rate_hz))
-    if burst.bandwidth_hz and (missing := _LEAST_LEAD - int(np.argmax(abs(part) > _ONSET))) > 0:
+    part, start, scale, onset = _about_peak(samples, _LONGEST * quiet_samples(burst.rate_hz))
+    if burst.bandwidth_hz and (missing := _LEAST_LEAD - onset) > 0:
         return np.pad(part, (missing, 0)), start - missing, scale
     return part, start, scale
 
 
 @brief
-def _about_peak(samples: np.ndarray, reach: int) -> tuple[np.ndarray, int, float]:
+def _about_peak(samples: np.ndarray, reach: int) -> tuple[np.ndarray, int, float, int]:
     for n in range(len(samples)):
         if not cmath.isfinite(complex(samples[n])):
             samples[n] = 0
@@ -231,7 +237,10 @@ def _about_peak(samples: np.ndarray, reach: int) -> tuple[np.ndarray, int, float
     part = samples[start : peak + reach]
     for n in range(len(part) if scale else 0):
         part[n] /= scale
-    return part, start, scale
+    onset = 0
+    while onset < peak - start and abs(part[onset]) <= _ONSET:
+        onset += 1
+    return part, start, scale, onset
 
 
 def _arrival_ns(clock_ns: float) -> float:
