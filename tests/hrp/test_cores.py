@@ -99,7 +99,7 @@ def test_bursts_keep_their_order_and_values_when_later_packets_finish_first(
 
 
 def test_pulses_fitted_on_all_cores_give_the_same_vectors(samples):
-    bursts, signal = received(samples, 1 << 20, False), Signal("hrp", stations=tuple("abcd"))
+    bursts, signal = received(samples, 1 << 20, False), Signal(kind="hrp", stations=tuple("abcd"))
     together = make_estimator(signal).measure_all(list(transmissions(bursts)))
     vectors = [measured.vector for group in together for measured in group]
     assert len(vectors) == 4 * len(PACKETS)
