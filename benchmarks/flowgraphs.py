@@ -30,8 +30,9 @@ ROOT = Path(__file__).parents[1]
 # A complex sample's noise has this size, in steps of the converter.
 NOISE_RMS = 32.0
 SAMPLE_BYTES = 4
-# A receiver is timed once this share of the vectors has come, by when its kernels are loaded.
-_WARMING = 0.2
+# A receiver is timed once this share of the vectors has come, and at least this many. By then its
+# kernels are loaded, and what its queues took in meanwhile has come out.
+_WARMING, _QUEUED = 0.2, 160
 # The subscriber shares the cores, and so wakes only this often.
 _POLL_S = 0.01
 _PACKAGES = ("solver", "blocks", "hardware", "app")
@@ -204,7 +205,8 @@ class _Watched:
         self._socket.close()
         if self.process.wait():
             raise SystemExit(f"a receiver ended with status {self.process.returncode}")
-        marks = [mark for mark in self._marks if mark[0] >= _WARMING * len(self._payloads)]
+        warm = max(_WARMING * len(self._payloads), _QUEUED)
+        marks = [mark for mark in self._marks if mark[0] >= warm]
         if len(marks) < 2:
             raise SystemExit("the run was too short to time; give it more seconds")
         count, seconds, cpu_seconds = np.subtract(marks[-1], marks[0])

@@ -168,7 +168,7 @@ class Block(gr.basic_block):
                     if not pmt.dict_has_key(pmt.car(message), _MORE):
                         groups.append(held.copy())
                         held.clear()
-                if len(groups) == QUEUE_LENGTH:
+                if sum(map(len, groups)) >= QUEUE_LENGTH:
                     break
                 message = self.delete_head_nowait(pmt.intern(port))
             handler(groups)
@@ -215,7 +215,9 @@ class Block(gr.basic_block):
         return not pmt.is_null(self.message_subscribers(pmt.intern(port)))
 
     def backlog(self, port: Any) -> int:
-        return int(self.nmsgs(port))
+        """How many items wait. One message stands for all those of a handed transmission."""
+        handed = list(self._handed.get(pmt.symbol_to_string(port), ()))
+        return int(self.nmsgs(port)) + sum(map(len, handed)) - len(handed)
 
     def is_wanted(self) -> bool:
         """For `background`: wait while the flowgraph is stopped. False once the block closes."""

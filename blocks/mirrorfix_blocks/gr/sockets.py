@@ -32,13 +32,12 @@ class DelayPublisher(Block):
         )
         super().__init__()
         self.add_gathering_input("vectors", pdu_to_vector, self._on_vectors)
-        self._unsent: queue.SimpleQueue[Sequence[DelayVector] | None] = queue.SimpleQueue()
+        self._unsent: queue.SimpleQueue[DelayVector | None] = queue.SimpleQueue()
 
     def background(self) -> None:
         self.publisher.wait_for_solver(_CONNECT_S)
-        while (vectors := self._unsent.get()) is not None:
-            for vector in vectors:
-                self.publisher.publish(vector)
+        while (vector := self._unsent.get()) is not None:
+            self.publisher.publish(vector)
         if not self.closing.is_set():
             self.publisher.close()
             super().end()
@@ -56,7 +55,8 @@ class DelayPublisher(Block):
 
     def _on_vectors(self, transmissions: list[Sequence[DelayVector]]) -> None:
         for vectors in transmissions:
-            self._unsent.put(vectors)
+            for vector in vectors:
+                self._unsent.put(vector)
 
 
 class PositionSubscriber(Block):
