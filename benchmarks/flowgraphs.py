@@ -14,7 +14,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import zmq
@@ -173,7 +172,7 @@ class _Watched:
     """A receiver's process, and a subscriber to it. Its last argument is the endpoint."""
 
     def __init__(self, arguments: list[str], source: Path, core: int | None) -> None:
-        self._socket: Any = zmq.Context.instance().socket(zmq.SUB)
+        self._socket = zmq.Context().socket(zmq.SUB)
         self._socket.rcvhwm = 0
         port = self._socket.bind_to_random_port("tcp://127.0.0.1")
         self._socket.subscribe(b"delays/")
