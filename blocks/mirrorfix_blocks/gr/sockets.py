@@ -8,7 +8,7 @@ from typing import Any
 from mirrorfix import net
 from mirrorfix.messages import DelayVector
 from mirrorfix_blocks.gr.block import Block, total_counts
-from mirrorfix_blocks.gr.pdu import message_to_pdu, pdu_to_message
+from mirrorfix_blocks.gr.pdu import message_to_pdu, pdu_to_vector
 
 # A solver that is there answers well within this, and the first vectors are then not lost.
 _CONNECT_S = 0.5
@@ -31,7 +31,7 @@ class DelayPublisher(Block):
             endpoint, keys=keys, lossless=lossless, node=node, counts=total_counts
         )
         super().__init__()
-        self.add_gathering_input("vectors", self._on_vectors)
+        self.add_gathering_input("vectors", pdu_to_vector, self._on_vectors)
         self._unsent: queue.SimpleQueue[DelayVector | None] = queue.SimpleQueue()
 
     def background(self) -> None:
@@ -53,9 +53,10 @@ class DelayPublisher(Block):
         self._unsent.put(None)
         self.publisher.close(flush=False)
 
-    def _on_vectors(self, pdus: list[Any]) -> None:
-        for vector in [pdu_to_message(pdu, DelayVector) for pdu in pdus]:
-            self._unsent.put(vector)
+    def _on_vectors(self, transmissions: list[Sequence[DelayVector]]) -> None:
+        for vectors in transmissions:
+            for vector in vectors:
+                self._unsent.put(vector)
 
 
 class PositionSubscriber(Block):
