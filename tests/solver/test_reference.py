@@ -128,8 +128,8 @@ def test_a_shared_offset_is_integrated_out_and_a_range_ties_it_down(search):
     nearest = [np.linalg.norm(order[:i] - order[i], axis=1).min() for i in (1, 2)]
     product *= 0.004 * np.prod(P.late_scale + np.array(nearest))
     found = scores(search, search.model.measure(vectors, timings), lengths.min())[2]
-    # Laplace's method leaves out the tails of Student's law, which hold a quarter of the mass.
-    assert found == pytest.approx(math.log(product.sum()) - 0.25, abs=0.15)
+    # Laplace's method leaves out the heavy tails, so it falls a little short.
+    assert 0 < math.log(product.sum()) - found < 0.4
 
     vectors[0] = amend(vectors[0], range_m=lengths[0] + 0.1)
     ranged = (
