@@ -17,7 +17,7 @@ TURN_RATE = 0.25  # A tag turns suddenly this many times a second (fitted).
 VERTICAL = 0.3  # It moves upwards this much, beside its motion along the floor.
 WAKE_S = 1.0  # A hypothesis's wake trails it by this long.
 
-STATES = 6  # The place comes first, and then the velocity.
+STATES = 6  # The place comes first, and then the velocity, or what `robot` puts in its stead.
 HYPOTHESIS = record(
     state=("f8", STATES),
     covariance=("f8", (STATES, STATES)),
@@ -30,7 +30,10 @@ HYPOTHESIS = record(
 
 
 class Transition(NamedTuple):
-    """The state x becomes F x + u, with noise of covariance Q: first if it turns, then if not."""
+    """The state x becomes F x + u, with noise of covariance Q: first if it turns, then if not.
+
+    F, u and Q may have a first axis more, with an entry for each hypothesis.
+    """
 
     F: np.ndarray
     u: np.ndarray
@@ -64,8 +67,9 @@ def predict(hypotheses: np.ndarray, transition: Transition, seconds: float) -> n
     forecasts = hypotheses.repeat(2).reshape(-1, 2)
     places, wakes = forecasts["state"][..., :3], forecasts["wake"]
     forecasts["wake"] = wakes - (places - wakes) * math.expm1(-abs(seconds) / WAKE_S)
-    forecasts["state"] = forecasts["state"] @ F.T + u
-    forecasts["covariance"] = (F @ hypotheses["covariance"] @ F.T)[:, None] + Q
+    transposed = F.swapaxes(-1, -2)
+    forecasts["state"] = forecasts["state"] @ transposed + u[..., None, :]
+    forecasts["covariance"] = (F @ hypotheses["covariance"] @ transposed)[:, None] + Q
     forecasts["weight"] = log_chances
     return forecasts.ravel()
 

@@ -2,25 +2,37 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from mirrorfix.inference.cells import Prior
-from mirrorfix.inference.estimate import Estimate
-from mirrorfix.inference.gather import gather
+from mirrorfix.inference.estimate import estimate_alone
 from mirrorfix.inference.search import Posterior, Search
 from mirrorfix.integrity.statistics import TrackScore
 from mirrorfix.measurements.model import new_pulses
 from mirrorfix.measurements.records import Measurements
+from mirrorfix.tracking.belief import Belief, Found, Motion
+from mirrorfix.tracking.drive import Drive
 from mirrorfix.tracking.hypotheses import Step, advance
-from mirrorfix.tracking.motion import HYPOTHESIS, Walker, gates_of, ground_speed, predict
+from mirrorfix.tracking.motion import gates_of, ground_speed
 
 DECORRELATION = 0.3  # Misleading echoes change within this many metres (fitted).
 # The whole site is searched for a track's first so many bursts; and then once in so many, or once
 # in so many while the track is in doubt.
 YOUNG, REVISIT, REVISIT_IN_DOUBT = 5, 25, 4
 _SETTLED = 0.95  # A track whose leading place has this much of the posterior is in no doubt.
-_LOST = 0.99999  # A track that is this likely to be lost offers no place.
+# Odometry may come this late, and this many bursts late, and still be used.
+_PATIENCE_S, _MOST_WAITING = 2.0, 50
+
+
+class _Waiting(NamedTuple):
+    """A step that was taken before its odometry had come."""
+
+    before: Belief
+    start: float
+    end: float
+    step: Step
 
 
 @dataclass(slots=True)
@@ -29,27 +41,37 @@ class Track:
     phase: int  # of its revisits, so that tags that start together do not all search together
     stations: frozenset[str | None] = frozenset()  # that heard its last burst
     turn: int = 0  # the tracker's count of bursts, at this tag's last
-    hypotheses: np.ndarray = field(default_factory=lambda: np.empty(0, HYPOTHESIS))
-    lost: float = 0.0  # the log weight of "no place fits"
+    belief: Belief = field(default_factory=Belief)
     bursts: int = 0
     looked: int = 0  # the burst for which the whole site was last searched
     novelty: float = 1.0
     settled: bool = False
+    is_new: bool = True  # whether its last burst is all that it knows
     last: Measurements | None = None
     score: TrackScore = field(default_factory=TrackScore)
+    waiting: list[_Waiting] = field(default_factory=list)
 
     def advance(
-        self, search: Search, motion: Walker, burst: Measurements, seconds: float
+        self,
+        search: Search,
+        motion: Motion,
+        burst: Measurements,
+        seconds: float,
+        drive: Drive | None = None,
     ) -> Posterior:
         """Search near the forecasts; and the whole site if that is due, or if they fail."""
-        parents, space = self.hypotheses, search.space
-        forecasts = predict(parents, motion.transition(round(seconds, 4)), seconds)
+        space, start, leg = search.space, self.time - seconds, None
+        if drive:
+            self._catch_up(search, motion, drive)
+            leg = drive.leg(start, self.time)
+        before = self.belief
+        parents, forecasts, newcomer = motion.forecast(before, leg, seconds)
         gates = gates_of(parents, forecasts, search.step / 3, space)
-        self.bursts += 1
+        self.bursts, self.is_new = self.bursts + 1, not len(parents)
         self.novelty = new_pulses(self.last, burst) / self.bursts
         if len(parents):
-            covered = ground_speed(parents[0]) * abs(seconds) / DECORRELATION
-            self.novelty = min(max(covered, self.novelty), 1.0)
+            covered = max(ground_speed(parents[0]) * abs(seconds), abs(leg.step) if leg else 0.0)
+            self.novelty = min(max(covered / DECORRELATION, self.novelty), 1.0)
         self.last = None if burst.taps.size else burst
 
         in_doubt = self.bursts <= YOUNG or self.bursts - self.looked >= REVISIT_IN_DOUBT
@@ -57,33 +79,41 @@ class Track:
         for anywhere in (True,) if is_due or not len(parents) else (False, True):
             floor = -math.log(space.volume) - 2 if anywhere else -math.inf
             posterior = search.locate(burst, Prior(gates, floor))
-            found = posterior.found.cells, anywhere, self.bursts, self.novelty, motion.newcomer
-            step = Step(parents, forecasts, self.lost, *found, search.site.radius / 2)
+            found = posterior.found.cells, anywhere, self.bursts, self.novelty, newcomer
+            step = Step(parents, forecasts, before.lost, *found, search.site.radius / 2)
             outcome = advance(step, space, search.channel.parameters)
             if anywhere:
                 self.looked = self.bursts
             elif outcome.fit > 0.4 * parents["fit"][0] - 3:
                 break
-        self.hypotheses, self.lost = outcome.hypotheses, outcome.lost
+        self.belief = Belief.after(outcome, leg)
+        if drive and (self.waiting or not drive.covers(self.time)):
+            self.waiting.append(_Waiting(before, start, self.time, step))
         return posterior
 
-    def estimate(self, posterior: Posterior) -> Estimate | None:
-        """Where the tag is, by its hypotheses. None if it is lost."""
-        hypotheses, self.settled = self.hypotheses, False
-        if not len(hypotheses):
-            return None
-        weights = np.exp(hypotheses["weight"] - hypotheses["weight"][0])
-        total = float(weights.sum())
-        lost = 1 / (1 + total * math.exp(min(hypotheses["weight"][0] - self.lost, 600.0)))
-        if lost > _LOST:
-            return None
-        # A place that rests on the forecast alone is offered, but never vouched for.
-        weights *= (1 - 0.5 * hypotheses["coasting"]) / total
-        means, spreads = hypotheses["state"][:, :3], hypotheses["covariance"][:, :3, :3]
-        places = gather(means.copy(), spreads.copy(), weights, float(posterior.search.site.radius))
-        leader = hypotheses[places["leader"][0]]
-        self.settled = places["probability"][0] * (1 - lost) >= _SETTLED
-        explanation = posterior.explain(int(leader["cell"])) if leader["cell"] >= 0 else None
-        return Estimate(
-            places, lost, explanation, tuple(leader["state"][3:6].tolist()), self.novelty
+    def _catch_up(self, search: Search, motion: Motion, drive: Drive) -> None:
+        """Take again the steps whose odometry has come since, and those after them.
+
+        Each keeps the cells that its search found, so this costs little.
+        """
+        waiting = [w for w in self.waiting[-_MOST_WAITING:] if abs(self.time - w.end) < _PATIENCE_S]
+        first = next((i for i, each in enumerate(waiting) if drive.covers(each.end)), len(waiting))
+        self.waiting = waiting if first == len(waiting) else []
+        for i, (before, start, end, step) in enumerate(waiting[first:]):
+            before, leg = self.belief if i else before, drive.leg(start, end)
+            parents, forecasts, newcomer = motion.forecast(before, leg, end - start)
+            if len(parents) or step.anywhere:
+                again = Step(parents, forecasts, before.lost, *step[3:])._replace(newcomer=newcomer)
+                outcome = advance(again, search.space, search.channel.parameters)
+                self.belief = Belief.after(outcome, leg)
+            if self.waiting or not drive.covers(end):
+                self.waiting.append(_Waiting(before, start, end, step))
+
+    def estimate(self, posterior: Posterior) -> Found:
+        if self.is_new:
+            return Found(estimate_alone(posterior))
+        estimate, heading = self.belief.estimate(posterior, self.novelty)
+        self.settled = estimate is not None and (
+            estimate.places["probability"][0] * (1 - estimate.unexplained) >= _SETTLED
         )
+        return Found(estimate, heading)

@@ -3,7 +3,7 @@
 import math
 import zlib
 from collections import OrderedDict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -12,31 +12,51 @@ from msgspec.structs import replace as amend
 
 from mirrorfix.clocks.synchroniser import Synchroniser
 from mirrorfix.errors import MirrorfixError
-from mirrorfix.inference.estimate import estimate_alone
+from mirrorfix.inference.search import Posterior
 from mirrorfix.integrity.statistics import TrackScore
 from mirrorfix.integrity.verdict import CHANGED, assess
 from mirrorfix.learning.ranges import RecentRanges
 from mirrorfix.messages import DelayVector, Fix
+from mirrorfix.messages.odometry import Odometry
 from mirrorfix.solver import Burst, Solver, as_vectors
 from mirrorfix.timing import Correction, Timing
-from mirrorfix.tracking.motion import Walker
+from mirrorfix.tracking.belief import Found, Motion
+from mirrorfix.tracking.drive import Drive
 from mirrorfix.tracking.track import Track
 
 MAX_GAP_S = 2.5  # After a longer silence the forecast is metres wide, and the track starts anew.
 IDLE_S = 60.0
 MAX_TAGS = 10_000
+MAX_ROBOTS = 256
 _MOST_TURNS = 2000  # An idle tag is kept for at most this many bursts of the others.
 
 
-class Tracker:
-    """Follows each tag from burst to burst. Its only clock is the vectors' `time`."""
+def judged(
+    vectors: Sequence[DelayVector],
+    timings: Sequence[Timing],
+    posterior: Posterior,
+    found: Found,
+    score: TrackScore,
+) -> Fix:
+    """The fix of a track's estimate, with its heading."""
+    fix = assess(vectors, timings, posterior, found.estimate, score)
+    is_shown = found.heading is not None and fix.position is not None
+    return amend(fix, heading=found.heading) if is_shown else fix
 
-    def __init__(self, solver: Solver) -> None:
+
+class Tracker:
+    """Follows each tag from burst to burst. Its only clock is the vectors' `time`.
+
+    `drives` holds recorded odometry, by tag. Live odometry goes to `add_odometry`.
+    """
+
+    def __init__(self, solver: Solver, drives: Mapping[str, Drive] | None = None) -> None:
         if solver.method != "search":
             name = "the paper's method" if solver.method == "paper" else "the baseline"
             raise MirrorfixError(f"{name} cannot track; drop --method {solver.method} or --track")
         self._solver, self._site, self._search = solver, solver.site, solver._search
-        self._motion = Walker(solver.site.free_axes == 3)
+        self._motion = Motion(solver.site.free_axes == 3)
+        self._recorded, self._drives = drives or {}, OrderedDict[str, Drive]()
         self._tracks: OrderedDict[str, Track] = OrderedDict()
         self._recent = RecentRanges()
         self._of_ranges: dict[str | None, Correction | None] = {}  # by station, as last given
@@ -65,6 +85,7 @@ class Tracker:
     def inherit(self, old: "Tracker") -> None:
         """Take over another's tracks, as far as they hold in this one's edited site."""
         site, before = self._site, old._site
+        self._drives = old._drives
         if "_synchroniser" in vars(old):
             self._synchroniser.inherit(old._synchroniser)
         if old._search.space[:2] != self._search.space[:2]:
@@ -74,15 +95,25 @@ class Tracker:
         )
         self._turn, self._now = old._turn, old._now
         for tag, track in old._tracks.items():
-            inside = track.hypotheses[site.contains(track.hypotheses["state"][:, :2])]
+            hypotheses = track.belief.hypotheses
+            inside = hypotheses[site.contains(hypotheses["state"][:, :2])]
+            belief = track.belief._replace(hypotheses=inside)
             score = track.score if is_same else TrackScore()
-            self._tracks[tag] = replace(track, hypotheses=inside, last=None, score=score)
+            self._tracks[tag] = replace(track, belief=belief, last=None, score=score, waiting=[])
 
     def warm_up(self) -> None:
         """As `Solver.warm_up`. No track is left behind."""
         spare = Tracker(self._solver)
         for step, vector in enumerate(2 * self._solver._samples()):
             spare.update(amend(vector, time=0.1 * step), [Timing()])
+
+    def add_odometry(self, odometry: Odometry) -> None:
+        """Note a robot's pose. It may come at any rate, and up to 2 s after its tag's burst."""
+        drive = self._drives[odometry.tag] = self._drives.pop(odometry.tag, None) or Drive()
+        drive.add(odometry.time, *odometry.pose)
+        drive.forget(odometry.time)
+        if len(self._drives) > MAX_ROBOTS:
+            self._drives.popitem(last=False)
 
     def update(self, burst: Burst, timings: Sequence[Timing] | None = None) -> Fix:
         """The tag's fix, from this burst and those before it. Takes what `Solver.locate` takes.
@@ -91,13 +122,20 @@ class Tracker:
         """
         vectors = as_vectors(self._site, burst)
         timings = timings or self._synchroniser.timings(vectors)
+        track, posterior = self._advance(vectors, timings)
+        return judged(vectors, timings, posterior, track.estimate(posterior), track.score)
+
+    def _drive(self, tag: str) -> Drive | None:
+        return self._recorded.get(tag) or self._drives.get(tag)
+
+    def _advance(
+        self, vectors: list[DelayVector], timings: Sequence[Timing]
+    ) -> tuple[Track, Posterior]:
         track, seconds = self._track(vectors)
         measured = self._search.model.measure(*self._with_recent_ranges(track, vectors, timings))
         measured = measured._replace(bare_odds=track.score.bare_odds(measured.bare_odds))
-        is_new = not len(track.hypotheses)
-        posterior = track.advance(self._search, self._motion, measured, seconds)
-        estimate = estimate_alone(posterior) if is_new else track.estimate(posterior)
-        return assess(vectors, timings, posterior, estimate, track.score)
+        drive = self._drive(vectors[0].tag)
+        return track, track.advance(self._search, self._motion, measured, seconds, drive)
 
     def _with_recent_ranges(
         self, track: Track, vectors: list[DelayVector], timings: Sequence[Timing]
@@ -108,9 +146,9 @@ class Tracker:
         for i, old in enumerate(whole[len(vectors) :], len(vectors)):
             every.append(Timing(of_range=self._of_ranges[old.station]))
             if track.settled:
-                state = track.hypotheses["state"][0]
-                away = state[:3] - (*self._site.station(old.station).position, 0.0)[:3]
-                rate = float(np.dot(away, state[3:6])) / (math.hypot(*away) + 1e-9)
+                place, velocity = track.belief.hypotheses["state"][0, :3], track.belief.velocity()
+                away = place - (*self._site.station(old.station).position, 0.0)[:3]
+                rate = float(np.dot(away, velocity)) / (math.hypot(*away) + 1e-9)
                 whole[i] = amend(old, range_m=(old.range_m or 0) + rate * (track.time - old.time))
         return whole, every
 

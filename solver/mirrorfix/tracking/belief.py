@@ -1,0 +1,85 @@
+"""What a track believes after a burst, and how that moves on: as a walker, or as a robot."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mirrorfix.inference.estimate import Estimate
+from mirrorfix.inference.gather import gather
+from mirrorfix.inference.search import Posterior
+from mirrorfix.messages import Point
+from mirrorfix.tracking import robot
+from mirrorfix.tracking.drive import Leg
+from mirrorfix.tracking.hypotheses import Outcome
+from mirrorfix.tracking.motion import HYPOTHESIS, Walker, predict
+
+_LOST = 0.99999  # A track that is this likely to be lost offers no place.
+# A robot's track averages over metres, and so its covariance misses errors that last as long. It
+# is widened by this factor, which `benchmarks.robots` checks.
+ROBOT_WIDENING = 1.0
+
+
+class Found(NamedTuple):
+    estimate: Estimate | None  # None if the track is lost
+    heading: float | None = None  # of the tag's robot, once that is known
+
+
+class Belief(NamedTuple):
+    hypotheses: np.ndarray = np.empty(0, HYPOTHESIS)  # heaviest first
+    lost: float = 0.0  # the log weight of "no place fits"
+    leg: Leg | None = None  # by which the tag came here; with one, the states are a robot's
+
+    @classmethod
+    def after(cls, outcome: Outcome, leg: Leg | None) -> "Belief":
+        hypotheses = robot.with_true_scale(outcome.hypotheses) if leg else outcome.hypotheses
+        return cls(hypotheses, outcome.lost, leg)
+
+    def velocity(self, number: int = 0) -> Point:
+        """By one of the hypotheses."""
+        if self.leg is None:
+            return tuple(self.hypotheses["state"][number, 3:6].tolist())
+        velocity = complex(robot.gains_of(self.hypotheses[number])) * self.leg.velocity
+        return velocity.real, velocity.imag, 0.0
+
+    def estimate(self, posterior: Posterior, novelty: float) -> Found:
+        hypotheses = self.hypotheses
+        if not len(hypotheses):
+            return Found(None)
+        weights = np.exp(hypotheses["weight"] - hypotheses["weight"][0])
+        total = float(weights.sum())
+        lost = 1 / (1 + total * math.exp(min(hypotheses["weight"][0] - self.lost, 600.0)))
+        if lost > _LOST:
+            return Found(None)
+        # A place that rests on the forecast alone is offered, but never vouched for.
+        weights *= (1 - 0.5 * hypotheses["coasting"]) / total
+        means, spreads = hypotheses["state"][:, :3], hypotheses["covariance"][:, :3, :3]
+        spreads = spreads * (ROBOT_WIDENING if self.leg else 1.0)
+        places = gather(means.copy(), spreads, weights, float(posterior.search.site.radius))
+        number = places["leader"][0]
+        leader = hypotheses[number]
+        explanation = posterior.explain(int(leader["cell"])) if leader["cell"] >= 0 else None
+        heading = robot.heading_of(leader, self.leg) if self.leg else None
+        return Found(Estimate(places, lost, explanation, self.velocity(number), novelty), heading)
+
+
+class Forecast(NamedTuple):
+    parents: np.ndarray  # the hypotheses, with the states of the model that moves them
+    forecasts: np.ndarray  # two for each
+    newcomer: np.ndarray
+
+
+class Motion:
+    """A tag moves as a robot wherever its odometry is known, and as a walker elsewhere."""
+
+    def __init__(self, is_height_free: bool) -> None:
+        self._walker, self._robot = Walker(is_height_free), robot.Robot(is_height_free)
+
+    def forecast(self, belief: Belief, leg: Leg | None, seconds: float) -> Forecast:
+        parents, newcomer = belief.hypotheses, (self._robot if leg else self._walker).newcomer
+        if (leg is None) != (belief.leg is None):
+            parents = robot.handed_over(parents, belief.leg, newcomer)
+        if leg:
+            return Forecast(parents, self._robot.forecast(parents, leg, seconds), newcomer)
+        forecasts = predict(parents, self._walker.transition(round(seconds, 4)), seconds)
+        return Forecast(parents, forecasts, newcomer)
