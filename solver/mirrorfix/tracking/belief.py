@@ -15,9 +15,6 @@ from mirrorfix.tracking.hypotheses import Outcome
 from mirrorfix.tracking.motion import HYPOTHESIS, Walker, predict
 
 _LOST = 0.99999  # A track that is this likely to be lost offers no place.
-# A robot's track averages over metres, and so its covariance misses errors that last as long. It
-# is widened by this factor, which `benchmarks.robots` checks.
-ROBOT_WIDENING = 1.0
 
 
 class Found(NamedTuple):
@@ -54,8 +51,7 @@ class Belief(NamedTuple):
         # A place that rests on the forecast alone is offered, but never vouched for.
         weights *= (1 - 0.5 * hypotheses["coasting"]) / total
         means, spreads = hypotheses["state"][:, :3], hypotheses["covariance"][:, :3, :3]
-        spreads = spreads * (ROBOT_WIDENING if self.leg else 1.0)
-        places = gather(means.copy(), spreads, weights, float(posterior.search.site.radius))
+        places = gather(means.copy(), spreads.copy(), weights, float(posterior.search.site.radius))
         number = places["leader"][0]
         leader = hypotheses[number]
         explanation = posterior.explain(int(leader["cell"])) if leader["cell"] >= 0 else None

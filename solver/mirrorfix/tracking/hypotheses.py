@@ -38,6 +38,9 @@ class Step(NamedTuple):
     novelty: float  # the share of the burst's misleading echoes that earlier ones did not have
     newcomer: np.ndarray  # one hypothesis: what is known of a tag's motion when it is first seen
     widest: float  # how far a peak reaches
+    # A robot's forecast is finer than the cells. Their size then counts as noise in the
+    # measurement, where a walker's track simply takes it on.
+    is_fine: bool = False
 
 
 class Outcome(NamedTuple):
@@ -53,8 +56,9 @@ def advance(step: Step, space: Space, parameters: np.ndarray) -> Outcome:
     gates, finest = np.empty(len(step.forecasts), GATE), math.inf
     for i in range(len(cells)):
         finest = min(finest, cells[i].size)
+    blur = min(finest, 1.0) / (2.0 if step.is_fine else math.sqrt(12))
     for i in range(len(gates)):
-        set_gate(gates[i], step.forecasts[i], min(finest, 1.0) / math.sqrt(12), space)
+        set_gate(gates[i], step.forecasts[i], blur, space)
     labels, tops = label(cells, _densities(step, gates), step.widest)
 
     children = np.zeros(len(tops) + len(parents), HYPOTHESIS)
@@ -117,7 +121,8 @@ def _branch(
                     weight = math.exp(cell.fit - top + chance + gate.log_peak - 0.5 * distance)
                     weight = weight * cell.size**free + 1e-300
                     if labels[j] >= 0:
-                        add_cell(parts[motion, labels[j]], cell.place, cell.size, weight, free)
+                        size = 0.0 if step.is_fine else cell.size
+                        add_cell(parts[motion, labels[j]], cell.place, size, weight, free)
                     else:
                         evidence += weight
         for k in range(count):
@@ -132,11 +137,12 @@ def _branch(
     weight = parent.weight - (1 - novelty) * parent.fit + mean - math.log(evidence)
     spare, gain = np.empty(1, HYPOTHESIS), np.empty((STATES, 3))
     for motion in range(2):
-        forecast = step.forecasts[2 * number + motion]
+        forecast, gate = step.forecasts[2 * number + motion], gates[2 * number + motion]
+        taken = 0 if step.is_fine else 3
         for k in range(count):
             if parts[motion, k].mass > evidence * math.exp(-_PRUNE):
                 spare[0] = forecast
-                correct(spare[0], forecast, gates[2 * number + motion], parts[motion, k], gain)
+                correct(spare[0], forecast, gate, parts[motion, k], gain, taken)
                 spare[0].weight, spare[0].fit = weight + math.log(parts[motion, k].mass), mean
                 _merge(children[k], spare[0])
 
@@ -145,7 +151,8 @@ def _branch(
     child.weight, child.fit, child.coasting, child.cell = weight + math.log(coasting), mean, 1.0, -1
     if crosses(space, parent.state, child.state):
         for a in range(3):
-            child.state[a], child.state[a + 3] = parent.state[a], 0.0
+            child.state[a] = parent.state[a]
+            child.state[a + 3] = child.state[a + 3] if step.is_fine else 0.0
     return fit
 
 

@@ -108,23 +108,24 @@ def gates_of(
 
 
 @inner
-def correct(child: Record, forecast: Record, gate: Record, peak: Record, gain: np.ndarray) -> None:
+def correct(child: Record, forecast: Record, gate: Record, peak: Record, gain: np.ndarray, taken: int) -> None:
     """Give a copy of the forecast the peak's place, and the velocity that this implies.
 
     This is Kalman's update, written for the posterior of the place instead of a measurement.
+    The first `taken` states, 3 or none, become the peak's own. The rest allow for the gate's blur.
     """
     moved = difference(peak.mean, gate.mean)
     for a in range(STATES):
         for b in range(3):
-            gain[a, b] = a == b
-            for c in range(3 * (a >= 3)):
+            gain[a, b] = a == b < taken
+            for c in range(3 * (a >= taken)):
                 gain[a, b] += forecast.covariance[a, c] * gate.precision[c, b]
             child.state[a] += gain[a, b] * moved[b]
     for a in range(STATES):
         for b in range(a + 1):
-            spread = forecast.covariance[a, b] if b >= 3 else 0.0
+            spread = forecast.covariance[a, b] if b >= taken else 0.0
             for c in range(3):
-                spread -= gain[a, c] * forecast.covariance[c, b] * (b >= 3)
+                spread -= gain[a, c] * forecast.covariance[c, b] * (b >= taken)
                 for d in range(3):
                     spread += gain[a, c] * peak.covariance[c, d] * gain[b, d]
             child.covariance[a, b] = child.covariance[b, a] = spread

@@ -24,11 +24,11 @@ DRIFT_RAD_PER_M = math.radians(0.7)
 TURNING_ERROR = 0.01  # The heading is this many radians more in doubt after a radian's turn.
 # These random walks are fitted by `benchmarks.robots`. They also stand for errors of the echoes
 # that last. Each is the standard deviation after a metre, or after a second.
-WANDER_M = 0.03
-WANDER_RAD = 0.015
+WANDER_M = 0.02
+WANDER_RAD = 0.008
 WANDER_SCALE = 0.003
-CREEP_M = 0.015
-SLIP_RATE = 0.02  # Wheels slip, or the robot is pushed, this many times a second (assumed).
+CREEP_M = 0.01
+SLIP_RATE = 0.003  # Wheels slip, or the robot is pushed, this many times a second (fitted).
 SLIP_RAD = 0.2  # A slip turns it by about this much.
 _SWERVE = 0.15  # Between poses a second apart, the way is this share of its length off straight.
 _ROUGH_RAD = 0.4  # A heading that is known this well shows which way the gain's length lies.

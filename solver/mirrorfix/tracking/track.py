@@ -80,7 +80,7 @@ class Track:
             floor = -math.log(space.volume) - 2 if anywhere else -math.inf
             posterior = search.locate(burst, Prior(gates, floor))
             found = posterior.found.cells, anywhere, self.bursts, self.novelty, newcomer
-            step = Step(parents, forecasts, before.lost, *found, search.site.radius / 2)
+            step = Step(parents, forecasts, before.lost, *found, search.site.radius / 2, bool(leg))
             outcome = advance(step, space, search.channel.parameters)
             if anywhere:
                 self.looked = self.bursts
@@ -103,7 +103,8 @@ class Track:
             before, leg = self.belief if i else before, drive.leg(start, end)
             parents, forecasts, newcomer = motion.forecast(before, leg, end - start)
             if len(parents) or step.anywhere:
-                again = Step(parents, forecasts, before.lost, *step[3:])._replace(newcomer=newcomer)
+                again = step._replace(parents=parents, forecasts=forecasts, lost=before.lost)
+                again = again._replace(newcomer=newcomer, is_fine=bool(leg))
                 outcome = advance(again, search.space, search.channel.parameters)
                 self.belief = Belief.after(outcome, leg)
             if self.waiting or not drive.covers(end):
