@@ -1,7 +1,6 @@
 """What the flags say of the robot, checked, and the links to it."""
 
 import logging
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,15 +8,15 @@ from pathlib import Path
 from mirrorfix import frames
 from mirrorfix.errors import MirrorfixError
 from mirrorfix.messages import MAX_NAME_LENGTH
+from mirrorfix.net.odometry import OdometryPublisher
 from mirrorfix.site import Frame, Site
 from mirrorfix_app.bridge import ros_names
 from mirrorfix_app.bridge.link import Link
-from mirrorfix_app.bridge.odometry import OdometryPublisher
+from mirrorfix_app.options.odometry import tag_offset
 
 log = logging.getLogger(__name__)
 
 _ROS_FRAME, _MAVLINK_FRAME = "map", "ned"
-_LONGEST_LEVER_M = 20.0  # A longer offset was typed in centimetres or millimetres.
 
 
 @dataclass(frozen=True)
@@ -40,7 +39,7 @@ class Robot:
             raise MirrorfixError(f"--tag: give 1 to {MAX_NAME_LENGTH} characters")
         if offset is not None and len(tags) != 1:
             raise MirrorfixError("--tag-offset is of one robot; name its tag with one --tag")
-        return cls(Site.load(site) if site else None, frame_name, tags, _offset(offset or "0,0"))
+        return cls(Site.load(site) if site else None, frame_name, tags, tag_offset(offset))
 
     def frame(self, usual: str | None = None) -> Frame | None:
         """The one that `--frame` names, or else the site's frame of the usual name, if any."""
@@ -82,15 +81,3 @@ class Robot:
                 _MAVLINK_FRAME,
             )
         return link
-
-
-def _offset(typed: str) -> tuple[float, float]:
-    try:
-        ahead, left = map(float, typed.split(","))
-    except ValueError:
-        ahead = left = math.nan
-    if not math.hypot(ahead, left) < _LONGEST_LEVER_M:
-        raise MirrorfixError(
-            f"--tag-offset is {typed!r}; give the metres ahead and to the left, such as 0.2,-0.1"
-        )
-    return ahead, left

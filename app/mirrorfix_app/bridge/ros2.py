@@ -11,10 +11,10 @@ import numpy as np
 from mirrorfix.errors import MessageError, MirrorfixError
 from mirrorfix.extras import needing
 from mirrorfix.messages.odometry import Odometry
+from mirrorfix.net.odometry import OdometryPublisher
 from mirrorfix.net.topics import Published
 from mirrorfix.site import Frame
 from mirrorfix_app.bridge import ros_names
-from mirrorfix_app.bridge.odometry import OdometryPublisher
 from mirrorfix_app.bridge.poses import HEADING_VARIANCE, Pose, lever, pose_of
 
 with needing("ros2", "--ros2"):

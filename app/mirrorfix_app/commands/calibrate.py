@@ -9,6 +9,14 @@ import typer
 
 from mirrorfix.errors import CalibrationError, MirrorfixError, SiteError
 from mirrorfix_app.options.net import DEFAULT_WINDOW, Window
+from mirrorfix_app.options.odometry import (
+    OdometryAxes,
+    OdometryColumns,
+    OdometryFile,
+    OdometryOffset,
+    OdometryTopic,
+    TagOffset,
+)
 from mirrorfix_app.options.signal import signal_options
 from mirrorfix_app.options.truth import Align, FrameName, TruthAxes, TruthColumns, TruthTopic
 from mirrorfix_blocks.receiver import Signal
@@ -16,7 +24,9 @@ from mirrorfix_blocks.receiver import Signal
 if TYPE_CHECKING:
     from mirrorfix.calibration import Calibrated
     from mirrorfix.site import Site
+    from mirrorfix_app.inputs import Reader
     from mirrorfix_app.inputs.labelled import Labelled
+    from mirrorfix_app.inputs.odometry import OdometrySource
     from mirrorfix_app.inputs.truth_source import Truth
 
 log = logging.getLogger(__name__)
@@ -41,7 +51,7 @@ def calibrate(
         typer.Option(
             metavar="FILE",
             help="The known places: time,x,y, a TUM file or a ROS bag; tag,x,y or burst,x,y; or a "
-            "manifest of file,station,tag,x,y. With none, the site's own ok fixes teach it.",
+            "manifest of file,station,tag,x,y. With none, --odometry or the site's own ok fixes teach it.",
         ),
     ] = None,
     truth_columns: TruthColumns = None,
@@ -49,6 +59,12 @@ def calibrate(
     truth_axes: TruthAxes = None,
     frame: FrameName = None,
     align: Align = False,
+    odometry: OdometryFile = None,
+    odometry_columns: OdometryColumns = None,
+    odometry_topic: OdometryTopic = None,
+    odometry_axes: OdometryAxes = None,
+    odometry_offset: OdometryOffset = None,
+    tag_offset: TagOffset = None,
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="NEW_SITE", help="The site file to write.")
     ],
@@ -68,6 +84,7 @@ def calibrate(
     from mirrorfix.site import Site
     from mirrorfix_app.inputs import Reader
     from mirrorfix_app.inputs.labelled import read_labelled
+    from mirrorfix_app.inputs.odometry import OdometrySource
     from mirrorfix_app.inputs.truth_source import Truth
     from mirrorfix_app.text.calibration import calibration_report
     from mirrorfix_app.text.fixes import printable
@@ -76,21 +93,28 @@ def calibrate(
     source = Truth.of(
         truth, Reading("--truth", truth_columns, truth_topic, truth_axes), frame, align
     )
+    reading = Reading("--odometry", odometry_columns, odometry_topic, odometry_axes)
+    wheels = OdometrySource.of(odometry, reading, odometry_offset, tag_offset)
+    if wheels and source:
+        raise MirrorfixError("--odometry finds the places that --truth gives; give one of them")
     if frame is not None and source is None:
         raise MirrorfixError("--frame says which frame the truth is in, and goes with --truth")
     drawn = Site.load(site)
-    inputs = [site, *(recordings or []), *([truth] if truth else [])]
+    inputs = [site, *(recordings or []), *filter(None, [truth, odometry])]
     _check_output(output, inputs, force)
     if plot:
         from mirrorfix_app.plots.calibration import save_calibration_plot
         from mirrorfix_app.plots.figures import check_picture_path
 
         check_picture_path(plot)
-    found = read_labelled(Reader(drawn, signal, window), recordings or [], source)
+    reader = Reader(drawn, signal, window)
+    found = read_labelled(reader, recordings or [], source)
     if source and not found.same_clock:
         found = _placed(drawn, found, source)
     found.check_overlap(truth or "the survey")
     try:
+        if wheels:
+            found = _driven(reader, found, wheels)
         with progress_bar("Learning") as progress:
             bursts = zip(found.places, found.groups, strict=True)
             result = calibration.calibrate(drawn, bursts, progress)
@@ -101,11 +125,32 @@ def calibrate(
     origin = f"Calibrated from {printable(site.name)} with {printable(inputs[-1].name)}"
     result.site.save(output, f"{origin}. Lengths are metres.")
     print(calibration_report(drawn, result))
+    if wheels:
+        print("These errors are from the drive's own places, so they leave out the error of those.")
     _warn(result)
     beside = ", and its echoes beside it: keep the two together" * bool(result.site.learnt)
     log.info("Wrote %s%s", output, beside)
     if plot:
         save_calibration_plot(result, plot)
+
+
+def _driven(reader: "Reader", found: "Labelled", wheels: "OdometrySource") -> "Labelled":
+    """With the places that the robot's own drive settles on."""
+    from mirrorfix.calibration.teaching import place_drive
+    from mirrorfix_app.inputs.labelled import Labelled
+    from mirrorfix_app.text.progress_bar import progress_bar
+
+    if any(found.places):
+        raise MirrorfixError("a survey has its own places; leave out --odometry")
+    tag, drive = wheels.read(reader, found.groups)
+    with progress_bar("Finding the drive") as progress:
+        placed = place_drive(reader.site, found.groups, tag, drive, progress)
+    print(
+        f"The drive of {placed.metres:.0f} m is settled for {placed.settled:.0%} of its length, "
+        f"after {placed.rounds} round{'s' * (placed.rounds > 1)}. Its places are uncertain by "
+        f"about {100 * placed.deviation:.0f} cm, beside any error of the plan.\n"
+    )
+    return Labelled(found.groups, placed.places)
 
 
 def _placed(site: "Site", found: "Labelled", truth: "Truth") -> "Labelled":

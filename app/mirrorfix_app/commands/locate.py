@@ -1,9 +1,8 @@
 """`mirrorfix locate`"""
 
-import logging
 import math
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from enum import Enum
 from itertools import chain
 from pathlib import Path
@@ -13,17 +12,22 @@ import typer
 
 from mirrorfix.errors import MirrorfixError
 from mirrorfix_app.options.net import DEFAULT_WINDOW, Window
+from mirrorfix_app.options.odometry import (
+    OdometryAxes,
+    OdometryColumns,
+    OdometryFile,
+    OdometryOffset,
+    OdometryTopic,
+    TagOffset,
+)
 from mirrorfix_app.options.signal import signal_options
 from mirrorfix_app.options.truth import Align, FrameName, TruthAxes, TruthColumns, TruthTopic
 from mirrorfix_blocks.receiver import Signal
 
 if TYPE_CHECKING:
-    from mirrorfix.messages import DelayVector, Fix
+    from mirrorfix.messages import DelayVector
     from mirrorfix.site import Site
-    from mirrorfix.solver import Solver
     from mirrorfix_app.inputs.comparison import Comparison
-
-log = logging.getLogger(__name__)
 
 
 class Method(str, Enum):
@@ -68,6 +72,10 @@ def locate(
     track: Annotated[
         bool, typer.Option("--track", help="Follow each tag from fix to fix.")
     ] = False,
+    smooth: Annotated[
+        bool,
+        typer.Option("--smooth", help="With --track, place each burst by later ones too."),
+    ] = False,
     window: Window = DEFAULT_WINDOW,
     as_json: Annotated[bool, typer.Option("--json", help="One position message a line.")] = False,
     as_csv: Annotated[bool, typer.Option("--csv", help="One row a fix.")] = False,
@@ -101,6 +109,12 @@ def locate(
     truth_axes: TruthAxes = None,
     frame: FrameName = None,
     align: Align = False,
+    odometry: OdometryFile = None,
+    odometry_columns: OdometryColumns = None,
+    odometry_topic: OdometryTopic = None,
+    odometry_axes: OdometryAxes = None,
+    odometry_offset: OdometryOffset = None,
+    tag_offset: TagOffset = None,
     *,
     signal: Signal,
 ) -> None:
@@ -112,12 +126,18 @@ def locate(
     from mirrorfix.solver import Solver
     from mirrorfix_app.inputs import Reader
     from mirrorfix_app.inputs.comparison import Comparison
+    from mirrorfix_app.inputs.odometry import OdometrySource
+    from mirrorfix_app.inputs.replay import Replay
     from mirrorfix_app.inputs.truth_source import Truth
     from mirrorfix_app.text.fix_output import TumPrinter, fix_printer
 
     source = Truth.of(
         truth, Reading("--truth", truth_columns, truth_topic, truth_axes), frame, align
     )
+    reading = Reading("--odometry", odometry_columns, odometry_topic, odometry_axes)
+    wheels = OdometrySource.of(odometry, reading, odometry_offset, tag_offset)
+    if (smooth or wheels) and not track:
+        raise MirrorfixError(f"--{'smooth' if smooth else 'odometry'} needs a track; add --track")
     if as_json + as_csv + as_tum > 1:
         raise MirrorfixError("--json, --csv and --tum are forms of the same output; give one")
     if truth and ns:
@@ -149,8 +169,10 @@ def locate(
     else:
         typed = [reader.named(typed_vector(text), "--ns") for text in ns or ()]
         groups = reader.groups(chain(typed, reader.vectors(paths)))
-    fix = None
-    for fix in _fixes(Solver(reader.site, method=cast("Any", method.value)), groups, track):
+    solver, drives, fix = Solver(reader.site, method=cast("Any", method.value)), {}, None
+    if wheels and (groups := list(groups)):
+        drives = dict([wheels.read(reader, groups)])
+    for fix in Replay(solver, track, smooth, drives).fixes(groups):
         for take in takers:
             take(fix)
     if fix is None:
@@ -174,24 +196,3 @@ def _report_errors(site: "Site", comparison: "Comparison", plot: Path | None) ->
         from mirrorfix_app.plots.errors import save_error_plot
 
         save_error_plot(site, fixes, places, plot)
-
-
-def _fixes(solver: "Solver", groups: "Iterable[list[DelayVector]]", track: bool) -> "Iterator[Fix]":
-    """Numbered from 0, or as in the solver's log; where that counts from 0, all began anew."""
-    from msgspec.structs import replace
-
-    from mirrorfix.clocks import Synchroniser
-    from mirrorfix.tracking import Tracker
-
-    tracker, synchroniser, undated = None, None, 0
-    for count, group in enumerate(groups):
-        logged = group[0].fix
-        undated += group[0].time == 0
-        if count == 0 or logged == 0:
-            tracker = Tracker(solver) if track else None
-            synchroniser = Synchroniser(solver.site) if solver.method != "paper" else None
-        timings = None if synchroniser is None else synchroniser.timings(group)
-        fix = solver.locate(group, timings) if tracker is None else tracker.update(group, timings)
-        yield replace(fix, seq=count if logged is None else logged)
-    if track and undated > 1 and undated > count:
-        log.warning("no vector has a time, so --track placed each burst on its own")

@@ -157,7 +157,7 @@ def _along(
         raise MirrorfixError(f"{name}: it is a trajectory; name the recordings too")
     path = at_the_tags_height(reader.site, truth.in_the_plan(reader.site, path), needs_z, name)
     groups = list(reader.groups(reader.vectors(recordings)))
-    walker = _walker(reader, groups, reader.signal.tag or path.tag, name)
+    walker = walker_of(reader, groups, reader.signal.tag or path.tag, name)
     if len({group[0].time for group in groups if group[0].tag == walker}) == 1 < len(groups):
         raise MirrorfixError(
             f"{name}: it gives places by time, and the bursts have no times; give burst,x,y"
@@ -197,11 +197,11 @@ def _survey(reader: Reader, folder: Path, needs_z: bool) -> tuple[Trajectory, li
         shift = clock.date(heard, burst[0]) - burst[0].time
         dated = (msgspec.structs.replace(vector, time=vector.time + shift) for vector in burst)
         groups.append([reader.named(vector, str(folder)) for vector in dated])
-    walker = _walker(reader, groups, reader.signal.tag or path.tag, str(folder))
+    walker = walker_of(reader, groups, reader.signal.tag or path.tag, str(folder))
     return replace(at_the_tags_height(reader.site, path, needs_z, folder), tag=walker), groups
 
 
-def _walker(reader: Reader, groups: list[Group], wanted: str | None, name: str) -> str:
+def walker_of(reader: Reader, groups: list[Group], wanted: str | None, name: str) -> str:
     """The tag that the trajectory is of."""
     tags = {group[0].tag for group in groups} - {each.tag for each in reader.site.references}
     chosen = [tag for tag in tags if wanted is None or composed(tag) == composed(wanted)]

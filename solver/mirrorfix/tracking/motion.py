@@ -108,7 +108,9 @@ def gates_of(
 
 
 @inner
-def correct(child: Record, forecast: Record, gate: Record, peak: Record, gain: np.ndarray, taken: int) -> None:
+def correct(
+    child: Record, forecast: Record, gate: Record, peak: Record, gain: np.ndarray, taken: int
+) -> None:
     """Give a copy of the forecast the peak's place, and the velocity that this implies.
 
     This is Kalman's update, written for the posterior of the place instead of a measurement.

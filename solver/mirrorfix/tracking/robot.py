@@ -89,9 +89,7 @@ def with_true_scale(hypotheses: np.ndarray) -> np.ndarray:
     return found[np.argsort(-found["weight"], kind="stable")]
 
 
-def handed_over(
-    hypotheses: np.ndarray, before: Leg | None, newcomer: np.ndarray
-) -> np.ndarray:
+def handed_over(hypotheses: np.ndarray, before: Leg | None, newcomer: np.ndarray) -> np.ndarray:
     """A robot's hypotheses as a walker's; or with no leg `before`, a walker's as a robot's."""
     found, spreads = hypotheses.copy(), hypotheses["covariance"]
     found["state"][:, 3:], found["covariance"] = 0.0, newcomer["covariance"]

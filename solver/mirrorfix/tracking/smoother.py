@@ -83,7 +83,9 @@ class _Pass(Tracker):
         forecasts["weight"] += parents["weight"].repeat(2)
         both = combined(own, Belief(forecasts, later.belief.lost, leg), self._search.space.volume)
         posterior = self._rested(both.hypotheses, posterior)
-        return judged(vectors, timings, posterior, both.estimate(posterior, track.novelty), track.score)
+        return judged(
+            vectors, timings, posterior, both.estimate(posterior, track.novelty), track.score
+        )
 
     def _rested(self, hypotheses: np.ndarray, posterior: Posterior) -> Posterior:
         """Rest each hypothesis on its nearest cell, after a new search if the leader has none."""

@@ -4,8 +4,6 @@ import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-import numpy as np
-
 from mirrorfix.inference.cells import Prior
 from mirrorfix.inference.estimate import estimate_alone
 from mirrorfix.inference.search import Posterior, Search

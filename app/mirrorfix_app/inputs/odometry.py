@@ -1,0 +1,63 @@
+"""A file of odometry, with all that the command line says of it."""
+
+import logging
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from mirrorfix.errors import MirrorfixError
+from mirrorfix.inputs.trajectory import Reading, read_odometry
+from mirrorfix.tracking.drive import Drive
+from mirrorfix_app.inputs.labelled import Group, walker_of
+from mirrorfix_app.inputs.sources import Reader
+from mirrorfix_app.options.odometry import tag_offset
+
+log = logging.getLogger(__name__)
+
+_LEAST_COVERED = 0.8  # A warning is given if the odometry covers less of the tag's bursts.
+
+
+@dataclass(frozen=True)
+class OdometrySource:
+    path: Path
+    reading: Reading
+    offset_s: float  # by which its clock is ahead of the receiver's
+    lever: complex  # from the robot's base to the tag: ahead + j left
+
+    @classmethod
+    def of(
+        cls, path: Path | None, reading: Reading, offset_s: float | None, lever: str | None
+    ) -> "OdometrySource | None":
+        """From the flags, or None if they name no odometry."""
+        if path is None:
+            if (reading, offset_s, lever) != (Reading(reading.flag), None, None):
+                raise MirrorfixError("--tag-offset and the --odometry-... flags go with --odometry")
+            return None
+        if not math.isfinite(offset_s or 0.0):
+            raise MirrorfixError("--odometry-offset takes a number of seconds")
+        return cls(path, reading, offset_s or 0.0, complex(*tag_offset(lever)))
+
+    def read(self, reader: Reader, groups: list[Group]) -> tuple[str, Drive]:
+        """The robot's tag among these bursts, and that tag's poses by the receiver's clock."""
+        tag = walker_of(reader, groups, reader.signal.tag, str(self.path))
+        times, poses = read_odometry(self.path, reader.signal.tag, self.reading)
+        times, lever = times - self.offset_s, self.lever * np.exp(1j * poses[:, 2])
+        poses[:, :2] += np.column_stack([lever.real, lever.imag])
+        drive = Drive.of(times, poses)
+        heard = [group[0].time for group in groups if group[0].tag == tag]
+        covered = sum(drive.leg(time, time) is not None for time in heard) / len(heard)
+        if not covered:
+            raise MirrorfixError(
+                f"{self.path}: no burst falls between two of its poses. It has {len(times)}, from "
+                f"{times[0]:.1f} to {times[-1]:.1f} s, and the bursts run from {min(heard):.1f} to "
+                f"{max(heard):.1f} s; give a pose a second or more, and --odometry-offset if the "
+                "clocks differ"
+            )
+        if covered < _LEAST_COVERED:
+            log.warning(
+                "%s: it covers only %.0f%% of the tag's bursts; the rest are tracked without it",
+                *(self.path, 100 * covered),
+            )
+        return tag, drive
