@@ -51,7 +51,8 @@ def calibrate(
         typer.Option(
             metavar="FILE",
             help="The known places: time,x,y, a TUM file or a ROS bag; tag,x,y or burst,x,y; or a "
-            "manifest of file,station,tag,x,y. With none, --odometry or the site's own ok fixes teach it.",
+            "manifest of file,station,tag,x,y. With none, --odometry or the site's own ok fixes "
+            "teach it.",
         ),
     ] = None,
     truth_columns: TruthColumns = None,
