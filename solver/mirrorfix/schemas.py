@@ -8,6 +8,7 @@ from typing import Any
 import msgspec
 
 from mirrorfix.messages import MAX_NAME_LENGTH, MAX_PULSES, DelayVector
+from mirrorfix.messages.odometry import Odometry
 from mirrorfix.net.topics import KINDS
 from mirrorfix.site import Site
 from mirrorfix.site.description import Description
@@ -17,7 +18,7 @@ Schema = dict[str, Any]
 
 def schemas() -> dict[str, Schema]:
     """Each schema, by the name of its file."""
-    kinds = {"site": Description, "delays": DelayVector, **KINDS}
+    kinds = {"site": Description, "delays": DelayVector, "odometry": Odometry, **KINDS}
     found = {name: _schema(kind) for name, kind in kinds.items()}
     # What these two classes check for themselves, as far as a schema can say it.
     found["site"] |= {"title": "Site", "description": Site.__doc__, "additionalProperties": False}
@@ -27,6 +28,7 @@ def schemas() -> dict[str, Schema]:
     found["delays"]["anyOf"] = [{"required": ["delays_ns"]}, {"required": ["range_m"]}]
     for name in ("tag", "station"):
         fields[name] |= {"minLength": 1, "maxLength": MAX_NAME_LENGTH}
+    found["odometry"]["properties"]["tag"] |= {"minLength": 1, "maxLength": MAX_NAME_LENGTH}
     return {f"{name}.schema.json": schema for name, schema in found.items()}
 
 

@@ -120,6 +120,7 @@ def locate(
 ) -> None:
     """Turn recordings or delay vectors into positions."""
     from mirrorfix import frames
+    from mirrorfix.history.odometry import read_poses
     from mirrorfix.inputs.reading import Reading
     from mirrorfix.inputs.vector_csv import typed_vector
     from mirrorfix.site import Site
@@ -172,7 +173,8 @@ def locate(
     solver, drives, fix = Solver(reader.site, method=cast("Any", method.value)), {}, None
     if wheels and (groups := list(groups)):
         drives = dict([wheels.read(reader, groups)])
-    for fix in Replay(solver, track, smooth, drives).fixes(groups):
+    logged = dict(read_poses(paths)) if track else {}
+    for fix in Replay(solver, track, smooth, drives, logged).fixes(groups):
         for take in takers:
             take(fix)
     if fix is None:

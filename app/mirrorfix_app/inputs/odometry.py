@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from mirrorfix.errors import MirrorfixError
+from mirrorfix.history.odometry import files_in, read_poses
 from mirrorfix.inputs.trajectory import Reading, read_odometry
 from mirrorfix.tracking.drive import Drive
 from mirrorfix_app.inputs.labelled import Group, walker_of
@@ -42,7 +43,10 @@ class OdometrySource:
     def read(self, reader: Reader, groups: list[Group]) -> tuple[str, Drive]:
         """The robot's tag among these bursts, and that tag's poses by the receiver's clock."""
         tag = walker_of(reader, groups, reader.signal.tag, str(self.path))
-        times, poses = read_odometry(self.path, reader.signal.tag, self.reading)
+        if files_in(self.path):
+            times, poses = self._logged(tag)
+        else:
+            times, poses = read_odometry(self.path, reader.signal.tag, self.reading)
         times, lever = times - self.offset_s, self.lever * np.exp(1j * poses[:, 2])
         poses[:, :2] += np.column_stack([lever.real, lever.imag])
         drive = Drive.of(times, poses)
@@ -51,9 +55,9 @@ class OdometrySource:
         if not covered:
             raise MirrorfixError(
                 f"{self.path}: no burst falls between two of its poses. It has {len(times)}, from "
-                f"{times[0]:.1f} to {times[-1]:.1f} s, and the bursts run from {min(heard):.1f} to "
-                f"{max(heard):.1f} s; give a pose a second or more, and --odometry-offset if the "
-                "clocks differ"
+                f"{times.min():.1f} to {times.max():.1f} s, and the bursts run from "
+                f"{min(heard):.1f} to {max(heard):.1f} s; give at least one pose a second, and "
+                "--odometry-offset if the clocks differ"
             )
         if covered < _LEAST_COVERED:
             log.warning(
@@ -61,3 +65,14 @@ class OdometrySource:
                 *(self.path, 100 * covered),
             )
         return tag, drive
+
+    def _logged(self, tag: str) -> tuple[np.ndarray, np.ndarray]:
+        if self.lever:
+            raise MirrorfixError(
+                f"{self.path}: a log's poses are the tag's; leave out --tag-offset"
+            )
+        found = (pose for key, poses in read_poses([self.path]) if key[0] == tag for pose in poses)
+        rows = np.array([(pose.time, *pose.pose) for pose in found])
+        if not len(rows):
+            raise MirrorfixError(f"{self.path}: it has no odometry of the tag {tag!r}")
+        return rows[:, 0], rows[:, 1:]

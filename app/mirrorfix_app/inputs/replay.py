@@ -1,14 +1,17 @@
 """The fixes of recorded bursts, as a solver would have given them live, or in hindsight."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import chain, groupby
 
 from msgspec.structs import replace
 
 from mirrorfix.clocks import Synchroniser
+from mirrorfix.history.odometry import Key
 from mirrorfix.messages import DelayVector, Fix
+from mirrorfix.messages.odometry import Odometry
 from mirrorfix.solver import Solver
 from mirrorfix.tracking import Tracker
 from mirrorfix.tracking.drive import Drive
@@ -25,6 +28,7 @@ class Replay:
     is_tracked: bool
     is_smoothed: bool
     drives: Mapping[str, Drive]  # by tag
+    logged: Mapping[Key, list[Odometry]]  # the poses that reached a solver before each of its fixes
 
     def fixes(self, groups: Iterable[Group]) -> Iterator[Fix]:
         """Numbered from 0, or as in the solver's log; where that counts from 0, all began anew."""
@@ -48,7 +52,18 @@ class Replay:
         synchroniser = Synchroniser(solver.site) if solver.method != "paper" else None
         for group in groups:
             timings = None if synchroniser is None else synchroniser.timings(group)
-            yield group, (solver.locate if tracker is None else tracker.update)(group, timings)
+            if tracker is None:
+                yield group, solver.locate(group, timings)
+                continue
+            for pose in self._poses(group):
+                tracker.add_odometry(pose)
+            yield group, tracker.update(group, timings)
 
     def _smoothed(self, groups: list[Group]) -> Iterator[tuple[Group, Fix]]:
-        return zip(groups, smooth(self.solver, groups, self.drives), strict=True)
+        drives: dict[str, Drive] = defaultdict(Drive)
+        for pose in chain.from_iterable(map(self._poses, groups)):
+            drives[pose.tag].add(pose.time, *pose.pose)
+        return zip(groups, smooth(self.solver, groups, {**drives, **self.drives}), strict=True)
+
+    def _poses(self, group: Group) -> list[Odometry]:
+        return self.logged.get((group[0].tag, group[0].fix, group[0].time), [])

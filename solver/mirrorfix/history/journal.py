@@ -56,6 +56,11 @@ def pair(folder: Path, number: int) -> list[Path]:
     return [folder / f"{kind}-{number:06d}.jsonl" for kind in ("vectors", "fixes")]
 
 
+def odometry_file(folder: Path, number: int) -> Path:
+    """It goes with the pair of that number, and exists only if a robot sent odometry meanwhile."""
+    return folder / f"odometry-{number:06d}.jsonl"
+
+
 def database_files(folder: Path) -> list[Path]:
     """The database, and the two files that SQLite keeps beside it while it is open."""
     return [folder / f"{DATABASE}{suffix}" for suffix in ("", "-wal", "-shm")]

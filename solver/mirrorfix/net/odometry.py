@@ -8,6 +8,7 @@ import zmq
 
 from mirrorfix.messages import encode
 from mirrorfix.messages.odometry import Odometry
+from mirrorfix.net.endpoints import DEFAULT_DELAYS
 from mirrorfix.net.sockets import Connection, Subscriptions, has_input, try_send
 from mirrorfix.net.topics import topic
 
@@ -19,7 +20,9 @@ _PATIENCE_S = 2.0  # A solver that has taken nothing for this long is reported, 
 class OdometryPublisher:
     """It never waits. A pose is absolute, so the next one makes up for any that is lost."""
 
-    def __init__(self, endpoint: str, keys: str | PathLike[str] | None = None) -> None:
+    def __init__(
+        self, endpoint: str = DEFAULT_DELAYS, keys: str | PathLike[str] | None = None
+    ) -> None:
         self._connection = Connection(zmq.XPUB, endpoint, keys)
         self._subscriptions = Subscriptions()
         self._complain_at: float | None = time.monotonic() + _PATIENCE_S

@@ -7,22 +7,25 @@ from collections import deque
 from mirrorfix.clocks.fusion import Fusion
 from mirrorfix.errors import MessageError
 from mirrorfix.messages import DelayVector, decode, encode
+from mirrorfix.messages.odometry import Odometry
 from mirrorfix.net.server import Server
 from mirrorfix.net.topics import PACE, PACE_BATCH, REPLAY_BEGINS, REPLAY_ENDS, Status, topic
 from mirrorfix.node.ages import Ages
 from mirrorfix.node.backlog import CAPACITY
 from mirrorfix.node.health import NODE_NAME, Health
 from mirrorfix.node.lateness import Lateness
+from mirrorfix.node.odometry import Poses
 from mirrorfix.site import Site
 
 _MAX_TOKEN_BYTES = 64
 
 
 class Intake:
-    """What `read` takes in comes out of `fusion`, as groups."""
+    """What `read` takes in comes out of `fusion`, as groups, and out of `poses`."""
 
     def __init__(self, server: Server, health: Health, site: Site, window: float) -> None:
         self.fusion = Fusion(window, len(site.stations), max_open=2 * CAPACITY)
+        self.poses = Poses(health.complain)
         self.lateness = Lateness(window)
         self.replayed_at = -math.inf  # when a recording's vector was last read
         self._ages = Ages()
@@ -62,6 +65,8 @@ class Intake:
         name, payload = frames
         if name.startswith(b"delays/"):
             self._take_vector(decode(payload, DelayVector), connection, now)
+        elif name.startswith(b"odometry/"):
+            self.poses.add(decode(payload, Odometry))
         elif name.startswith(b"status/"):
             status = decode(payload, Status)
             if status.role != "receiver" or status.node == NODE_NAME:

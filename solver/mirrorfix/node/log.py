@@ -15,6 +15,7 @@ from mirrorfix.history.archive import Archive, Condition
 from mirrorfix.history.retention import Capacity
 from mirrorfix.history.tables import RUNNING
 from mirrorfix.messages import DelayVector, Fix
+from mirrorfix.messages.odometry import Odometry
 from mirrorfix.net.topics import Status, ZoneEvent
 from mirrorfix.node.log_files import PAIRS, LogFiles
 
@@ -48,7 +49,13 @@ class Log(ExitStack):
         self.callback(self._store, _STORING_SECONDS)
         self._store(math.inf)  # All of an older log, before any of its files is deleted.
 
-    def append(self, vectors: Sequence[DelayVector], fix: Fix, events: list[ZoneEvent]) -> bool:
+    def append(
+        self,
+        vectors: Sequence[DelayVector],
+        fix: Fix,
+        events: list[ZoneEvent],
+        poses: Sequence[Odometry] = (),
+    ) -> bool:
         """Put a fix where a kill cannot lose it, with its zone events. Returns whether it is."""
         if events:
             self._events += events
@@ -59,7 +66,7 @@ class Log(ExitStack):
         if self._files.is_full:
             self._store(_STORING_SECONDS)
         try:
-            self._files.append(vectors, fix)
+            self._files.append(vectors, fix, poses)
         except OSError as error:
             self.complain("log", f"fixes are not being logged: {error}")
             return False

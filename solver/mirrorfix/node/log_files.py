@@ -1,4 +1,7 @@
-"""The log's journal: numbered pairs of files, one of vectors and one of fixes, of whole lines."""
+"""The log's journal: numbered pairs of files, one of vectors and one of fixes, of whole lines.
+
+While robots send odometry, a pair has a third file for that.
+"""
 
 import contextlib
 import fcntl
@@ -9,8 +12,9 @@ from pathlib import Path
 import msgspec
 
 from mirrorfix.errors import MirrorfixError
-from mirrorfix.history import journal
+from mirrorfix.history import journal, odometry
 from mirrorfix.messages import MAX_MESSAGE_BYTES, DelayVector, Fix, encode
+from mirrorfix.messages.odometry import Odometry
 
 # The journal rotates when a pair reaches this part of the log's size, so that is what is deleted.
 PAIRS = 64
@@ -52,12 +56,17 @@ class LogFiles:
         files = zip(self._files.items(), self._sizes, strict=False)
         return all(_is_at(file, path, size) for (path, file), size in files)
 
-    def append(self, vectors: Sequence[DelayVector], fix: Fix) -> None:
+    def append(
+        self, vectors: Sequence[DelayVector], fix: Fix, poses: Sequence[Odometry] = ()
+    ) -> None:
         """Write all of it, or raise OSError and leave none of it."""
         if self.is_full:
             self._rotate()
         marked = (msgspec.structs.replace(vector, fix=fix.seq) for vector in vectors)
         texts = [b"".join(encode(vector) + b"\n" for vector in marked), encode(fix) + b"\n"]
+        if poses and len(self._files) == 2:
+            self._open(journal.odometry_file(self._folder, self.number))
+        texts += [odometry.line_of(fix, poses)] * (len(self._files) - 2)
         try:
             for file, text in zip(self._files.values(), texts, strict=True):
                 while text:  # After a short write, the next one raises and says why.
@@ -87,11 +96,14 @@ class LogFiles:
         self._delete_oldest()
         try:
             for path in journal.pair(self._folder, self.number + 1):
-                self._files[path] = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o666)
+                self._open(path)
         except OSError:
             self.close_pair()
             raise
         self.number += 1
+
+    def _open(self, path: Path) -> None:
+        self._files[path] = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_APPEND, 0o666)
         self._sizes = [os.fstat(file).st_size for file in self._files.values()]
 
     def _delete_oldest(self) -> None:
@@ -99,7 +111,10 @@ class LogFiles:
         # While a database is shrunk to a lowered size, the journal must still keep what is unread.
         room = max(room - journal.size_of(journal.database_files(self._folder)), room // PAIRS)
         for number in reversed(journal.numbers(self._folder)):
-            paths = journal.pair(self._folder, number)
+            paths = [
+                *journal.pair(self._folder, number),
+                journal.odometry_file(self._folder, number),
+            ]
             room -= journal.size_of(paths)
             if room < 0:
                 for path in paths:

@@ -2,11 +2,14 @@
 
 import math
 import time
+from collections import deque
+from collections.abc import Sequence
 
 import msgspec
 
 from mirrorfix.clocks.fusion import REPLAY_PATIENCE, Group
 from mirrorfix.messages import Fix, encode
+from mirrorfix.messages.odometry import Odometry
 from mirrorfix.net.server import Server
 from mirrorfix.net.topics import Evidence, topic
 from mirrorfix.node.backlog import CAPACITY, Backlog
@@ -56,6 +59,7 @@ class Node:
         self._solving: Solving | Workers = sites.prepared.solving
         if workers > 1:
             self._solving = Workers(sites.prepared.solving, workers, self.health.complain)
+        self._poses: deque[list[Odometry]] = deque()  # of each group that is being solved
         self._behind_s = 0.0  # the greatest age of a fix since the last status
         self._zones = ZoneWatch(self._outlines(), zone_margin)
         self._next_chores = self._next_status = 0.0
@@ -113,7 +117,7 @@ class Node:
                 if self._backlog and self._solving.has_room:
                     self._submit(self._backlog.pop())
             for finished in self._solving.finished():
-                self._conclude(*finished)
+                self._conclude(*finished, self._poses.popleft())
             if not (self._backlog and self._solving.has_room) or time.monotonic() >= until:
                 return
 
@@ -124,13 +128,16 @@ class Node:
         except Exception as error:  # A fault of ours with one vector must not stop every tag.
             self._conclude(group, Failure.of(error))
         else:
-            self._solving.submit(group, timings)
+            self._poses.append(self._intake.poses.take(group.tag, group.vectors[0].time))
+            self._solving.submit(group, timings, self._poses[-1])
 
-    def _conclude(self, group: Group, outcome: Fix | Failure) -> None:
+    def _conclude(
+        self, group: Group, outcome: Fix | Failure, poses: Sequence[Odometry] = ()
+    ) -> None:
         if isinstance(outcome, Fix) and group.age(time.monotonic()) > self._max_age_s:
             self._drop(len(group.vectors), _TOO_OLD)
         elif isinstance(outcome, Fix):
-            self._publish(msgspec.structs.replace(outcome, seq=self.health.published), group)
+            self._publish(msgspec.structs.replace(outcome, seq=self.health.published), group, poses)
         elif outcome.is_refusal:
             name = topic("delays", group.vectors[0].station or "", group.tag)
             self.health.refuse(name, outcome.reason, len(group.vectors))
@@ -138,10 +145,10 @@ class Node:
             self.health.counts["failed"] += 1
             self.health.complain("solver", f"solving for {group.tag!r} failed: {outcome.reason}")
 
-    def _publish(self, fix: Fix, group: Group) -> None:
+    def _publish(self, fix: Fix, group: Group, poses: Sequence[Odometry]) -> None:
         events = self._zones.update(fix)
         # First, so that whatever anyone has seen is in the log.
-        if self._log is not None and not self._log.append(group.vectors, fix, events):
+        if self._log is not None and not self._log.append(group.vectors, fix, events, poses):
             self.health.counts["log_lost"] += 1
         if self._server.subscriptions.want(name := topic("evidence", fix.tag)):
             evidence = Evidence(tag=fix.tag, seq=fix.seq, vectors=tuple(group.vectors))

@@ -8,6 +8,7 @@ from mirrorfix.clocks.fusion import Group
 from mirrorfix.clocks.synchroniser import Synchroniser
 from mirrorfix.errors import MessageError
 from mirrorfix.messages import DelayVector, Fix
+from mirrorfix.messages.odometry import Odometry
 from mirrorfix.node import handover
 from mirrorfix.solver import Solver
 from mirrorfix.timing import Timing
@@ -60,15 +61,26 @@ class Solving:
     def problems(self) -> dict[str, str]:
         return {} if self._tracker is None else self._tracker.problems
 
-    def solve(self, vectors: Sequence[DelayVector], timings: Sequence[Timing]) -> Fix | Failure:
-        locate = self._solver.locate if self._tracker is None else self._tracker.update
+    def solve(
+        self,
+        vectors: Sequence[DelayVector],
+        timings: Sequence[Timing],
+        poses: Sequence[Odometry] = (),
+    ) -> Fix | Failure:
+        """`poses` are the tag's odometry since its last burst."""
         try:
-            return locate(vectors, timings)
+            if self._tracker is None:
+                return self._solver.locate(vectors, timings)
+            for pose in poses:
+                self._tracker.add_odometry(pose)
+            return self._tracker.update(vectors, timings)
         except Exception as error:  # A fault of ours with one vector must not stop every tag.
             return Failure.of(error)
 
-    def submit(self, group: Group, timings: Sequence[Timing]) -> None:
-        self._finished.append((group, self.solve(group.vectors, timings)))
+    def submit(
+        self, group: Group, timings: Sequence[Timing], poses: Sequence[Odometry] = ()
+    ) -> None:
+        self._finished.append((group, self.solve(group.vectors, timings, poses)))
 
     def finished(self) -> Iterator[tuple[Group, Fix | Failure]]:
         while self._finished:

@@ -15,6 +15,7 @@ from typing import Any, NamedTuple, NoReturn
 from msgspec import msgpack
 
 from mirrorfix.messages import DelayVector, Fix
+from mirrorfix.messages.odometry import Odometry
 from mirrorfix.node.solving import Failure, Solving
 from mirrorfix.timing import Timing
 
@@ -31,7 +32,7 @@ class Answer(NamedTuple):
 
 
 # The last question is None, and its answer is the worker's tracks.
-_QUESTIONS = msgpack.Decoder(tuple[list[DelayVector], list[Timing]] | None)
+_QUESTIONS = msgpack.Decoder(tuple[list[DelayVector], list[Timing], list[Odometry]] | None)
 _ANSWERS = msgpack.Decoder(Answer | bytes)
 
 
@@ -59,10 +60,15 @@ class Worker:
     def fileno(self) -> int:
         return self._socket.fileno()
 
-    def ask(self, vectors: Sequence[DelayVector], timings: Sequence[Timing]) -> None:
+    def ask(
+        self,
+        vectors: Sequence[DelayVector],
+        timings: Sequence[Timing],
+        poses: Sequence[Odometry] = (),
+    ) -> None:
         """It goes out with the next call for `answers`. A worker that is retiring ignores it."""
         if not self.is_retiring:
-            self._unsent += _framed((vectors, timings))
+            self._unsent += _framed((vectors, timings, poses))
 
     def retire(self) -> None:
         """It answers what it has been asked, and then gives up its `tracks`."""

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 from mirrorfix.clocks.fusion import Group
 from mirrorfix.messages import Fix
+from mirrorfix.messages.odometry import Odometry
 from mirrorfix.node.solving import Failure, Solving
 from mirrorfix.node.worker import Worker
 from mirrorfix.timing import Timing
@@ -30,6 +31,7 @@ _LOOK_SECONDS = 0.5
 class _Job:
     group: Group
     timings: Sequence[Timing]
+    poses: Sequence[Odometry]
     submitted: float = field(default_factory=time.monotonic)
     outcome: Fix | Failure | None = None
 
@@ -83,12 +85,14 @@ class Workers:
     def problems(self) -> dict[str, str]:
         return {key: text for shard in self._shards for key, text in shard.problems.items()}
 
-    def submit(self, group: Group, timings: Sequence[Timing]) -> None:
-        job, shard = _Job(group, timings), self._home(group.tag)
+    def submit(
+        self, group: Group, timings: Sequence[Timing], poses: Sequence[Odometry] = ()
+    ) -> None:
+        job, shard = _Job(group, timings, poses), self._home(group.tag)
         self._line.append(job)
         shard.jobs.append(job)
         if shard.worker:
-            shard.worker.ask(group.vectors, timings)
+            shard.worker.ask(group.vectors, timings, poses)
         else:
             self._start(shard)
 
@@ -166,5 +170,5 @@ class Workers:
                 shard.jobs.popleft().outcome = Failure(f"no worker could be started: {error}")
         else:
             for job in shard.jobs:
-                shard.worker.ask(job.group.vectors, job.timings)
+                shard.worker.ask(job.group.vectors, job.timings, job.poses)
             shard.worker.flush()

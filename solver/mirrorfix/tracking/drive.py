@@ -9,7 +9,7 @@ import numpy as np
 
 GAP_S = 1.5  # Nothing is known of the way between two poses that are further apart than this.
 _AHEAD_S = 0.15  # The last two poses are extrapolated for this long.
-_FINEST_S = 0.009  # A pose that follows another sooner than this adds nothing, and is dropped.
+FINEST_S = 0.009  # A pose that follows another sooner than this adds nothing, and is dropped.
 _MOST_POSES = 2000  # So many are kept of a live robot, which is 18 s or more.
 # Odometry has been reset if it moves further than a slack plus a rate times the time between poses.
 _SLACK_M, _FASTEST_M_S = 0.2, 4.0
@@ -49,7 +49,7 @@ class Drive:
 
     def add(self, time: float, x: float, y: float, yaw: float) -> None:
         at = bisect_right(self._times, time)
-        if not at or time - self._times[at - 1] >= _FINEST_S:
+        if not at or time - self._times[at - 1] >= FINEST_S:
             self._times.insert(at, time)
             self._poses.insert(at, Pose(time, complex(x, y), yaw))
 
