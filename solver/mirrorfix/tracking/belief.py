@@ -15,6 +15,9 @@ from mirrorfix.tracking.hypotheses import Outcome
 from mirrorfix.tracking.motion import HYPOTHESIS, Walker, predict
 
 _LOST = 0.99999  # A track that is this likely to be lost offers no place.
+# A robot may have been lifted or be slipping, and its track then goes on by odometry that is wrong.
+# So after this many bursts in a row that fit it worse than no place, it counts as a mere forecast.
+MISFITS = 2
 
 
 class Found(NamedTuple):
@@ -26,11 +29,13 @@ class Belief(NamedTuple):
     hypotheses: np.ndarray = np.empty(0, HYPOTHESIS)  # heaviest first
     lost: float = 0.0  # the log weight of "no place fits"
     leg: Leg | None = None  # by which the tag came here; with one, the states are a robot's
+    misfits: int = 0  # how many bursts in a row have fitted a robot's track worse than no place
 
-    @classmethod
-    def after(cls, outcome: Outcome, leg: Leg | None) -> "Belief":
-        hypotheses = robot.with_true_scale(outcome.hypotheses) if leg else outcome.hypotheses
-        return cls(hypotheses, outcome.lost, leg)
+    def after(self, outcome: Outcome, leg: Leg | None) -> "Belief":
+        if leg is None:
+            return Belief(outcome.hypotheses, outcome.lost)
+        misfits = self.misfits + 1 if outcome.fit < 0 else 0
+        return Belief(robot.with_true_scale(outcome.hypotheses), outcome.lost, leg, misfits)
 
     def velocity(self, number: int = 0) -> Point:
         """By one of the hypotheses."""
@@ -54,7 +59,8 @@ class Belief(NamedTuple):
         places = gather(means.copy(), spreads.copy(), weights, float(posterior.search.site.radius))
         number = places["leader"][0]
         leader = hypotheses[number]
-        explanation = posterior.explain(int(leader["cell"])) if leader["cell"] >= 0 else None
+        is_measured = leader["cell"] >= 0 and self.misfits < MISFITS
+        explanation = posterior.explain(int(leader["cell"])) if is_measured else None
         heading = robot.heading_of(leader, self.leg) if self.leg else None
         return Found(Estimate(places, lost, explanation, self.velocity(number), novelty), heading)
 

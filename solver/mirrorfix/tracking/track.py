@@ -84,7 +84,7 @@ class Track:
                 self.looked = self.bursts
             elif outcome.fit > 0.4 * parents["fit"][0] - 3:
                 break
-        self.belief = Belief.after(outcome, leg)
+        self.belief = before.after(outcome, leg)
         if drive and (self.waiting or not drive.covers(self.time)):
             self.waiting.append(_Waiting(before, start, self.time, step))
         return posterior
@@ -104,7 +104,7 @@ class Track:
                 again = step._replace(parents=parents, forecasts=forecasts, lost=before.lost)
                 again = again._replace(newcomer=newcomer, is_fine=bool(leg))
                 outcome = advance(again, search.space, search.channel.parameters)
-                self.belief = Belief.after(outcome, leg)
+                self.belief = before.after(outcome, leg)
             if self.waiting or not drive.covers(end):
                 self.waiting.append(_Waiting(before, start, end, step))
 
