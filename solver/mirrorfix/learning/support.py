@@ -12,9 +12,9 @@ import numpy as np
 from mirrorfix.learning.sightings import has_moved
 
 LAPSE_S = 600.0  # What a burst has shown is forgotten after this long.
-_SPOTS = 12  # Each tag's word rests on this many of the latest spots that it was tried at.
+_SPOTS = 30  # Each tag's word rests on this many of the latest spots that it was tried at.
 _MOST_GAIN = 6.0  # One spot counts for at most this many nats, since a body may mislead there.
-_MARGIN = 1.0  # A rival gains this many nats at a spot from the plan's own errors.
+_MARGIN = 0.3  # A rival must gain this many nats at a spot, so that chance gains die away.
 _CONVINCING = 15.0  # No correct set-up in the lived-in rooms comes near this many nats.
 _MOST_TAGS = 200
 
@@ -44,8 +44,14 @@ class Support:
     def add(self, tag: str, time: float, pseudoranges: np.ndarray, gain: float) -> None:
         """A trial takes the place of any that the tag had at the same spot."""
         gain = min(max(gain - _MARGIN, -_MOST_GAIN), _MOST_GAIN)
-        others = [t for t in self._trials.pop(tag, ()) if has_moved(pseudoranges, t.pseudoranges)]
-        self._trials[tag] = [*others[1 - _SPOTS :], _Trial(time, pseudoranges, gain)]
+        trials, same = self._trials.pop(tag, []), None
+        for trial in trials:
+            same = same if has_moved(pseudoranges, trial.pseudoranges) else trial
+        others = [trial for trial in trials if trial is not same][1 - _SPOTS :]
+        self._trials[tag] = [
+            *others,
+            _Trial(time, same.pseudoranges if same else pseudoranges, gain),
+        ]
         if len(self._trials) > _MOST_TAGS:
             self._trials.popitem(last=False)
         self._count()
