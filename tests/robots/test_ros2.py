@@ -29,8 +29,7 @@ POSE = "geometry_msgs/msg/PoseWithCovarianceStamped"
 ISOLATED = ["unshare", "-r", "-n", "sh", "-c", 'ip link set lo up && echo up && exec "$@"', "-"]
 
 
-@pytest.fixture
-def robot(start):
+def start_robot(start, *arguments, **options):
     pytest.importorskip("cyclonedds")
     pytest.importorskip("rosbags")
     try:
@@ -38,10 +37,15 @@ def robot(start):
     except (OSError, subprocess.CalledProcessError):
         pytest.skip("DDS multicasts, and no network namespace can be made here")
     script = sys.executable, "-m", "tests.robots.dds_robot"
-    program = start(*ISOLATED, *script, cwd=Path(__file__).parents[2])
+    program = start(*ISOLATED, *script, *arguments, cwd=Path(__file__).parents[2], **options)
     program.until(lambda: program.lines)
     assert Path(f"/proc/{program.pid}/ns/net").readlink() != Path("/proc/self/ns/net").readlink()
     return program
+
+
+@pytest.fixture
+def robot(start):
+    return start_robot(start)
 
 
 @pytest.fixture

@@ -20,7 +20,7 @@ from mirrorfix_app.resources import EXAMPLES
 
 
 def is_honest(result):
-    return result.wrong_of_ok <= 0.02 and 0.85 <= result.in_ellipse
+    return result.wrong_of_ok <= 0.02 and result.in_ellipse >= 0.85
 
 
 def test_the_rule_is_monotone_in_named_statistics_and_each_shortfall_has_a_reason():
