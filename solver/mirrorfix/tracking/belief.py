@@ -23,6 +23,7 @@ MISFITS = 2
 class Found(NamedTuple):
     estimate: Estimate | None  # None if the track is lost
     heading: float | None = None  # of the tag's robot, once that is known
+    is_driven: bool = False  # whether odometry brought the tag here
 
 
 class Belief(NamedTuple):
@@ -62,7 +63,11 @@ class Belief(NamedTuple):
         is_measured = leader["cell"] >= 0 and self.misfits < MISFITS
         explanation = posterior.explain(int(leader["cell"])) if is_measured else None
         heading = robot.heading_of(leader, self.leg) if self.leg else None
-        return Found(Estimate(places, lost, explanation, self.velocity(number), novelty), heading)
+        return Found(
+            Estimate(places, lost, explanation, self.velocity(number), novelty),
+            heading,
+            bool(self.leg),
+        )
 
 
 class Forecast(NamedTuple):

@@ -111,8 +111,9 @@ class Track:
     def estimate(self, posterior: Posterior) -> Found:
         if self.is_new:
             return Found(estimate_alone(posterior))
-        estimate, heading = self.belief.estimate(posterior, self.novelty)
+        found = self.belief.estimate(posterior, self.novelty)
+        estimate = found.estimate
         self.settled = estimate is not None and (
             estimate.places["probability"][0] * (1 - estimate.unexplained) >= _SETTLED
         )
-        return Found(estimate, heading)
+        return found
