@@ -1,13 +1,14 @@
 """A simulated robot with one ranging board in a furnished room."""
 
+import csv
 import json
 
 import numpy as np
 import pytest
 import yaml
 
+from benchmarks.corpus import mapped
 from benchmarks.robots import Run, poses_of
-from benchmarks.rooms import read_truth
 from mirrorfix import DelayVector, Site
 from mirrorfix.messages import decode
 from mirrorfix_app.cli import main
@@ -40,10 +41,17 @@ def recorded(tmp_path_factory):
 @pytest.fixture(scope="session")
 def run(recorded):
     lines = (recorded / "drive.jsonl").read_text().splitlines()
-    places = read_truth(recorded / "drive.truth.csv").values()
+    with (recorded / "drive.truth.csv").open() as file:
+        places = [(float(row["x"]), float(row["y"])) for row in csv.DictReader(file)]
     cases = [([decode(line, DelayVector)], at) for line, at in zip(lines, places, strict=True)]
     poses = poses_of((recorded / "wheels.tum").read_text().splitlines())
     return Run(Site.load(recorded / "room.yaml"), cases, poses)
+
+
+@pytest.fixture(scope="session")
+def surveyed(run):
+    """Every other burst, in a site that has learnt from those between them."""
+    return run._replace(site=mapped(run.site, run.cases[1::2]), cases=run.cases[::2])
 
 
 def printed(outcome):

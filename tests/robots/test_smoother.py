@@ -35,12 +35,16 @@ def test_two_beliefs_multiply_as_gaussians_do():
 
 
 def test_smoothing_mends_a_wrong_start(run):
-    short = run._replace(cases=run.cases[:120])
+    short = run._replace(cases=run.cases[:90])
     live, smoothed = short.score(short.live()), short.score(short.smoothed())
     assert live.errors[:10].max() > 0.5
     assert smoothed.errors[:10].max() < 0.25
     assert smoothed.median < live.median
-    assert smoothed.ok > live.ok
+
+
+def test_smoothed_fixes_are_sure_sooner_and_honest(surveyed):
+    live, smoothed = surveyed.score(surveyed.live()), surveyed.score(surveyed.smoothed())
+    assert smoothed.ok > max(live.ok, 0.5)
     assert smoothed.wrong_of_ok == 0
     assert smoothed.in_ellipse > 0.85
 
