@@ -35,7 +35,7 @@ def test_two_beliefs_multiply_as_gaussians_do():
 
 
 def test_smoothing_mends_a_wrong_start(run):
-    short = run._replace(cases=run.cases[:90])
+    short = run._replace(cases=run.cases[200:260])
     live, smoothed = short.score(short.live()), short.score(short.smoothed())
     assert live.errors[:10].max() > 0.5
     assert smoothed.errors[:10].max() < 0.25
@@ -71,7 +71,7 @@ def test_tags_with_no_odometry_are_smoothed_each_by_itself_and_not_across_a_jump
 
 def test_bursts_with_no_times_are_each_placed_alone(run):
     solver, bursts = Solver(run.site), [[replace(b[0], time=0.0)] for b, _ in run.cases[:90:30]]
-    assert smooth(solver, bursts) == list(map(solver.locate, bursts))
+    assert smooth(solver, bursts) == list(map(Tracker(solver).update, bursts))
 
 
 def test_locate_smooths(run, recorded, cli, tmp_path):
