@@ -173,7 +173,7 @@ def _headings(room: str, walk: str, run: Run, fixes: Sequence[Fix]) -> list[str]
     """The median error and the 90th percentile, in degrees. A fix with none is 180° off."""
     true = np.load(str(room_file(room, lived_in=True)))[f"{walk}_headings"]
     places = np.array([place[:2] for _, place in run.cases])
-    first = np.searchsorted(np.hypot(*np.diff(places, axis=0).T).cumsum(), _HEADING_AFTER_M)
+    first = int(np.searchsorted(np.hypot(*np.diff(places, axis=0).T).cumsum(), _HEADING_AFTER_M))
     errors = [
         math.pi
         if fix.heading is None

@@ -116,7 +116,7 @@ class Tracker:
 
     def add_odometry(self, odometry: Odometry) -> None:
         """Note a robot's pose. It may come at any rate, and up to 2 s after its tag's burst."""
-        drive = self._drives[odometry.tag] = self._drives.pop(odometry.tag, None) or Drive()
+        drive = self._drives[odometry.tag] = self._drives.pop(odometry.tag, Drive())
         drive.add(odometry.time, *odometry.pose)
         drive.forget(odometry.time)
         if len(self._drives) > MAX_ROBOTS:
