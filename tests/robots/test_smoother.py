@@ -35,7 +35,7 @@ def test_two_beliefs_multiply_as_gaussians_do():
 
 
 def test_smoothing_mends_a_wrong_start(run):
-    short = run._replace(cases=run.cases[200:260])
+    short = run._replace(cases=run.cases[140:])
     live, smoothed = short.score(short.live()), short.score(short.smoothed())
     assert live.errors[:10].max() > 0.5
     assert smoothed.errors[:10].max() < 0.25
