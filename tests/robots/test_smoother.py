@@ -22,7 +22,7 @@ def test_two_beliefs_multiply_as_gaussians_do():
         root, one = rng.normal(0, 0.5, (6, 9)), np.zeros(1, HYPOTHESIS)
         one["state"], one["covariance"] = rng.normal(0, 0.3, 6), root @ root.T
         beliefs.append(Belief(one, -50.0))
-    product, *alone = combined(*beliefs, 100.0).hypotheses
+    product, *alone = combined(*beliefs, 100.0, (99, 99)).hypotheses
     a, b = (belief.hypotheses[0] for belief in beliefs)
     precisions = np.linalg.inv([a["covariance"], b["covariance"]])
     spread = np.linalg.inv(precisions.sum(axis=0))

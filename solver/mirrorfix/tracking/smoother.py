@@ -28,6 +28,8 @@ from mirrorfix.tracking.tracker import Tracker, judged
 
 # Either track is wrong with at least this probability, however sure it is (fitted).
 MISTAKEN = 0.003
+# A new track may be altogether wrong. That doubt falls by a factor of e in this many bursts.
+YOUTH = 8.0
 # Each track is trusted to this many metres at best, when the two are asked whether they agree.
 AGREEMENT_M = 0.05
 
@@ -37,6 +39,7 @@ class _Later(NamedTuple):
 
     time: float
     belief: Belief
+    bursts: int
     score: TrackScore  # as it stands once that track has reached its beginning
 
 
@@ -60,7 +63,7 @@ class _Pass(Tracker):
     def note(self, vectors: list[DelayVector], timings: Sequence[Timing]) -> _Later | None:
         """Going backwards: take a burst, and give what was known of its tag without it."""
         old = self._tracks.get(vectors[0].tag)
-        later = _Later(old.time, old.belief, old.score) if old else None
+        later = _Later(old.time, old.belief, old.bursts, old.score) if old else None
         self.update(vectors, timings)
         return later if self._tracks[vectors[0].tag] is old else None
 
@@ -81,7 +84,8 @@ class _Pass(Tracker):
         leg = drive.leg(later.time, track.time) if drive else None
         parents, forecasts, _ = self._motion.forecast(later.belief, leg, track.time - later.time)
         forecasts["weight"] += parents["weight"].repeat(2)
-        both = combined(own, Belief(forecasts, later.belief.lost, leg), self._search.space.volume)
+        other, ages = Belief(forecasts, later.belief.lost, leg), (track.bursts, later.bursts)
+        both = combined(own, other, self._search.space.volume, ages)
         posterior = self._rested(both.hypotheses, posterior)
         return judged(
             vectors, timings, posterior, both.estimate(posterior, track.novelty), track.score
@@ -106,9 +110,12 @@ class _Pass(Tracker):
         return posterior
 
 
-def combined(one: Belief, other: Belief, volume: float) -> Belief:
-    """The product of two beliefs about one moment, over the flat prior that both have used."""
-    (ours, we_are_lost), (theirs, they_are_lost) = _normalised(one), _normalised(other)
+def combined(one: Belief, other: Belief, volume: float, ages: tuple[int, int]) -> Belief:
+    """The product of two beliefs about one moment, over the flat prior that both have used.
+
+    `ages` are the numbers of bursts that they rest on.
+    """
+    (ours, we_are_lost), (theirs, they_are_lost) = map(_normalised, (one, other), ages)
     pairs, partners = ours.repeat(len(theirs)), np.tile(theirs, len(ours))
     # A walker's states and a robot's have only the place in common.
     shared = STATES if (one.leg is None) == (other.leg is None) else 3
@@ -133,9 +140,10 @@ def combined(one: Belief, other: Belief, volume: float) -> Belief:
     return Belief(every[order], we_are_lost + they_are_lost, one.leg)
 
 
-def _normalised(belief: Belief) -> tuple[np.ndarray, float]:
+def _normalised(belief: Belief, age: int) -> tuple[np.ndarray, float]:
     """The hypotheses with their log probabilities, and that of none being right."""
     hypotheses = belief.hypotheses.copy()
     total = np.logaddexp.reduce(hypotheses["weight"], initial=belief.lost)
     hypotheses["weight"] -= total
-    return hypotheses, float(np.logaddexp(belief.lost - total, math.log(MISTAKEN)))
+    mistaken = math.log(MISTAKEN + math.exp(-age / YOUTH))
+    return hypotheses, float(np.logaddexp(belief.lost - total, mistaken))
