@@ -17,7 +17,7 @@ TURN_RATE = 0.25  # A tag turns suddenly this many times a second (fitted).
 VERTICAL = 0.3  # It moves upwards this much, beside its motion along the floor.
 WAKE_S = 1.0  # A hypothesis's wake trails it by this long.
 
-STATES = 6  # The place comes first, and then the velocity.
+STATES = 6  # The place comes first, and then the velocity, or what `robot` puts in its stead.
 HYPOTHESIS = record(
     state=("f8", STATES),
     covariance=("f8", (STATES, STATES)),
@@ -30,7 +30,10 @@ HYPOTHESIS = record(
 
 
 class Transition(NamedTuple):
-    """The state x becomes F x + u, with noise of covariance Q: first if it turns, then if not."""
+    """The state x becomes F x + u, with noise of covariance Q: first if it turns, then if not.
+
+    F, u and Q may have a first axis more, with an entry for each hypothesis.
+    """
 
     F: np.ndarray
     u: np.ndarray
@@ -64,8 +67,9 @@ def predict(hypotheses: np.ndarray, transition: Transition, seconds: float) -> n
     forecasts = hypotheses.repeat(2).reshape(-1, 2)
     places, wakes = forecasts["state"][..., :3], forecasts["wake"]
     forecasts["wake"] = wakes - (places - wakes) * math.expm1(-abs(seconds) / WAKE_S)
-    forecasts["state"] = forecasts["state"] @ F.T + u
-    forecasts["covariance"] = (F @ hypotheses["covariance"] @ F.T)[:, None] + Q
+    transposed = F.swapaxes(-1, -2)
+    forecasts["state"] = forecasts["state"] @ transposed + u[..., None, :]
+    forecasts["covariance"] = (F @ hypotheses["covariance"] @ transposed)[:, None] + Q
     forecasts["weight"] = log_chances
     return forecasts.ravel()
 
@@ -104,23 +108,26 @@ def gates_of(
 
 
 @inner
-def correct(child: Record, forecast: Record, gate: Record, peak: Record, gain: np.ndarray) -> None:
+def correct(
+    child: Record, forecast: Record, gate: Record, peak: Record, gain: np.ndarray, taken: int
+) -> None:
     """Give a copy of the forecast the peak's place, and the velocity that this implies.
 
     This is Kalman's update, written for the posterior of the place instead of a measurement.
+    The first `taken` states, 3 or none, become the peak's own. The rest allow for the gate's blur.
     """
     moved = difference(peak.mean, gate.mean)
     for a in range(STATES):
         for b in range(3):
-            gain[a, b] = a == b
-            for c in range(3 * (a >= 3)):
+            gain[a, b] = a == b < taken
+            for c in range(3 * (a >= taken)):
                 gain[a, b] += forecast.covariance[a, c] * gate.precision[c, b]
             child.state[a] += gain[a, b] * moved[b]
     for a in range(STATES):
         for b in range(a + 1):
-            spread = forecast.covariance[a, b] if b >= 3 else 0.0
+            spread = forecast.covariance[a, b] if b >= taken else 0.0
             for c in range(3):
-                spread -= gain[a, c] * forecast.covariance[c, b] * (b >= 3)
+                spread -= gain[a, c] * forecast.covariance[c, b] * (b >= taken)
                 for d in range(3):
                     spread += gain[a, c] * peak.covariance[c, d] * gain[b, d]
             child.covariance[a, b] = child.covariance[b, a] = spread
