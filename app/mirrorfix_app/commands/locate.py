@@ -21,6 +21,7 @@ from mirrorfix_app.options.odometry import (
     TagOffset,
 )
 from mirrorfix_app.options.signal import signal_options
+from mirrorfix_app.options.span import Since, Until
 from mirrorfix_app.options.truth import Align, FrameName, TruthAxes, TruthColumns, TruthTopic
 from mirrorfix_blocks.receiver import Signal
 
@@ -115,12 +116,15 @@ def locate(
     odometry_axes: OdometryAxes = None,
     odometry_offset: OdometryOffset = None,
     tag_offset: TagOffset = None,
+    since: Since = None,
+    until: Until = None,
     *,
     signal: Signal,
 ) -> None:
     """Turn recordings or delay vectors into positions."""
     from mirrorfix import frames
     from mirrorfix.history.odometry import read_poses
+    from mirrorfix.history.span import Span
     from mirrorfix.inputs.reading import Reading
     from mirrorfix.inputs.vector_csv import typed_vector
     from mirrorfix.site import Site
@@ -143,6 +147,8 @@ def locate(
         raise MirrorfixError("--json, --csv and --tum are forms of the same output; give one")
     if truth and ns:
         raise MirrorfixError("--truth is for files; save the delays in one, in place of --ns")
+    if truth and (since or until):
+        raise MirrorfixError("--truth scores a whole recording; leave out --since and --until")
     if truth_offset is not None and not (truth and math.isfinite(truth_offset)):
         raise MirrorfixError("--truth-offset takes a number of seconds, and goes with --truth")
     if not files and not ns and not truth and sys.stdin.isatty():
@@ -169,7 +175,7 @@ def locate(
         takers.append(comparison.add)
     else:
         typed = [reader.named(typed_vector(text), "--ns") for text in ns or ()]
-        groups = reader.groups(chain(typed, reader.vectors(paths)))
+        groups = Span.parse(since, until).select(reader.groups(chain(typed, reader.vectors(paths))))
     solver, drives, fix = Solver(reader.site, method=cast("Any", method.value)), {}, None
     if wheels and (groups := list(groups)):
         drives = dict([wheels.read(reader, groups)])
