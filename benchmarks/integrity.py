@@ -263,7 +263,7 @@ def main() -> None:
         rule.FILE.write_text(
             f"# `python -m benchmarks.integrity --write` writes this. See rule.py.\n{text}"
         )
-    judged = {}
+    judged: dict[int, np.ndarray] = {}
     for room in dict.fromkeys(trace.room for trace in traces):
         others = fit([each for each in samples[::2] if each.trace.room != room])
         judged |= {id(t): _judged(others, by_trace[id(t)]) for t in traces if t.room == room}

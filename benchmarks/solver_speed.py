@@ -31,7 +31,7 @@ def _score(problem: Problem, places: np.ndarray, offsets: np.ndarray) -> float:
     """Each clock's first pulse is taken for its first path, which flatters the dense search."""
     best, work = -np.inf, problem.work
     for place in places:
-        for link in problem.measured.links[::-1]:
+        for link in problem.burst.links[::-1]:
             if link.lag == 0:
                 predict(problem.channel, link.station, place, work.rays, work.arrivals)
                 offsets[link.clock].value = work.arrivals[0].length - link.first

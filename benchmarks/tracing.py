@@ -51,7 +51,7 @@ def main(python: str, *names: str) -> None:
         described = Path(os.environ["MIRRORFIX_ROOMS"], f"{name}.room.json").resolve()
         described.parent.mkdir(parents=True, exist_ok=True)
         described.write_text(json.dumps(description(name)))
-        command = [python, "-B", "livedin.py", described, described.with_name(f"{name}.npz")]
+        command = [python, "-B", "livedin.py", str(described), f"{described.parent}/{name}.npz"]
         subprocess.run(command, cwd=DATA.parent / "tools", check=True)
 
 

@@ -52,6 +52,10 @@ def test_three_workers_give_the_fixes_that_the_log_replays_to(rig, cli):
 
     replay = cli("locate", rig.site, *(rig.folder / "log").glob("vectors-*"), "--track", "--json")
     assert [json.loads(line) for line in replay.out.splitlines()] == fixes
+    span = ("--since", repr(fixes[20]["time"] - 1e-3), "--until", repr(fixes[30]["time"] - 1e-3))
+    part = cli("locate", rig.site, *(rig.folder / "log").glob("vectors-*"), "--json", *span)
+    times = [json.loads(line)["time"] for line in part.out.splitlines()]
+    assert times == [fix["time"] for fix in fixes[20:30]]
 
 
 def test_a_dead_worker_costs_one_fix_and_no_worker_outlives_the_node(rig):

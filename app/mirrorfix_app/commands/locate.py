@@ -145,12 +145,7 @@ def locate(
         raise MirrorfixError(f"--{'smooth' if smooth else 'odometry'} needs a track; add --track")
     if as_json + as_csv + as_tum > 1:
         raise MirrorfixError("--json, --csv and --tum are forms of the same output; give one")
-    if truth and ns:
-        raise MirrorfixError("--truth is for files; save the delays in one, in place of --ns")
-    if truth and (since or until):
-        raise MirrorfixError("--truth scores a whole recording; leave out --since and --until")
-    if truth_offset is not None and not (truth and math.isfinite(truth_offset)):
-        raise MirrorfixError("--truth-offset takes a number of seconds, and goes with --truth")
+    _check_truth(truth, truth_offset, is_typed=bool(ns), is_part=bool(since or until))
     if not files and not ns and not truth and sys.stdin.isatty():
         raise MirrorfixError("there is nothing to locate; name a file, or give --ns 0,4.1,7.4")
     reader = Reader(Site.load(site), signal, window, unit.value if unit else None)
@@ -191,6 +186,15 @@ def locate(
         _report_errors(reader.site, comparison, plot)
     elif plot:
         picture.save(plot)
+
+
+def _check_truth(truth: Path | None, offset: float | None, is_typed: bool, is_part: bool) -> None:
+    if truth and is_typed:
+        raise MirrorfixError("--truth is for files; save the delays in one, in place of --ns")
+    if truth and is_part:
+        raise MirrorfixError("--truth scores a whole recording; leave out --since and --until")
+    if offset is not None and not (truth and math.isfinite(offset)):
+        raise MirrorfixError("--truth-offset takes a number of seconds, and goes with --truth")
 
 
 def _report_errors(site: "Site", comparison: "Comparison", plot: Path | None) -> None:

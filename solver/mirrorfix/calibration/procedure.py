@@ -128,8 +128,8 @@ def _learn(drawn: Site, site: Site, bursts: Sequence[Burst], progress: Progress)
 
 def _warn_if_worse(trials: Sequence[Trial]) -> None:
     before, after = (
-        float(np.median([outcome.error for trial in trials for outcome in trial[side]]))
-        for side in (1, 2)
+        float(np.median([outcome.error for outcomes in side for outcome in outcomes]))
+        for side in ([trial.before for trial in trials], [trial.after for trial in trials])
     )
     if after > _WORSE * before:
         log.warning(

@@ -57,7 +57,7 @@ class ReferenceClock:
 
     @property
     def is_contradicted(self) -> bool:
-        """Whether other tags have found the clocks to be far from where its stated place puts them."""
+        """Whether other tags have found the clocks far from where its stated place puts them."""
         state = self.estimator.held
         known = state.biases[np.isfinite(state.sigmas)] if state else ()
         return len(known) > 1 and np.ptp(known) > 3 * USABLE

@@ -77,8 +77,10 @@ class Synchroniser:
             self._paces, self._ranges = old._paces, old._ranges
             for each in set(site.references) & set(before.references) if self._references else ():
                 self._references[each.tag] = old._references[each.tag]
-            for learner in (*self._references.values(), *filter(None, [self._ranges])):
-                learner.use(self._search)
+            for reference in self._references.values():
+                reference.use(self._search)
+            if self._ranges:
+                self._ranges.use(self._search)
 
     def timings(self, vectors: Sequence[DelayVector]) -> list[Timing]:
         """One for each vector of a burst. A reference tag's own do not rest on that tag."""

@@ -90,7 +90,7 @@ class Search:
         seeds = scan(self.grid, burst, prior, wanted, self.channel.parameters)
         return Posterior(self, burst, refine(self.channel, self.space, burst, prior, seeds, width))
 
-    def residuals(self, burst: Measurements, place: Sequence[float]) -> np.ndarray:
+    def residuals(self, burst: Measurements, place: Sequence[float] | np.ndarray) -> np.ndarray:
         """RESIDUAL records at a known place [x, y, z], with every clock's offset at 0."""
         offsets = np.zeros(burst.clocks)
         return associate(self.channel, burst, np.array(place, float), offsets, 0.0)[1]

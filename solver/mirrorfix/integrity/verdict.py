@@ -81,8 +81,9 @@ def assess(
     posterior: Posterior,
     estimate: Estimate | None,
     score: TrackScore,
+    is_driven: bool = False,
 ) -> Fix:
-    """The fix of a burst. Adds to its track's `score`."""
+    """The fix of a burst. Adds to its track's `score`. Odometry moves a driven track."""
     site, time = posterior.search.site, vectors[0].time
     is_single = estimate is None or estimate.velocity is None
     is_crossed = any(timing.is_crossed for timing in timings)
@@ -114,7 +115,9 @@ def assess(
         probability, reason = min(probability, 0.5), fault
 
     probability = round(probability, _DIGITS)
-    covariance = _covariance(site, posterior, seen, row.widening[not is_single])[:size, :size]
+    # A walker's covariance has taken on the size of the search's cells, and a robot's has not.
+    widening = 1.0 if is_driven else row.widening[not is_single]
+    covariance = _covariance(site, posterior, seen, widening)[:size, :size]
     return Fix(
         tag=vectors[0].tag,
         time=time,

@@ -8,7 +8,7 @@ steps. Lengths are metres.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import gammaincinv
@@ -66,7 +66,9 @@ class Adjustment:
         more of the unknowns than the `most` independent ones would.
         """
         self._layout, self._usual = layout, usual
-        self._table = table = Sighting(*map(np.array, zip(*sightings, strict=True)))
+        columns: list[Any] = [np.array(column) for column in zip(*sightings, strict=True)]
+        table: Any = Sighting(*columns)  # Each field now has a row for each sighting.
+        self._table = table
         self._heard = np.isfinite(table.lengths)
         squares = np.floor(table.start[:, :2] / _SHARED).tolist()
         # With no place at all, two sightings are of different spots or they would not be kept.

@@ -43,7 +43,8 @@ def find_delays(site: Site, bursts: Iterable[Burst]) -> dict[str, float]:
     The result is on the scale of the stated delays that hold, or else each clock's first is 0.
     Raises CalibrationError if a clock's antennas are crossed.
     """
-    bursts, found = list(bursts), {}
+    bursts = list(bursts)
+    found: dict[int, float] = {}
     for members in shared_clocks(site):
         search = search_for(site)
         if rows := _rows(search, members, bursts, is_absolute=False):

@@ -175,7 +175,7 @@ class Estimator:
             alone = search.locate(search.model.measure(vectors, [Timing()] * len(vectors)))
         best = max(filter(None, (held, freed, alone)), key=lambda each: each.evidence)
         gains = []
-        for rival, state in ((alone, self.held), (freed, freed and self._stated())):
+        for rival, state in ((alone, self.held), (freed, self._stated() if freed else None)):
             own = held if state is self.held else self._locate(heard, arrivals, state)
             if own:
                 nats = rival.evidence if rival else 0.0
@@ -255,7 +255,7 @@ class Estimator:
         return vector if self._is_absolute else replace(vector, range_m=None)
 
     def _is_news(self, vector: DelayVector, arrivals: Arrivals) -> bool:
-        """A tag that stands still is looked at again now and then, in place of its last sighting."""
+        """A still tag is looked at again now and then, in place of its last sighting."""
         pseudoranges = self._rows(arrivals)[0]
         then, before = self._last.get(vector.tag, (math.inf, None))
         spot = SPOT / 2 if self._cases.is_rough else SPOT

@@ -13,8 +13,6 @@ from msgspec.structs import replace as amend
 from mirrorfix.clocks.synchroniser import Synchroniser
 from mirrorfix.errors import MirrorfixError
 from mirrorfix.inference.search import Posterior
-from mirrorfix.integrity import rule
-from mirrorfix.integrity.observation import observe
 from mirrorfix.integrity.statistics import TrackScore
 from mirrorfix.integrity.verdict import CHANGED, assess
 from mirrorfix.learning.ranges import RecentRanges
@@ -41,12 +39,7 @@ def judged(
     score: TrackScore,
 ) -> Fix:
     """The fix of a track's estimate, with its heading."""
-    if found.estimate and found.is_driven:
-        # The rule narrows a track's covariance, since a walker's has taken on the size of its
-        # cells. A robot's has not, so that is undone beforehand.
-        row = rule.fitted()[observe(posterior, found.estimate).basis]
-        found.estimate.places["covariance"] /= row.widening[1]
-    fix = assess(vectors, timings, posterior, found.estimate, score)
+    fix = assess(vectors, timings, posterior, found.estimate, score, found.is_driven)
     is_shown = found.heading is not None and fix.position is not None
     return amend(fix, heading=found.heading) if is_shown else fix
 
