@@ -131,7 +131,7 @@ def _logistic(
 ) -> rule.Logistic:
     """By maximum likelihood, with no negative weight."""
     usual, spreads = np.median(values[is_right], axis=0), values.std(axis=0)
-    weights, is_kept = weights / weights.sum(), spreads > 1e-9
+    weights, is_kept = weights / weights.sum(), spreads > 0.02
     for _ in range(2):  # The second fit is without the terms that hardly count.
         design = np.c_[np.ones(len(values)), (values - usual)[:, is_kept] / spreads[is_kept]]
 

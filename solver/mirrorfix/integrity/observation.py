@@ -10,7 +10,15 @@ from mirrorfix.inference.search import Posterior
 from mirrorfix.measurements.records import Measurements
 
 # What a fix mainly rests on. Each has its own row of the rule.
-Basis = Literal["lists", "arrivals", "arrivals and echoes", "echoes", "bare echoes", "survey"]
+Basis = Literal[
+    "lists",
+    "arrivals",
+    "arrivals and echoes",
+    "echoes",
+    "bare echoes",
+    "bare arrivals and echoes",
+    "survey",
+]
 
 # Where first arrivals say little, the errors that last are at most this many times a track's own.
 _MOST_LASTING = 4.0

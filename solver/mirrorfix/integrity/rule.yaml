@@ -9,12 +9,12 @@ lists:
       recent_evidence: [0.678, 1.61]
       motion: [4.098, 0.16]
   site:
-    odds: 11.08
+    odds: 11.39
     terms:
-      explained: [0.643, 9.0]
-      mean_evidence: [0.229, 1.58]
-      evidence: [0.577, 2.69]
-      looks: [1.309, -1.64]
+      explained: [0.636, 9.0]
+      evidence: [0.41, 2.69]
+      surplus: [0.41, 2.69]
+      looks: [1.202, -1.64]
   widening: [0.91, 0.18]
 arrivals:
   place:
@@ -28,8 +28,10 @@ arrivals:
     odds: 3.64
     terms:
       explained: [0.148, 9.0]
-      mean_evidence: [0.526, 1.39]
-      evidence: [0.114, 2.47]
+      mean_evidence: [0.263, 1.39]
+      evidence: [0.057, 2.47]
+      mean_surplus: [0.263, 1.39]
+      surplus: [0.057, 2.47]
   widening: [0.87, 0.55]
 arrivals and echoes:
   place:
@@ -45,67 +47,84 @@ arrivals and echoes:
   site:
     odds: 6.99
     terms:
-      explained: [0.061, 9.0]
-      mean_evidence: [0.261, 1.86]
-      evidence: [0.353, 4.84]
-      echoes: [5.679, 1.22]
-      agreement: [2.188, 0.0]
-      bareness: [0.349, -3.0]
-      checks: [4.039, 3.0]
-      looks: [0.436, -4.96]
-      links: [0.109, -19.86]
-  widening: [1.29, 0.66]
+      explained: [0.063, 9.0]
+      mean_evidence: [0.114, 1.86]
+      evidence: [0.186, 4.84]
+      mean_surplus: [0.117, 1.86]
+      surplus: [0.187, 4.84]
+      echoes: [5.67, 1.22]
+      agreement: [2.175, 0.0]
+      bareness: [0.346, -3.0]
+      checks: [3.741, 3.0]
+      looks: [0.441, -4.96]
+      links: [0.11, -19.86]
+  widening: [1.3, 0.66]
 echoes:
   place:
-    odds: 3.2
+    odds: 3.24
     terms:
-      lead: [0.449, 5.61]
-      recent_lead: [0.101, 5.59]
-      unbroken: [0.167, 2.06]
-      checks: [0.606, 1.0]
+      lead: [0.453, 5.65]
+      recent_lead: [0.1, 5.64]
+      unbroken: [0.166, 2.07]
+      checks: [0.611, 1.0]
   site:
-    odds: 4.01
+    odds: 4.24
     terms:
-      explained: [0.122, 9.0]
-      mean_evidence: [0.669, 0.86]
-      evidence: [0.358, 2.03]
-      echoes: [0.51, 2.69]
-      checks: [0.698, 1.0]
-      sharpness: [0.482, -2.81]
-  widening: [1.46, 0.43]
+      explained: [0.081, 9.0]
+      evidence: [0.312, 2.05]
+      mean_surplus: [0.948, 0.76]
+      surplus: [0.095, 1.87]
+      echoes: [0.314, 2.69]
+      sharpness: [0.371, -2.82]
+  widening: [1.58, 0.42]
 bare echoes:
   place:
-    odds: 4.8
+    odds: 4.85
     terms:
-      lead: [0.297, 7.81]
-      unbroken: [1.137, 1.92]
-      checks: [0.499, 0.0]
-      measured: [1.587, 0.0]
+      lead: [0.223, 9.0]
+      unbroken: [1.291, 2.08]
+      measured: [1.211, 0.0]
   site:
-    odds: 3.56
+    odds: 3.57
     terms:
-      echoes: [0.947, 6.0]
-      checks: [4.074, 0.0]
-      sharpness: [1.933, -1.97]
-  widening: [1.03, 0.28]
+      mean_surplus: [0.569, 1.47]
+      surplus: [0.233, 4.4]
+      sharpness: [0.194, -2.19]
+  widening: [2.0, 0.34]
+bare arrivals and echoes:
+  place:
+    odds: 2.39
+    terms:
+      lead: [0.66, 3.54]
+      recent_lead: [0.024, 3.52]
+      unbroken: [1.034, 0.71]
+      checks: [1.433, 1.0]
+      bareness: [0.698, -0.23]
+  site:
+    odds: 1.25
+    terms:
+      evidence: [0.684, 1.34]
+      surplus: [0.684, 1.34]
+      checks: [10.979, 1.0]
+  widening: [0.96, 0.25]
 survey:
   place:
-    odds: 4.39
+    odds: 4.4
     terms:
-      lead: [0.364, 9.0]
-      recent_lead: [0.14, 8.23]
-      unbroken: [0.075, 1.93]
-      precision: [0.282, 1.22]
-      coverage: [0.326, 4.74]
-      gaps: [1.697, -0.03]
-      bareness: [0.369, -3.0]
+      lead: [0.363, 9.0]
+      recent_lead: [0.142, 8.23]
+      unbroken: [0.072, 1.93]
+      precision: [0.294, 1.22]
+      coverage: [0.324, 4.74]
+      gaps: [1.715, -0.03]
+      bareness: [0.362, -3.0]
   site:
-    odds: 6.14
+    odds: 6.15
     terms:
-      mean_evidence: [1.152, 1.64]
-      echoes: [0.664, 1.17]
-      agreement: [3.951, 2.75]
-      checks: [1.405, 0.0]
-      looks: [1.854, -4.22]
-      links: [0.055, -4.46]
+      mean_evidence: [1.099, 1.64]
+      echoes: [0.66, 1.17]
+      agreement: [4.041, 2.75]
+      checks: [1.458, 0.0]
+      looks: [1.926, -4.22]
+      links: [0.043, -4.46]
   widening: [2.45, 0.67]

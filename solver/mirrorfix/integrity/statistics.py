@@ -21,6 +21,8 @@ _LEAST_NATS = -5.0  # One burst counts no more than this against a site.
 _BARE = -1.5  # A room that fits as bare by more nats than this is judged as a bare one.
 _MOST_ODDS = 9.0  # The posterior's log odds are cut here, as its pruning leaves no more.
 _MOST_AGREEMENT = 1.2  # A map that fits better than this, beside the usual, is no surer.
+_USUAL_CELLS = 30.0  # A pulse of 500 MHz resolves this many cells across a room of 15 m.
+_CELL_NATS = 0.3  # A room of a like shape scores this much for each further cell (fitted).
 _FASTEST = 3.0  # No walker's fixes lie more metres apart than this in a second.
 _JUMPS, _JUMPS_S = 3, 5.0  # So many jumps within so many seconds are of several devices.
 _SETTLING = 20  # After so many bursts a track's verdict on a bare room counts in full.
@@ -56,6 +58,8 @@ class Site(NamedTuple):
     explained: float  # the log odds that some place fits, by the likelihoods alone
     mean_evidence: float
     evidence: float
+    mean_surplus: float  # of the evidence, over what so sharp a pulse would score in a like room
+    surplus: float
     mean_echoes: float
     echoes: float
     agreement: float
@@ -82,7 +86,7 @@ class TrackScore:
     unbroken: float = 0.0
     bare: float = 0.0
     recent: np.ndarray = field(default_factory=lambda: np.zeros(6))
-    whole: np.ndarray = field(default_factory=lambda: np.zeros(4))
+    whole: np.ndarray = field(default_factory=lambda: np.zeros(5))
     by_station: dict[int, np.ndarray] = field(default_factory=dict)  # the map's fit, and its due
     last: tuple[float, Point] | None = None  # the time and place of the last fix
     sure: tuple[float, Point] | None = None  # and of the last that was `ok`
@@ -109,14 +113,19 @@ class TrackScore:
         self.recent += (np.array([lead, evidence, echoes, fit, due, motion]) - self.recent) / min(
             self.bursts, _RECENT
         )
-        self.whole += (np.array([evidence, echoes, fit, due]) - self.whole) * look / self.looks
+        extra_cells = max(seen.cells - _USUAL_CELLS * seen.links, 0.0) * (not seen.checks)
+        surplus = _compressed(seen.evidence - _CELL_NATS * extra_cells)
+        self.whole += (
+            (np.array([evidence, echoes, fit, due, surplus]) - self.whole) * look / self.looks
+        )
         recent, whole, root = self.recent.tolist(), self.whole.tolist(), math.sqrt(self.looks)
         (xx, xy, _), (_, yy, _), (_, _, zz) = seen.covariance.tolist()
         widest = (xx + yy) / 2 + math.hypot((xx - yy) / 2, xy) + zz
         bareness = min(max(self.bare, -3.0), 4.0) if seen.cells else 0.0
         agreement = _agreement(recent[3], recent[4], usual)
+        bare: Basis = "bare arrivals and echoes" if seen.checks else "bare echoes"
         return Statistics(
-            "bare echoes" if seen.basis == "echoes" and bareness > _BARE else seen.basis,
+            bare if seen.basis == "echoes" and bareness > _BARE else seen.basis,
             Place(
                 lead,
                 recent[0],
@@ -136,6 +145,8 @@ class TrackScore:
                 -_log_odds(seen.unexplained),
                 whole[0],
                 root * whole[0],
+                whole[4],
+                root * whole[4],
                 whole[1],
                 root * whole[1],
                 root * _agreement(whole[2], whole[3], usual),
@@ -143,7 +154,7 @@ class TrackScore:
                 min(seen.checks, 4.0),
                 -root,
                 -root * min(seen.links, 4.0),
-                -root * math.log1p(seen.cells / seen.links / 30),
+                -root * math.log1p(seen.cells / seen.links / _USUAL_CELLS),
             ),
         )
 

@@ -44,7 +44,7 @@ def find_delays(site: Site, bursts: Iterable[Burst]) -> dict[str, float]:
     Raises CalibrationError if a clock's antennas are crossed.
     """
     bursts = list(bursts)
-    found: dict[int, float] = {}
+    found: dict[str, float] = {}
     for members in shared_clocks(site):
         search = search_for(site)
         if rows := _rows(search, members, bursts, is_absolute=False):
