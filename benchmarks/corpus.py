@@ -242,6 +242,13 @@ def _unplanned() -> Iterator[Run]:
             yield Run(f"{name}: changed", whole, unplanned.hear(places, others, seed), False)
 
 
+def _like_rooms(room: str) -> Iterator[Run]:
+    """Whole walks at the factory's rate, in the rooms whose antennas stand in the corners too."""
+    for plan in (other for other in EMPTY if other != room):
+        site, cases = traced(plan, rate=NARROW)[0], traced(room, rate=NARROW)[1]
+        yield Run(f"empty {room}, in empty {plan}: whole walk at 250 MS/s", site, cases, False)
+
+
 MEASURED = ("boards", "hall", "sound")  # The other rooms are traced or simulated.
 
 
@@ -265,3 +272,4 @@ def jobs() -> Iterator[tuple[str, Callable[[], Iterator[Run]]]]:
     yield from (("bare", _bare), ("lists", _lists), ("boards", _measured))
     yield from (("hall", _hall), ("sound", _sound), ("unplanned", _unplanned))
     yield "office", partial(_walks, "empty office", "walk", "empty flat")
+    yield from ((room, partial(_like_rooms, room)) for room in EMPTY)

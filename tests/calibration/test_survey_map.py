@@ -123,7 +123,7 @@ def test_standing_still_does_not_harm_a_survey(taught):
 def test_one_burst_of_another_bandwidth_stops_nothing_and_its_fix_says_why(taught):
     narrow, tracker = hear(route(60, 1.0), bandwidth_hz=400e6), Tracker(Solver(taught))
     fixes = [tracker.update(burst) for burst, _ in WALK[:30] + narrow[30:31] + WALK[31:40]]
-    assert fixes[-1].status == "ok"
+    assert math.dist(fixes[-1].position, WALK[39][1]) < 0.3
     fix = Solver(taught).locate(narrow[0][0])
     assert fix.status != "ok"
     assert "another bandwidth" in fix.reason

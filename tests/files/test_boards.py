@@ -176,7 +176,10 @@ def test_a_reference_tag_puts_boards_on_one_clock():
         heard.append(list(vectors(bursts, Signal(station=name))))
     for burst in zip(*heard, strict=True):
         named = [replace(each, tag="ref") if each.tag == "00a1" else each for each in burst]
-        timings = synchroniser.timings(named)
+        # These echoes are the same from every place, so only the first pulses are of this room.
+        firsts = {"delays_ns": (0.0,), "sigmas_ns": None, "amplitudes": None, "phases": None}
+        timings = synchroniser.timings([replace(each, **firsts) for each in named])
+    assert not synchroniser.problems
     assert np.ptp([t.arrival_ns for t in timings] - np.array(flights_ns)[:, -1]) < 0.2
 
 

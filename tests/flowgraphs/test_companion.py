@@ -156,7 +156,7 @@ def test_a_usrp_flowgraph_names_a_tag_by_its_address(start, rig, inbox, name, ra
     [
         "detectors.PulseDetector.general_work",
         "detectors.PulseDetector.flush",
-        "stages.pdu_to_burst",
+        "stages.DelayEstimator._on_bursts",
         "sources.Player._paced",
     ],
 )
@@ -188,7 +188,7 @@ def test_grc_opens_a_copy_that_it_never_overwrites(cli, monkeypatch, tmp_path):
     Path(copy).write_text("edited")
     assert "delete it to start again" in cli("grc", "simulated_room.grc").err
     assert Path(copy).read_text() == "edited"
-    assert "one of four_antennas, replay, simulated_room, usrp" in cli("grc", "absent").err
+    assert "one of four_antennas, positions, replay, simulated" in cli("grc", "absent").err
 
 
 def test_the_manuals_flowgraph_runs(rig, inbox, recording):

@@ -24,7 +24,7 @@ def is_honest(result):
 
 
 def test_the_rule_is_monotone_in_named_statistics_and_each_shortfall_has_a_reason():
-    assert len(rule.fitted()) == 7
+    assert len(rule.fitted()) == 8
     for row in rule.fitted().values():
         for part, names in ((row.place, statistics.Place), (row.site, statistics.Site)):
             assert part.terms

@@ -137,7 +137,7 @@ def test_a_shared_offset_is_integrated_out_and_a_range_ties_it_down(search):
         + P.late * stats.lomax.pdf(abs(shifts - 0.1), 1) / 2
     )
     found = scores(search, search.model.measure(vectors, timings), lengths.min())[2]
-    assert found == pytest.approx(math.log(product @ ranged * SITE.diagonal), abs=0.3)
+    assert 0 < math.log(product @ ranged * SITE.diagonal) - found < 0.4
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -58,7 +58,7 @@ class Parameters(NamedTuple):
     fade: float = 1.5  # A first path may be this many times too weak without being blocked.
 
     # A room is bare or cluttered, and each has its own values of the next three. They are fitted.
-    bare_gain: float = 1.25  # The paths' powers are multiplied by this.
+    bare_gain: float = 1.2  # The paths' powers are multiplied by this.
     bare_misshape: float = 0.016  # This share of a pulse's power is not in its assumed shape.
     bare_temper: float = 1.6  # The likelihood is raised to this tempering exponent.
     cluttered_gain: float = 0.6

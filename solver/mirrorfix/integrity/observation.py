@@ -16,6 +16,7 @@ Basis = Literal[
     "arrivals and echoes",
     "echoes",
     "bare echoes",
+    "bare sharp echoes",
     "bare arrivals and echoes",
     "survey",
 ]

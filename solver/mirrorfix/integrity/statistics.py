@@ -12,7 +12,6 @@ import numpy as np
 
 from mirrorfix.integrity.observation import Basis, Observation
 from mirrorfix.messages import Point
-from mirrorfix.site.learnt import Confidence
 
 _RECENT = 5  # A recent mean is of about this many bursts.
 _LOOKS = 30.0  # A track's mean is of about this many independent looks, or 9 m of walking.
@@ -22,13 +21,13 @@ _BARE = -1.5  # A room that fits as bare by more nats than this is judged as a b
 _MOST_ODDS = 9.0  # The posterior's log odds are cut here, as its pruning leaves no more.
 _MOST_AGREEMENT = 1.2  # A map that fits better than this, beside the usual, is no surer.
 _USUAL_CELLS = 30.0  # A pulse of 500 MHz resolves this many cells across a room of 15 m.
-_CELL_NATS = 0.3  # A room of a like shape scores this much for each further cell (fitted).
+_CELL_NATS = 0.185  # A room of a like shape scores this much for each further cell (fitted).
 _FASTEST = 3.0  # No walker's fixes lie more metres apart than this in a second.
 _JUMPS, _JUMPS_S = 3, 5.0  # So many jumps within so many seconds are of several devices.
 _SETTLING = 20  # After so many bursts a track's verdict on a bare room counts in full.
-# A room has changed when its map's fit, over about so many bursts, falls to this share of the
-# usual. People alone bring it down to 0.3 for seconds on end.
-_CHANGE_BURSTS, _LEAST_AGREEMENT = 100, 0.2
+# People spoil a map's fit for seconds on end, but it comes back. A room has changed when the fit,
+# as a mean of the first so many bursts, has stayed under this share of the usual for the second.
+_FIT_BURSTS, _LEAST_AGREEMENT, _CHANGE_BURSTS = 15, 0.65, 70
 
 
 class Place(NamedTuple):
@@ -65,10 +64,9 @@ class Site(NamedTuple):
     agreement: float
     bareness: float
     checks: float  # What first arrivals tell of the place does not rest on the plan.
-    # These three are negative: they are what another room's echoes would score as well.
+    # These two are negative: they are what another room's echoes would score as well.
     looks: float
     links: float
-    sharpness: float
 
 
 class Statistics(NamedTuple):
@@ -88,6 +86,7 @@ class TrackScore:
     recent: np.ndarray = field(default_factory=lambda: np.zeros(6))
     whole: np.ndarray = field(default_factory=lambda: np.zeros(5))
     by_station: dict[int, np.ndarray] = field(default_factory=dict)  # the map's fit, and its due
+    unfit: dict[int, int] = field(default_factory=dict)  # the bursts since it last fitted well
     last: tuple[float, Point] | None = None  # the time and place of the last fix
     sure: tuple[float, Point] | None = None  # and of the last that was `ok`
     jumps: deque[float] = field(default_factory=lambda: deque(maxlen=_JUMPS))  # their times
@@ -99,12 +98,12 @@ class TrackScore:
         self.looks = min(self.looks + look, _LOOKS)
         has_jumped = _is_too_far(self.last, time, place, seen.radius, _FASTEST / 2)
         self.unbroken, self.last = 0.0 if has_jumped else self.unbroken + look, (time, place)
+        self.recent[0] *= not has_jumped  # The lead that it had was another place's.
         self.bare += (
             (seen.bare - self.bare) / min(self.bursts, 5 * _SETTLING) * (not seen.is_forecast)
         )
         for station, pair in seen.agreement.items():
-            kept = self.by_station.get(station, 0) * (1 - 1 / _CHANGE_BURSTS)
-            self.by_station[station] = kept + np.array(pair)
+            self._note_fit(station, pair, usual)
 
         lead = _log_odds(seen.mass)
         evidence, echoes = _compressed(seen.evidence), _compressed(seen.echoes / seen.links)
@@ -123,7 +122,8 @@ class TrackScore:
         widest = (xx + yy) / 2 + math.hypot((xx - yy) / 2, xy) + zz
         bareness = min(max(self.bare, -3.0), 4.0) if seen.cells else 0.0
         agreement = _agreement(recent[3], recent[4], usual)
-        bare: Basis = "bare arrivals and echoes" if seen.checks else "bare echoes"
+        bare: Basis = "bare sharp echoes" if extra_cells > _USUAL_CELLS else "bare echoes"
+        bare = "bare arrivals and echoes" if seen.checks else bare
         return Statistics(
             bare if seen.basis == "echoes" and bareness > _BARE else seen.basis,
             Place(
@@ -154,7 +154,6 @@ class TrackScore:
                 min(seen.checks, 4.0),
                 -root,
                 -root * min(seen.links, 4.0),
-                -root * math.log1p(seen.cells / seen.links / _USUAL_CELLS),
             ),
         )
 
@@ -163,12 +162,16 @@ class TrackScore:
         weight = min(self.bursts / _SETTLING, 1.0)
         return min(max((1 - weight) * prior + weight * 5 * self.bare, -5.0), 5.0)
 
-    def changed(self, usual: Confidence) -> list[int]:
-        """The stations that have lately heard far less of the learnt echoes than is usual."""
-        least = _LEAST_AGREEMENT * usual.agreement
-        return [
-            i for i, (fit, due) in self.by_station.items() if fit + 3 * math.sqrt(due) < least * due
-        ]
+    def _note_fit(self, station: int, pair: tuple[float, float], usual: float) -> None:
+        """Only surveyed ground counts, where a nat or so is due."""
+        kept = self.by_station.get(station, 0) * (1 - 1 / _FIT_BURSTS)
+        fit, due = self.by_station[station] = kept + np.array(pair)
+        is_good = fit >= _LEAST_AGREEMENT * usual * due and due > _FIT_BURSTS / 2
+        self.unfit[station] = 0 if is_good else self.unfit.get(station, 0) + (pair[1] > 1)
+
+    def changed(self) -> list[int]:
+        """The stations that have long heard far less of the learnt echoes than is usual."""
+        return [station for station, count in self.unfit.items() if count >= _CHANGE_BURSTS]
 
     def has_jumped(self, time: float, place: Point, radius: float) -> bool:
         """Note a sure fix. Whether no tag could have come there from the last one."""

@@ -99,7 +99,7 @@ def assess(
     statistics = score.add(seen, time, position, usual)
     row = rule.fitted()[statistics.basis]
     probability, reason = probability_of(row, seen, statistics)
-    if site.learnt and score.changed(site.learnt.confidence):
+    if score.changed():
         reason = CHANGED
     if is_few or _is_unlike_survey(site, vectors):
         reason = TOO_FEW if is_few else BANDWIDTH

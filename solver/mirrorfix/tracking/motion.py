@@ -50,6 +50,10 @@ class Walker:
         self.newcomer["covariance"][0, 3:6, 3:6] = SPEED**2 * self._freedom
         self.transition = lru_cache(maxsize=256)(self._transition)
 
+    def __reduce__(self) -> tuple[type, tuple[bool]]:
+        """Its cache cannot be pickled, and a worker's tracks are handed over that way."""
+        return type(self), (bool(self._freedom[2, 2]),)
+
     def _transition(self, seconds: float) -> Transition:
         """A burst that comes late steps back in time, and the next one forward again."""
         t, span = seconds, abs(seconds)

@@ -74,10 +74,10 @@ class Tracker:
     def problems(self) -> dict[str, str]:
         """What is wrong now, in words, by its subject."""
         found = self._synchroniser.problems
-        if not (learnt := self._site.learnt):
+        if not self._site.learnt:
             return found
         recent = (t.score for t in self._tracks.values() if abs(self._now - t.time) < MAX_GAP_S)
-        changed = sorted({i for score in recent for i in score.changed(learnt.confidence)})
+        changed = sorted({i for score in recent for i in score.changed()})
         names = ", ".join(repr(self._site.stations[i].name) for i in changed)
         room = f"{CHANGED} at {names}; if an antenna or large furniture has moved, survey again"
         return found | ({"room": room} if names else {})
