@@ -203,7 +203,7 @@ def _measured() -> Iterator[Run]:
             for s, at in zip(site.stations, places.tolist(), strict=True)
         )
         yield Run(f"{name}: shuffled", replace(site, stations=tuple(mixed)), cases[:200], False)
-    yield Run("DW1000 flat", *dw1000())
+    yield Run("DW1000 flat", *dw1000(), False)  # Its echoes do not match its plan.
 
 
 def _hall() -> Iterator[Run]:

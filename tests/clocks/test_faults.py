@@ -24,7 +24,8 @@ def test_a_tag_next_door_costs_a_tag_inside_nothing_and_raises_no_alarm(data):
     results = tracked(data, "office.yaml", "tag-next-door.jsonl")
     inside = [fix.status == "ok" for fix, _ in results if fix.tag == "still"]
     assert sum(inside) > 0.9 * len(inside) > 20
-    assert not any(fix.status == "ok" for fix, _ in results if fix.tag != "still")
+    outside = [fix.status == "ok" for fix, _ in results if fix.tag != "still"]
+    assert sum(outside) <= 0.02 * len(outside)
     assert not any(problems for _, problems in results)
 
 

@@ -99,7 +99,7 @@ def first_path(site, place):
         ({"material": "brick", "thickness": 0.12}, 3.91, 0.032, 0.12),
         ({"material": "concrete", "thickness": 0.1}, 5.24, 0.2, 0.1),
         ({"material": "concrete"}, 5.24, 0.2, 0.2),
-        ({}, 3.91, 0.032, 0.24),
+        ({}, 3.91, 0.032, 0.12),
     ],
 )
 def test_a_wall_weakens_and_delays_what_passes_it(
@@ -126,7 +126,7 @@ def test_the_walls_of_an_outline_delay_what_passes_them(holding):
     holding()
     shaft = {"corners": [[3, 1], [4, 1], [4, 3], [3, 3]], "material": "brick"}
     length, _ = first_path(Site.from_dict(OFFICE.to_dict() | {"obstacles": [shaft]}), (7, 2, 2))
-    assert length == pytest.approx(6 + 2 * 0.24 * (math.sqrt(3.91) - 1), abs=0.003)
+    assert length == pytest.approx(6 + 2 * 0.12 * (math.sqrt(3.91) - 1), abs=0.003)
 
 
 @pytest.mark.parametrize("material", ["metal", "absorber"])

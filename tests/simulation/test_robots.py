@@ -76,7 +76,7 @@ def test_a_response_comes_with_the_same_range_and_holds_the_floors_echo():
         assert np.abs(np.array(full.delays_ns) - echo_ns).min() < 0.7
 
 
-@pytest.mark.parametrize(("tag_height", "low", "high"), [(None, 0.6, 2.4), ((1, 1.5), 1, 1.5)])
+@pytest.mark.parametrize(("tag_height", "low", "high"), [(None, 0.6, 2.4), ((0.8, 2), 0.8, 2)])
 def test_a_flight_sweeps_its_heights_smoothly(tag_height, low, high):
     scene = Scene(replace(SITE, tag_height=tag_height), flying=True, bursts=600)
     heights = np.array([moment.pose.place[2] for moment in scene.moments()])

@@ -126,7 +126,8 @@ class Scene:
             raise MirrorfixError("--carried and --shadow both give the tag a body; give one")
         if self.flying and self.site.free_axes < 3:
             raise MirrorfixError(
-                "a tag can fly only in a site with a height, whose tag_height is a range or absent"
+                "a tag can fly only in a site with a height, whose tag_height is absent "
+                "or a range of over 0.8 m"
             )
 
     def _check_stations(self) -> None:

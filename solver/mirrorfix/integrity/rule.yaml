@@ -57,38 +57,44 @@ arrivals and echoes:
       checks: [3.769, 3.0]
       looks: [0.47, -4.96]
       links: [0.118, -19.86]
-  widening: [1.3, 0.66]
+  widening: [1.27, 0.67]
 echoes:
   place:
-    odds: 3.24
+    odds: 3.26
     terms:
-      lead: [0.495, 5.65]
-      recent_lead: [0.053, 5.61]
-      unbroken: [0.178, 2.07]
-      checks: [0.615, 1.0]
+      lead: [0.497, 5.65]
+      recent_lead: [0.057, 5.61]
+      unbroken: [0.176, 2.08]
+      checks: [0.628, 1.0]
   site:
-    odds: 4.28
+    odds: 4.29
     terms:
       explained: [0.021, 9.0]
-      evidence: [0.209, 2.05]
-      mean_surplus: [1.071, 0.78]
-      surplus: [0.222, 1.9]
-      echoes: [0.278, 2.69]
-      looks: [0.083, -3.93]
-  widening: [1.53, 0.43]
+      evidence: [0.21, 2.05]
+      mean_surplus: [1.072, 0.78]
+      surplus: [0.224, 1.9]
+      echoes: [0.277, 2.69]
+      looks: [0.082, -3.93]
+  widening: [1.47, 0.43]
 bare echoes:
   place:
-    odds: 3.92
+    odds: 4.28
     terms:
-      lead: [0.174, 6.56]
-      unbroken: [1.326, 2.01]
-      measured: [1.126, 0.0]
+      lead: [0.381, 7.63]
+      recent_lead: [0.126, 6.78]
+      unbroken: [0.318, 2.07]
+      motion: [2.674, 0.26]
+      bareness: [0.178, 1.04]
   site:
-    odds: 3.08
+    odds: 5.27
     terms:
-      echoes: [0.532, 6.81]
-      links: [0.848, -3.07]
-  widening: [2.0, 0.43]
+      explained: [0.044, 9.0]
+      mean_evidence: [0.223, 1.49]
+      evidence: [0.628, 4.65]
+      mean_echoes: [1.077, 2.3]
+      bareness: [0.492, 0.94]
+      links: [0.077, -3.23]
+  widening: [4.01, 0.41]
 bare sharp echoes:
   place:
     odds: 12.0

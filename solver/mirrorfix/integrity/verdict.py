@@ -66,6 +66,8 @@ def probability_of(row: rule.Row, seen: Observation, statistics: Statistics) -> 
     place, shortest = row.place.judge(statistics.place)
     site = row.site.judge(statistics.site)[0]
     place = min(place, seen.mass)
+    if seen.basis == "arrivals and echoes":  # Only here can a burst show that no place fits it.
+        site = min(site, 1 - seen.unexplained)
     if site < place:
         cause = ANOTHER_ROOM if seen.basis != "arrivals" else UNCHECKED
     elif shortest in _SHORT and place < seen.mass:

@@ -136,6 +136,9 @@ def _biases(
     if state is None or not fits or state.noise.scatter > _MOST_SCATTER:
         return {}
     usable = np.flatnonzero(np.isfinite(state.sigmas))
+    is_placed = any(r.known or any(len(v.delays_ns) > 1 for v in r.heard.values()) for r in rows)
+    if not is_placed and len(usable) <= search.site.free_axes + (not is_absolute):
+        return {}  # So few stations fit any delays, with some walk or other.
     for rival in fits[1:] if len(usable) > 1 else ():
         is_other = np.ptp((rival.unknowns - fits[0].unknowns)[usable]) > _RIVAL_DISTANCE
         if is_other and rival.score > fits[0].score - _RIVAL_NATS:
