@@ -88,10 +88,7 @@ def test_at_the_factory_rate_a_track_comes_to_trust_its_own_site_and_no_other():
     right = tracked(flat, in_flat)
     assert right.ok >= 0.8
     assert right.ok_and_wrong == 0
-    foreign = tracked(flat, in_office)  # whose antennas stand in its corners too
-    assert foreign.ok <= 0.1
-    if foreign.ok:
-        pytest.xfail(f"{foreign.ok:.0%} are ok in another room's site, and c316354 had none")
+    assert tracked(flat, in_office).ok == 0  # whose antennas stand in its corners too
 
 
 @pytest.mark.usefixtures("data")
