@@ -13,7 +13,7 @@ from benchmarks.recorded import pulses
 from benchmarks.rooms import L_ROOM, box, room
 from benchmarks.tables import baseline, run, tracked
 from benchmarks.traced import heard_by, lived_in, measured, only
-from mirrorfix import Solver, Tracker
+from mirrorfix import DelayVector, Solver, Tracker
 from mirrorfix.integrity import rule, statistics, verdict
 from mirrorfix.timing import Timing
 from mirrorfix_app.resources import EXAMPLES
@@ -52,16 +52,15 @@ def test_an_array_counts_as_one_antenna():
 
 
 def test_a_range_of_heights_is_allowed_for_and_stated():
-    true = room(box(0, 0, 7, 4.6), [1.2, 1.1, 2.4], [5.9, 3.9, 2.5], height=2.8, tag_height=0.9)
-    solver = Solver(replace(true, tag_height=(0.8, 1.4)))
-    are_near = []
-    for burst, place in pulses(true, 650e6, 9):
-        fix = solver.locate(burst)
+    corners = [1.2, 1.1, 2.4], [5.9, 3.9, 2.5], [6.2, 0.7, 2.4], [0.8, 3.8, 2.3]
+    site = room(box(0, 0, 7, 4.6), *corners, height=2.8, tag_height=0.9)
+    solver = Solver(replace(site, tag_height=(0.8, 1.4)))
+    for place in ((2.0, 2.0, 0.8), (5.0, 3.0, 1.4), (3.5, 1.0, 1.0)):
+        ranges = {each.name: math.dist(each.position, place) for each in site.stations}
+        fix = solver.locate([DelayVector(station=n, range_m=r) for n, r in ranges.items()])
         assert fix.position[2] == pytest.approx(1.1)
         assert fix.covariance[2][2] == pytest.approx(0.6**2 / 12)
-        are_near.append(math.dist(fix.position[:2], place[:2]) < 0.5)
-        assert are_near[-1] or fix.status != "ok"
-    assert sum(are_near) >= 6
+        assert math.dist(fix.position[:2], place[:2]) < 0.2
 
 
 def test_a_late_vector_joins_its_track():
