@@ -107,10 +107,8 @@ def test_a_stray_burst_of_another_bandwidth_is_left_out():
 
 
 def test_one_antenna_cannot_teach_itself():
-    with pytest.raises(CalibrationError, match=r"too few to teach|no map to learn") as refusal:
+    with pytest.raises(CalibrationError, match="too few to teach itself"):
         calibrate(SITE, [(None, burst) for burst, _ in WALK])
-    if "too few to teach itself" not in str(refusal.value):
-        pytest.xfail("it refuses later than c316354, since too many fixes from the plan are ok")
 
 
 def test_the_stored_site_gives_the_same_fixes_from_any_folder(taught, copy):

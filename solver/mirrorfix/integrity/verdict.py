@@ -19,6 +19,7 @@ OK = 0.95
 _HOPELESS = 0.999  # If no place fits with this probability, a single burst is offered none.
 _FEW = 5  # This many pulses cannot show that no place fits.
 _LEAST_RIVAL = 0.005  # A rival is listed if it has this share of the fix's probability.
+_SHARP_CELLS = 60  # With fewer resolution cells, one antenna cannot tell furniture from walls.
 _DIGITS = 5
 
 NO_PLACE = "no place in the plan explains these pulses"
@@ -106,12 +107,14 @@ def assess(
     if is_few or _is_unlike_survey(site, vectors):
         reason = TOO_FEW if is_few else BANDWIDTH
     has_jumped = probability >= OK and score.has_jumped(time, position, site.radius)
+    is_alone = statistics.basis == "echoes" and seen.links <= 1 and not seen.checks
     # With any of these faults a fix is as likely wrong as right, whatever its statistics.
     faults = {
         CROSSED: is_crossed,
         SHARED: score.is_shared(time),
         JUMPED: has_jumped,
         FORECAST: seen.is_forecast or not has_delays(posterior.burst),
+        FURNITURE: is_alone and seen.cells < _SHARP_CELLS,
     }
     if fault := next((words for words, holds in faults.items() if holds), None):
         probability, reason = min(probability, 0.5), fault
