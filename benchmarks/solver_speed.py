@@ -17,7 +17,7 @@ from benchmarks.traced import traced
 from mirrorfix import Fix, Site
 from mirrorfix.channel.paths import predict
 from mirrorfix.inference.search import search_for
-from mirrorfix.measurements.joint import OFFSET, Problem, evaluate
+from mirrorfix.measurements.joint import EARLIEST, OFFSET, Problem, evaluate
 from mirrorfix.measurements.records import make_work
 from mirrorfix.messages import decode, encode
 from mirrorfix.timing import stated_timings
@@ -29,13 +29,13 @@ _DENSE_BURSTS, _DENSE_PLACES = 20, 1000  # that are timed
 @numba.njit
 def _score(problem: Problem, places: np.ndarray, offsets: np.ndarray) -> float:
     """Each clock's first pulse is taken for its first path, which flatters the dense search."""
-    best, work = -np.inf, problem.work
+    best, work, none = -np.inf, problem.work, np.empty(0, EARLIEST)
     for place in places:
         for link in problem.burst.links[::-1]:
             if link.lag == 0:
                 predict(problem.channel, link.station, place, work.rays, work.arrivals)
                 offsets[link.clock].value = work.arrivals[0].length - link.first
-        best = max(best, sum(evaluate(problem, place, offsets, DENSE_STEP / 12**0.5, True)))
+        best = max(best, sum(evaluate(problem, place, offsets, DENSE_STEP / 12**0.5, none, True)))
     return best
 
 

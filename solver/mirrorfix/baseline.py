@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from mirrorfix.inference.search import Search
 from mirrorfix.messages import DelayVector, Fix
@@ -18,12 +17,15 @@ def locate(search: Search, vectors: Sequence[DelayVector], timings: Sequence[Tim
 
     It has no test of whether it is right, so it calls every fix `ok`.
     """
+    from scipy.optimize import least_squares  # It takes long to import, and few runs need it.
+
     site, tag, time = search.site, vectors[0].tag, vectors[0].time
     burst, axes = search.model.measure(vectors, timings), search.site.free_axes
     if burst.checks < axes:
         reason = f"least squares need {axes} ranges, or {axes + 1} stations on one clock"
         return Fix(tag=tag, time=time, status="no_fix", reason=reason)
-    links, cells = burst.links, search.grid.places
+    links, grid = burst.links, search.grid
+    cells = grid.places[search.region_of(burst).tiles[grid.paths.tile_of]]
     stations = np.array([(*site.stations[i].position, 0.0)[:3] for i in links["station"]])
     residuals, is_ranged = search.residuals(burst, cells[0]), np.isfinite(links["range"])
     lengths = np.where(is_ranged, links["range"], links["lag"] + links["first"])

@@ -1,5 +1,6 @@
 """One burst to one fix."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, Literal, get_args
@@ -12,7 +13,7 @@ from mirrorfix.channel.sources import LearntEcho, learnt_echoes
 from mirrorfix.errors import MessageError, MirrorfixError
 from mirrorfix.geometry import PathFinder
 from mirrorfix.inference.estimate import estimate_alone
-from mirrorfix.inference.search import Search
+from mirrorfix.inference.search import Search, finder_for, search_for
 from mirrorfix.integrity.statistics import TrackScore
 from mirrorfix.integrity.verdict import assess
 from mirrorfix.messages import DelayVector, Fix
@@ -31,11 +32,11 @@ class Solver:
         if method not in get_args(Method):
             raise MirrorfixError(f"there is no method {method!r}; use 'search', 'paper' or 'tdoa'")
         self.site, self.method = site, method
-        self._finder = PathFinder(site, hidden=method != "paper")
+        self._finder = PathFinder(site) if method == "paper" else finder_for(site)
 
     @cached_property
     def _search(self) -> Search:
-        return Search(self._finder)
+        return search_for(self.site)
 
     def locate(self, burst: Burst, timings: Sequence[Timing] | None = None) -> Fix:
         """Locate a tag from delays in nanoseconds, a delay vector, or a vector a station.
@@ -65,10 +66,9 @@ class Solver:
     def _samples(self) -> list[DelayVector]:
         """A delay list and a response, from the middle of the site."""
         site, places = self.site, self._search.grid.places
-        station = site.stations[0].name
-        paths = self._finder.paths(places[len(places) // 2, : site.dimensions].tolist(), station)[
-            :32
-        ]
+        place = places[len(places) // 2, : site.dimensions].tolist()
+        station = min(site.stations, key=lambda each: math.dist(each.position, place)).name
+        paths = self._finder.paths(place, station)[:32]
         delays = tuple(1e9 * path.length / site.speed for path in paths) or (0.0,)
         plain, ones = DelayVector(station=station, delays_ns=delays), (1.0,) * len(delays)
         bandwidth_hz = site.learnt.bandwidth_hz if site.learnt else 10 * site.speed

@@ -148,7 +148,7 @@ def test_each_part_of_life_reaches_the_samples(life, furnished):
         (HALL, {"people": -1}, "0 to 100"),
         (replace(HALL, speed=343), {"carried": True}, "radio only"),
         (HALL, {"carried": True, "propagation": Propagation(shadow_deg=90)}, "give one"),
-        (replace(HALL, tag_height=1.2), {"flying": True}, "range or absent"),
+        (replace(HALL, tag_height=1.2), {"flying": True}, "absent or a range"),
     ],
 )
 def test_senseless_life_is_refused(site, options, words):

@@ -18,7 +18,14 @@ from mirrorfix.channel import diffuse
 from mirrorfix.channel.echo_map import BANDS, TILE, Tiles
 from mirrorfix.channel.paths import predict_many
 from mirrorfix.measurements import coarse, survey_map
-from mirrorfix.measurements.joint import OFFSET, Problem, evaluate, score_echoes, score_link
+from mirrorfix.measurements.joint import (
+    EARLIEST,
+    OFFSET,
+    Problem,
+    evaluate,
+    score_echoes,
+    score_link,
+)
 from mirrorfix.measurements.model import BOARDS
 from mirrorfix.measurements.records import make_work
 from mirrorfix.measurements.response import TAIL
@@ -38,7 +45,7 @@ def _scores(channel, burst, place, offsets):
     link, count = score_link(problem, 0, place, at, 0.0)
     link += score_echoes(problem, 0, count, at, 0.0)
     gradients = problem.work.terms[:count].gradient.copy()
-    return link, gradients, sum(evaluate(problem, place, offsets, 0.0, True))
+    return link, gradients, sum(evaluate(problem, place, offsets, 0.0, np.empty(0, EARLIEST), True))
 
 
 def scores(search, burst, offset, place=PLACE):
@@ -69,8 +76,8 @@ def test_the_paths_and_the_scans_table_of_them(search):
     assert found["variance"] == pytest.approx(PATHS.variances)
     assert found["slope"][:, :2] == pytest.approx(PATHS.slopes)
 
-    table = coarse.tabulate(search.channel, PLACE[None], 0.12)
-    entries = table.entries[: table.starts[0, 1]]
+    table = coarse.tabulate(search.channel, PLACE[None], np.zeros(1, int), 0.12)
+    entries = table.entries[: table.starts[table.bases[0, 0] + 1]]
     assert list(entries["bin"]) == list(np.rint((PATHS.lengths - PATHS.lengths[0]) / 0.02))
     assert list(entries["rank"]) == list(np.rint(-np.log2(PATHS.powers / PATHS.energy)))
 
@@ -316,7 +323,7 @@ def test_the_search_integrates_as_a_dense_grid_does(search):
 
 @numba.njit
 def _both_scans(table, burst, parameters, count):
-    sketch, out = coarse.sketch_of(table, burst, parameters[0]), np.empty((count, 2))
+    sketch, out = coarse.sketch_of(table, burst, True, parameters[0]), np.empty((count, 2))
     for cell in range(count):
         out[cell, 0], at = coarse._align_list(table, burst.links[0], sketch.echoes[0, 0], cell, 6)
         out[cell, 1] = coarse._score(table, burst, sketch, 0, cell, at, parameters[0])

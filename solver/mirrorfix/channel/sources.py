@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import find_peaks
 
 from mirrorfix.channel.echo_map import LEAD_BINS, EchoMap
 
@@ -21,6 +20,8 @@ class LearntEcho(NamedTuple):
 
 def learnt_echoes(echo_map: EchoMap, x: float, y: float) -> list[LearntEcho]:
     """Earliest first. The direct path is taken to be the first to arrive."""
+    from scipy.signal import find_peaks  # It takes long to import, and few runs need it.
+
     step, here = echo_map.bin, complex(x, y)
     shifts = np.concatenate([[0], 1.2 * step * _AROUND, 2.4 * step * _AROUND])
     places = np.column_stack([(here + shifts).real, (here + shifts).imag])

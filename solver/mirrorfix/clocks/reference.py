@@ -9,6 +9,7 @@ from mirrorfix.clocks.echoes import Echoes, Placement
 from mirrorfix.clocks.offsets import Offsets
 from mirrorfix.inference.search import Search
 from mirrorfix.learning.estimator import Estimator
+from mirrorfix.learning.neighbourhoods import MOST_STATIONS, nearest
 from mirrorfix.learning.sightings import Edge, leading_edge
 from mirrorfix.learning.state import USABLE, Cases
 from mirrorfix.messages import DelayVector
@@ -25,32 +26,35 @@ _MOVED_SHARE = 2 / 3  # The tag has moved if its echoes change at this share of 
 
 
 class ReferenceClock:
-    """Follows every pair of stations that hear one reference tag, so no station is essential."""
+    """Follows every pair of stations that hear one reference tag, so no station is essential.
+
+    On a large floor, those are the stations nearest to it.
+    """
 
     def __init__(self, search: Search, reference: Reference) -> None:
         site, place = search.site, search.finder.in_space(reference.position)
         self.tag, self._search = reference.tag, search
         self._ns_per_metre, self._floor_ns = 1e9 / site.speed, 0.0
-        pulses = [DelayVector(station=each.name, delays_ns=(0.0,)) for each in site.stations]
+        members = nearest(site, range(len(site.stations)), [place], MOST_STATIONS)
+        stations = [site.stations[i] for i in members]
+        pulses = [DelayVector(station=each.name, delays_ns=(0.0,)) for each in stations]
         paths = search.residuals(search.model.measure(pulses, [Timing()] * len(pulses)), place)
-        straight = [math.dist((*each.position, 0.0)[:3], place) for each in site.stations]
+        straight = [math.dist((*each.position, 0.0)[:3], place) for each in stations]
         flights = np.where(paths["is_straight"], paths["length"], straight)
-        self._flights_ns = (flights * self._ns_per_metre).tolist()
+        self._flights_ns = dict(zip(members, (flights * self._ns_per_metre).tolist(), strict=True))
         # No move within the room, and no echo, changes a difference of ranges by more than this.
         self._leap_ns = 3 * site.diagonal * self._ns_per_metre
-        clocks = [station.clock for station in site.stations]
-        self._pairs = {pair: n for n, pair in enumerate(combinations(range(len(clocks)), 2))}
+        clocks = {i: site.stations[i].clock for i in members}
+        self._pairs = {pair: n for n, pair in enumerate(combinations(members, 2))}
         shared = [clocks[i] is not None and clocks[i] == clocks[j] for i, j in self._pairs]
         self._offsets = Offsets(np.array(shared, bool))
         self._surprises = [0] * len(self._pairs)
-        self._echoes = [Echoes(site.speed) for _ in clocks]
+        self._echoes = {i: Echoes(site.speed) for i in members}
         self._changes = 0
         self._firsts: dict[int, Edge] = {}  # as each station first heard it
         self._intervals_s: list[float] = []
         # The tag's own multipath is the same on every packet: a bias, and not a noise.
-        self.estimator = Estimator(
-            search, range(len(clocks)), Cases(~paths["is_straight"], is_rough=True)
-        )
+        self.estimator = Estimator(search, members, Cases(~paths["is_straight"], is_rough=True))
         self.placement = Placement(place)
         self.heard_at: float | None = None
         self.has_moved = False
@@ -79,6 +83,8 @@ class ReferenceClock:
 
     def hear(self, vectors: dict[int, DelayVector]) -> set[int]:
         """Take in one of the tag's bursts. Returns the stations whose clocks have jumped."""
+        if not (vectors := self._of_members(vectors)):
+            return set()
         first = next(iter(vectors.values()))
         if self.heard_at is not None and 0 < first.time - self.heard_at <= _LONGEST_INTERVAL_S:
             self._intervals_s = [*self._intervals_s[-8:], first.time - self.heard_at]
@@ -113,11 +119,13 @@ class ReferenceClock:
         if measured:
             self._offsets.update(measured)
         if unexplained:  # With no echoes to go by, it may be the tag that has moved.
-            self.estimator.forget(np.array([*_culprits(unexplained, vectors)], int))
+            columns = [self.estimator.columns[i] for i in _culprits(unexplained, vectors)]
+            self.estimator.forget(np.array(columns, int))
         return _culprits(jumped, vectors)
 
     def arrivals(self, vectors: dict[int, DelayVector]) -> Arrivals:
         """A burst on the clock of the station in step with most others, with the tag's bias."""
+        vectors = self._of_members(vectors)
         best: Arrivals = {}
         for hub in () if self.has_moved else vectors:
             found = {i: at for i in vectors if i != hub and (at := self._after(vectors, hub, i))}
@@ -128,6 +136,9 @@ class ReferenceClock:
             if len(best) == len(vectors):
                 break
         return best
+
+    def _of_members(self, vectors: dict[int, DelayVector]) -> dict[int, DelayVector]:
+        return {i: vector for i, vector in vectors.items() if i in self._echoes}
 
     def _is_away(self, changed: list[bool]) -> bool:
         """Whether this burst comes from elsewhere. Several in a row settle `has_moved`."""

@@ -11,6 +11,7 @@ from mirrorfix.clocks.reference import ReferenceClock
 from mirrorfix.clocks.troubles import Troubles
 from mirrorfix.inference.search import Search, search_for
 from mirrorfix.learning.estimator import Estimator
+from mirrorfix.learning.neighbourhoods import neighbourhoods
 from mirrorfix.learning.order import OrderTest
 from mirrorfix.learning.ranges import RecentRanges, flights
 from mirrorfix.learning.sightings import leading_edge
@@ -36,19 +37,17 @@ class Synchroniser:
 
     def __init__(self, site: Site) -> None:
         self._site, self._ns_per_metre = site, 1e9 / site.speed
-        self._numbers = {station.name: i for i, station in enumerate(site.stations)}
         self._paces: dict[int, tuple[float, float, bool]] = {}
-        self._stated: dict[str, Estimator] = {}
+        self._stated: dict[str, list[Estimator]] = {}
         self._orders: list[OrderTest] = []
         for members in shared_clocks(site):
             self._orders.append(OrderTest(self._search, members))
             stated = [i for i in members if site.stations[i].delay_ns is not None]
             if len(stated) > 1:
-                estimator = Estimator(self._search, stated, Cases(np.zeros(len(stated), bool)))
-                self._stated[site.stations[stated[0]].clock or ""] = estimator
+                self._stated[site.stations[stated[0]].clock or ""] = self._estimators(stated, False)
         references = site.references if len(site.stations) > 1 else ()
         self._references = {each.tag: ReferenceClock(self._search, each) for each in references}
-        self._ranges: Estimator | None = None  # It is made at the first range.
+        self._ranges: list[Estimator] = []  # They are made at the first range.
         self._recent = RecentRanges()
         self._troubles = Troubles(site, self._stated, self._references, self._orders)
 
@@ -68,24 +67,24 @@ class Synchroniser:
         kept = {i for i, each in enumerate(site.stations) if (each,) == before.stations[i : i + 1]}
         if site.speed != before.speed or not kept:
             return
-        for clock, estimator in old._stated.items():
-            own = self._stated.get(clock)
-            if own and own.columns == estimator.columns and kept >= own.columns.keys():
-                estimator.use(self._search)
-                self._stated[clock] = estimator
+        for clock, estimators in self._stated.items():
+            for n, (own, former) in enumerate(
+                zip(estimators, old._stated.get(clock, ()), strict=False)
+            ):
+                if own.columns == former.columns and kept >= own.columns.keys():
+                    former.use(self._search)
+                    estimators[n] = former
         if site.stations == before.stations:
             self._paces, self._ranges = old._paces, old._ranges
             for each in set(site.references) & set(before.references) if self._references else ():
                 self._references[each.tag] = old._references[each.tag]
-            for reference in self._references.values():
-                reference.use(self._search)
-            if self._ranges:
-                self._ranges.use(self._search)
+            for learner in (*self._references.values(), *self._ranges):
+                learner.use(self._search)
 
     def timings(self, vectors: Sequence[DelayVector]) -> list[Timing]:
         """One for each vector of a burst. A reference tag's own do not rest on that tag."""
         stated = stated_timings(self._site, vectors)
-        numbers = [self._number(vector) for vector in vectors]
+        numbers = [self._site.number(vector.station) for vector in vectors]
         timings: dict[int, Timing] = {}
         if vectors and (self._stated or self._orders or self._references):
             timings = self._on_clocks(dict(zip(numbers, vectors, strict=True)), stated)
@@ -94,20 +93,27 @@ class Synchroniser:
                 timings[i] = timings.get(i, Timing())._replace(of_range=correction)
         return [timings.get(number, Timing()) for number in numbers]
 
-    def _number(self, vector: DelayVector) -> int:
-        return self._numbers[self._site.station(vector.station).name]
-
     def _of_ranges(self, vectors: Sequence[DelayVector]) -> dict[int, Correction]:
-        if self._ranges is None:
-            count = len(self._site.stations)
-            self._ranges = Estimator(
-                self._search, range(count), Cases(np.zeros(count, bool), is_absolute=True)
-            )
-        heard = {self._number(vector): vector for vector in self._recent.completed(vectors)}
-        self._ranges.watch(heard, flights(self._site, heard))
-        state = self._ranges.state(vectors[0].tag) or self._ranges.held
-        usable = (i for i in heard if state and state.sigmas[i] < math.inf)
-        return {i: state.correction(i, with_sigma=True) for i in usable} if state else {}
+        site = self._site
+        if not self._ranges:
+            self._ranges = self._estimators(range(len(site.stations)), is_absolute=True)
+        heard = {site.number(vector.station): vector for vector in self._recent.completed(vectors)}
+        corrections = {}
+        for estimator in self._ranges:
+            if arrivals := flights(site, heard, estimator.columns):
+                estimator.watch(heard, arrivals)
+                state = estimator.state(vectors[0].tag) or estimator.held
+                for i in arrivals:
+                    if state and state.sigmas[column := estimator.columns[i]] < math.inf:
+                        corrections[i] = state.correction(column, with_sigma=True)
+        return corrections
+
+    def _estimators(self, members: Iterable[int], is_absolute: bool) -> list[Estimator]:
+        """Of stations whose delays, or whose ranges' offsets, are as the site states."""
+        return [
+            Estimator(self._search, own, Cases(np.zeros(len(own), bool), is_absolute))
+            for own in neighbourhoods(self._site, members)
+        ]
 
     def _on_clocks(self, heard: Heard, stated: Sequence[Timing]) -> dict[int, Timing]:
         first = next(iter(heard.values()))
@@ -118,10 +124,10 @@ class Synchroniser:
         for number, timing in zip(heard, stated, strict=True):
             if timing.clock is not None:
                 by_clock.setdefault(timing.clock, {})[number] = timing.arrival_ns, 0.0
-        if timed and (own := self._references.get(first.tag)):
-            self._troubles.restarted(own.hear(timed))
+        if timed and (sender := self._references.get(first.tag)):
+            self._troubles.restarted(sender.hear(timed))
             for arrivals in by_clock.values():
-                self._compare(arrivals, own, own.arrivals(timed))
+                self._compare(arrivals, sender, sender.arrivals(timed))
 
         corrections: dict[int, Correction] = {}
         sources = {}
@@ -131,7 +137,10 @@ class Synchroniser:
                 sources[name] = self._learnt(estimator, heard, arrivals, corrections, False)
         for clock, arrivals in by_clock.items():
             if arrivals := self._possible(clock, heard, arrivals):
-                found = self._learnt(self._stated[clock], heard, arrivals, corrections, True)
+                found: Arrivals = {}
+                for estimator in self._stated[clock]:
+                    if own := {i: at for i, at in arrivals.items() if i in estimator.columns}:
+                        found |= self._learnt(estimator, heard, own, corrections, True)
                 sources = {clock: found} | sources
         timings = {
             i: Timing(clock, at, math.sqrt(variance), of_arrival=corrections[i])
@@ -161,7 +170,7 @@ class Synchroniser:
         the scatter that was learnt.
         """
         tag = next(iter(heard.values())).tag
-        if tag not in self._references or estimator.held is None:
+        if (len(arrivals) > 1 and tag not in self._references) or estimator.held is None:
             estimator.watch(heard, arrivals)
         if (state := estimator.state(tag)) is None:
             return {}

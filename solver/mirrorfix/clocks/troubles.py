@@ -26,7 +26,7 @@ class Troubles:
     def __init__(
         self,
         site: Site,
-        stated: Mapping[str, Estimator],
+        stated: Mapping[str, Sequence[Estimator]],
         references: Mapping[str, ReferenceClock],
         orders: Sequence[OrderTest],
     ) -> None:
@@ -79,8 +79,10 @@ class Troubles:
             for each in found:
                 yield f"{crossed(self._site, each.members, each.likely)}, then restart the solver"
             return  # It would explain any of the others.
-        for clock, estimator in self._stated.items():
-            yield from self._of_statement(clock, estimator)
+        for clock, estimators in self._stated.items():
+            yield from dict.fromkeys(
+                t for each in estimators for t in self._of_statement(clock, each)
+            )
         for i, (tag, error) in sorted(self.contradicted.items()):
             yield self._contradiction(i, f"reference tag {tag!r}", error)
         failures = [t for b in self._references.values() if (t := self._failure(b, self._began))]

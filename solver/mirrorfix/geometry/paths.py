@@ -42,6 +42,9 @@ class PathFinder:
         self._names = [tuple(site.surfaces[i].name for i in beam.walls) for beam in self.beams]
         self._levels = self.scene.levels[["z", "order"]].tolist()
         self._mirrors = lru_cache(maxsize=4096)(self._unfolded_walls)
+        self._vertical = [
+            [_vertical_names(z, n, site.height) for z, n in row] for row in self._levels
+        ]
 
     def paths(self, place: Sequence[float], station: str | None = None) -> list[Path]:
         """The paths from `place` to one station or to all, shortest first."""
@@ -78,6 +81,8 @@ class PathFinder:
         """The names of a ray's surfaces, from the station to the tag."""
         if level == 0:
             return self._names[beam]
+        if not self._names[beam] and (names := self._vertical[station][level]):
+            return names
         return tuple([name for _, name in self._bounces(station, beam, level, tag)])
 
     def _gain(
@@ -163,3 +168,11 @@ class PathFinder:
 
 def _mirror(way: complex, along: complex) -> complex:
     return (way / along).conjugate() * along
+
+
+def _vertical_names(z: float, order: int, height: float | None) -> tuple[str, ...]:
+    """The surfaces of an image at this height. There are none to name if it lies in the room."""
+    if 0 <= z <= (height or 0.0):
+        return ()
+    last, other = ("floor", "ceiling") if z < 0 else ("ceiling", "floor")
+    return tuple(other if step % 2 else last for step in reversed(range(order)))

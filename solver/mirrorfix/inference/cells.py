@@ -17,8 +17,8 @@ CELL = record(
     rank="f8",  # the same, plus the log of the prior's density
     at_edge="?",
 )
-# A Gaussian in which a tag is expected, and how far along y it reaches.
-GATE = record(mean=("f8", 3), precision=("f8", (3, 3)), log_peak="f8", reach="f8")
+# A Gaussian in which a tag is expected, and how far it reaches along x and along y.
+GATE = record(mean=("f8", 3), precision=("f8", (3, 3)), log_peak="f8", reach=("f8", 2))
 
 
 class Cells(NamedTuple):
@@ -41,7 +41,7 @@ def log_density(prior: Prior, place: np.ndarray) -> float:
     best = prior.floor
     for i in range(len(prior.gates)):
         gate = prior.gates[i]
-        if abs(place[1] - gate.mean[1]) < gate.reach:
+        if abs(place[1] - gate.mean[1]) < gate.reach[1]:
             distance = chi_square(gate.precision, difference(place, gate.mean))
             best = max(best, gate.log_peak - 0.5 * distance if distance < 16 else -math.inf)
     return best

@@ -5,6 +5,7 @@ What is left is a quadrature of the likelihood, which follows ridges and stops a
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,8 +13,8 @@ from mirrorfix.channel.paths import Channel
 from mirrorfix.geometry.space import Space, free_axes, on_floor
 from mirrorfix.inference.cells import CELL, Cells, Prior, log_density
 from mirrorfix.measurements import survey_map
-from mirrorfix.measurements.joint import OFFSET, Problem, evaluate
-from mirrorfix.measurements.records import Measurements, make_work
+from mirrorfix.measurements.joint import EARLIEST, OFFSET, Problem, evaluate
+from mirrorfix.measurements.records import Measurements, is_checked, make_work
 from mirrorfix.numerics.algebra import difference, norm, ranking, zero
 from mirrorfix.numerics.kernels import helper, inlined, inner, kernel
 
@@ -26,11 +27,21 @@ _FEWEST = 8  # At least this many cells may be halved at any level.
 # Where first arrivals check one another, less will do. The scan ranks so well that the seeds are
 # given up once so many in a row, or this share of them, have lagged.
 _PATIENCE, _PATIENT_SHARE = 5, 0.06
+_PATIENCE_ON_TRACK = 2  # Near a track, the seeds are neighbours and their ranks fall steadily.
 _CHECKED = 0.6  # This share of the lag is then enough.
-# A cell of fewer taps than this inherits its score of the echoes, which are far coarser. The second
-# holds near a track; elsewhere the echoes' detail is still a check on the first arrivals.
+# A cell of fewer taps than this inherits its paths and its score of the echoes, which are far
+# coarser. The second holds near a track; elsewhere the echoes' detail still checks the arrivals.
 _SAME_ECHOES, _SAME_ON_TRACK = 0.125, 0.3
 _FILLED, _FILLINGS = 3, 3  # So many best cells get their missing neighbours, so many times.
+
+
+class _Found(NamedTuple):
+    """Room for the cells, and for what those that are scored in full pass on."""
+
+    cells: np.ndarray
+    offsets: np.ndarray
+    earliest: np.ndarray  # by cell and link
+    ancestors: np.ndarray  # by cell: the one that it inherits from, or itself
 
 
 @kernel
@@ -41,7 +52,12 @@ def refine(
     problem, free = Problem(channel, burst, make_work(burst)), free_axes(space)
     spare = 2 * free * _FILLED * _FILLINGS
     room = len(seeds.cells) + (4 * width + _LEVELS * _FEWEST) * 2**free + _LEVELS * spare
-    found = Cells(np.empty(room, CELL), np.empty((room, burst.clocks), OFFSET))
+    found = _Found(
+        np.empty(room, CELL),
+        np.empty((room, burst.clocks), OFFSET),
+        np.empty((room, len(burst.links) * is_checked(burst)), EARLIEST),
+        np.empty(room, np.int64),
+    )
     first, end = zero(), _sow(problem, prior, seeds, found)
     for level in range(_LEVELS if end else 0):
         order, count = _by_rank(found, first, end), end
@@ -68,24 +84,27 @@ def refine(
 
 
 @inner
-def _sow(problem: Problem, prior: Prior, seeds: Cells, found: Cells) -> int:
+def _sow(problem: Problem, prior: Prior, seeds: Cells, found: _Found) -> int:
     """Score the seeds, best first. Gives how many."""
     count, best, lagged = len(seeds.cells), -math.inf, 0
     patience = max(_PATIENCE, _PATIENT_SHARE * count) if problem.burst.redundancy > 0 else count
+    lag = _LAG
+    if is_checked(problem.burst) and prior.floor == -math.inf:
+        patience, lag = _PATIENCE_ON_TRACK, _CHECKED * _LAG
     for i in range(count):
         found.cells[i] = seeds.cells[i]
         for clock in range(problem.burst.clocks):
             found.offsets[i, clock] = seeds.offsets[i, clock]
-        _score(problem, prior, found, i, math.nan)
+        _score(problem, prior, found, i, i)
         best = max(best, found.cells[i].rank)
-        lagged = lagged + 1 if found.cells[i].rank < best - _LAG else 0
+        lagged = lagged + 1 if found.cells[i].rank < best - lag else 0
         if lagged >= patience:
             return i + 1
     return count
 
 
 @helper
-def _by_rank(found: Cells, first: int, end: int) -> np.ndarray:
+def _by_rank(found: _Found, first: int, end: int) -> np.ndarray:
     ranks = np.empty(end - first)
     for i in range(len(ranks)):
         ranks[i] = found.cells[first + i].rank
@@ -93,11 +112,11 @@ def _by_rank(found: Cells, first: int, end: int) -> np.ndarray:
 
 
 @inlined
-def _score(problem: Problem, prior: Prior, found: Cells, i: int, echoes: float) -> None:
-    """`echoes` is NaN, unless the cell inherits them."""
-    cell, is_own = found.cells[i], math.isnan(echoes)
-    fit, own = evaluate(problem, cell.place, found.offsets[i], BLUR * cell.size, is_own)
-    cell.echoes = own if is_own else echoes
+def _score(problem: Problem, prior: Prior, found: _Found, i: int, ancestor: int) -> None:
+    cell, earliest, found.ancestors[i] = found.cells[i], found.earliest[ancestor], ancestor
+    blur, is_own = BLUR * cell.size, ancestor == i
+    fit, own = evaluate(problem, cell.place, found.offsets[i], blur, earliest, is_own)
+    cell.echoes = own if is_own else found.cells[ancestor].echoes
     cell.fit = fit + cell.echoes + survey_map.read(problem.burst.raster, cell.place, cell.size)
     cell.rank = cell.fit + log_density(prior, cell.place)
 
@@ -105,7 +124,7 @@ def _score(problem: Problem, prior: Prior, found: Cells, i: int, echoes: float) 
 @inner
 def _inherits(burst: Measurements, prior: Prior, size: float) -> bool:
     taps = _SAME_ON_TRACK if prior.floor == -math.inf else _SAME_ECHOES
-    return burst.redundancy > 0 and size < taps * burst.resolution
+    return is_checked(burst) and size < taps * burst.resolution
 
 
 @inner
@@ -113,7 +132,7 @@ def _add(
     problem: Problem,
     space: Space,
     prior: Prior,
-    found: Cells,
+    found: _Found,
     source: int,
     by: tuple[float, float, float],
     size: float,
@@ -132,18 +151,13 @@ def _add(
         offset = found.offsets[source, clock]
         followed = offset.jacobian[0] * by[0] + offset.jacobian[1] * by[1]
         found.offsets[end, clock].value = offset.value + followed + offset.jacobian[2] * by[2]
-    _score(
-        problem,
-        prior,
-        found,
-        end,
-        old.echoes if _inherits(problem.burst, prior, size) else math.nan,
-    )
+    ancestor = found.ancestors[source] if _inherits(problem.burst, prior, size) else end
+    _score(problem, prior, found, end, ancestor)
     return end + 1
 
 
 @inner
-def _halve(problem: Problem, space: Space, prior: Prior, found: Cells, i: int, end: int) -> int:
+def _halve(problem: Problem, space: Space, prior: Prior, found: _Found, i: int, end: int) -> int:
     """Put a cell's parts in its place."""
     size, free, before = found.cells[i].size / 2, free_axes(space), end
     for part in range(2**free):
@@ -157,7 +171,7 @@ def _halve(problem: Problem, space: Space, prior: Prior, found: Cells, i: int, e
 
 @inner
 def _fill(
-    problem: Problem, space: Space, prior: Prior, found: Cells, i: int, first: int, end: int
+    problem: Problem, space: Space, prior: Prior, found: _Found, i: int, first: int, end: int
 ) -> int:
     """Add the neighbours that a cell lacks on its level, since its peak may lie beyond it."""
     size, present = found.cells[i].size, 0
@@ -176,7 +190,7 @@ def _fill(
 
 
 @inner
-def _share(found: Cells, i: int, first: int, end: int) -> float:
+def _share(found: _Found, i: int, first: int, end: int) -> float:
     """Of a cell in the posterior of those that touch it."""
     own, total = found.cells[i], 0.0
     for j in range(first, end):

@@ -8,38 +8,45 @@ from mirrorfix.inference.cells import CELL, Cells, Prior, log_density
 from mirrorfix.inference.grid import Grid
 from mirrorfix.measurements import coarse, survey_map
 from mirrorfix.measurements.joint import OFFSET
-from mirrorfix.measurements.records import Measurements
+from mirrorfix.measurements.records import Measurements, is_checked
 from mirrorfix.numerics.algebra import ranking
-from mirrorfix.numerics.kernels import helper, inner, kernel
+from mirrorfix.numerics.kernels import Record, helper, inner, kernel
 
 
 @kernel
 def scan(
-    grid: Grid, burst: Measurements, prior: Prior, wanted: int, parameters: np.ndarray
+    grid: Grid,
+    region: np.ndarray,
+    burst: Measurements,
+    prior: Prior,
+    wanted: int,
+    parameters: np.ndarray,
 ) -> Cells:
-    """The best of the cells that the prior allows, each with a first guess at its offsets."""
-    p, low, high = parameters[0], math.inf, -math.inf
-    for i in range(len(prior.gates)):
-        gate = prior.gates[i]
-        low, high = min(low, gate.mean[1] - gate.reach), max(high, gate.mean[1] + gate.reach)
-    first = _first_above(grid.places, low)
-    end = max(_first_above(grid.places, high), first)
-    guesses = len(coarse.GUESSES)
-    if prior.floor > -math.inf:
-        first, end = 0, len(grid.places)
-        guesses = guesses if burst.taps.size else guesses // 2
+    """The best of the cells that the prior allows, each with a first guess at its offsets.
 
-    sketch = coarse.sketch_of(grid.paths, burst, p)
-    numbers, scores = np.empty(end - first, np.int64), np.empty(end - first)
-    offsets, count, top = np.empty((end - first, burst.clocks)), 0, -math.inf
-    for cell in range(first, end):
-        score = log_density(prior, grid.places[cell])
-        if score > -math.inf:
-            score += coarse.score_cell(grid.paths, burst, sketch, cell, guesses, p, offsets[count])
-            score += survey_map.read(burst.raster, grid.places[cell], grid.paths.step)
-        if score > top + 3 * math.log(p.stray) - 20:
-            numbers[count], scores[count], top = cell, score, max(top, score)
-            count += 1
+    The prior's floor holds in the tiles that `region` marks.
+    """
+    p, is_whole = parameters[0], prior.floor > -math.inf
+    guesses = len(coarse.GUESSES) // (2 if is_whole and not burst.taps.size else 1)
+    is_visited, room = region & is_whole, 0
+    for tile in range(len(grid.tiles)):
+        is_visited[tile] |= _touches(grid.tiles[tile], prior.gates)
+        room += is_visited[tile] * (grid.tiles[tile].end - grid.tiles[tile].first)
+
+    # Near a track, first arrivals that check one another rank the few cells well enough alone.
+    sketch = coarse.sketch_of(grid.paths, burst, is_whole or not is_checked(burst), p)
+    numbers, scores = np.empty(room, np.int64), np.empty(room)
+    offsets, count, top = np.empty((room, burst.clocks)), 0, -math.inf
+    for tile in np.flatnonzero(is_visited):
+        for cell in range(grid.tiles[tile].first, grid.tiles[tile].end):
+            score = log_density(prior, grid.places[cell])
+            if score > -math.inf:
+                own = offsets[count]
+                score += coarse.score_cell(grid.paths, burst, sketch, cell, guesses, p, own)
+                score += survey_map.read(burst.raster, grid.places[cell], grid.paths.step)
+            if score > top + 3 * math.log(p.stray) - 20:
+                numbers[count], scores[count], top = cell, score, max(top, score)
+                count += 1
 
     best = _highest(scores[:count], top, wanted)
     seeds = Cells(np.empty(len(best), CELL), np.empty((len(best), burst.clocks), OFFSET))
@@ -67,9 +74,11 @@ def _highest(scores: np.ndarray, top: float, wanted: int) -> np.ndarray:
 
 
 @inner
-def _first_above(places: np.ndarray, y: float) -> int:
-    low, high = 0, len(places)
-    while low < high:
-        middle = (low + high) // 2
-        low, high = (middle + 1, high) if places[middle, 1] < y else (low, middle)
-    return low
+def _touches(tile: Record, gates: np.ndarray) -> bool:
+    for i in range(len(gates)):
+        mean, reach, is_near = gates[i].mean, gates[i].reach, True
+        for axis in range(2):
+            is_near &= tile.low[axis] - reach[axis] < mean[axis] < tile.high[axis] + reach[axis]
+        if is_near:
+            return True
+    return False

@@ -8,6 +8,8 @@ import numpy as np
 from mirrorfix.inference.estimate import Estimate
 from mirrorfix.inference.search import Posterior
 from mirrorfix.measurements.records import Measurements
+from mirrorfix.numerics.algebra import invert
+from mirrorfix.numerics.kernels import inner, kernel
 
 # What a fix mainly rests on. Each has its own row of the rule.
 Basis = Literal[
@@ -23,7 +25,10 @@ Basis = Literal[
 
 # Where first arrivals say little, the errors that last are at most this many times a track's own.
 _MOST_LASTING = 4.0
+_FIXED_VARIANCE = 1e-14  # A known height has this variance, so that the covariance has an inverse.
+_USUAL_CELLS = 30.0  # A pulse of 500 MHz resolves this many cells across a room of 15 m.
 _INDEPENDENT = 6.0  # More stations than this add little, as the measured Ghent set shows.
+_COLUMNS = "weight", "resolution", "taps"
 
 
 class Observation(NamedTuple):
@@ -47,6 +52,16 @@ class Observation(NamedTuple):
     unsurveyed: float = 0.0  # the share of the floor that a survey did not come near
 
     @property
+    def extra_cells(self) -> float:
+        """Those beyond what a usual pulse resolves. They count only where no first arrivals do."""
+        return max(self.cells - _USUAL_CELLS * self.links, 0.0) * (not self.checks)
+
+    @property
+    def is_sharp(self) -> bool:
+        """Whether the pulses resolve twice the usual, and so can tell furniture from walls."""
+        return self.extra_cells > _USUAL_CELLS
+
+    @property
     def spread(self) -> np.ndarray:
         """The covariance, allowing for stations' errors being alike where there are many."""
         return self.covariance * max(self.checks / _INDEPENDENT, 1.0)
@@ -56,8 +71,9 @@ def observe(posterior: Posterior, estimate: Estimate) -> Observation:
     burst, site, explanation = posterior.burst, posterior.search.site, estimate.explanation
     chances, covariance = estimate.places["probability"].tolist(), estimate.places["covariance"][0]
     if explanation and estimate.velocity:
-        covariance = covariance + _lasting(covariance, explanation.residuals, site.free_axes)
-    rows = burst.links[["weight", "resolution", "taps"]].tolist()
+        covariance = _with_lasting(covariance.copy(), explanation.residuals)
+    rows = list(zip(*(burst.links[key].tolist() for key in _COLUMNS), strict=True))
+    diagonal, blur = posterior.region.diagonal, 2 * site.tolerance
     agreement = explanation.agreement if explanation else {}
     return Observation(
         _basis(burst),
@@ -68,14 +84,14 @@ def observe(posterior: Posterior, estimate: Estimate) -> Observation:
         posterior.evidence,
         explanation.echoes if explanation else 0.0,
         agreement,
-        float(explanation.residuals["bare"].sum()) / len(rows) if explanation else 0.0,
+        sum(explanation.residuals["bare"].tolist()) / len(rows) if explanation else 0.0,
         sum(weight for weight, _, _ in rows),
         burst.checks,
-        sum(w * site.diagonal / math.hypot(step, 2 * site.tolerance) for w, step, n in rows if n),
+        sum(weight * diagonal / math.hypot(step, blur) for weight, step, taps in rows if taps),
         estimate.novelty,
         explanation is None,
         site.radius,
-        posterior.search.unsurveyed,
+        posterior.region.unsurveyed,
     )
 
 
@@ -87,19 +103,39 @@ def _basis(burst: Measurements) -> Basis:
     return "survey" if burst.links["is_learnt"].any() else "echoes"
 
 
-def _lasting(covariance: np.ndarray, residuals: np.ndarray, axes: int) -> np.ndarray:
-    """The covariance of errors that a track cannot average away.
+@kernel
+def _with_lasting(covariance: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+    """A track's covariance, plus that of the errors that it cannot average away.
 
     A body, an antenna's pattern and a station's bias hold a first arrival up for seconds on end. So
     one burst's first arrivals say how far off the whole track may be.
     """
-    variances = residuals["variance"] + residuals["scatter"]
-    with np.errstate(all="ignore"):
-        weights = np.nan_to_num(1 / (variances + residuals["miss"] ** 2 / 4), posinf=0.0)
-    weights *= np.isfinite(residuals["length"])
-    slopes, clocks = residuals["slope"][:, :axes], residuals["clock"]
-    shared = ((clocks[:, None] == clocks) & (clocks >= 0)) * weights
-    slopes = slopes - shared @ slopes / (shared.sum(axis=1, keepdims=True) + 1e-30)
-    own, lasting = _MOST_LASTING * covariance[:axes, :axes], np.zeros((3, 3))
-    lasting[:axes, :axes] = np.linalg.solve(np.eye(axes) + own @ (weights * slopes.T) @ slopes, own)
-    return lasting
+    weights, lasting = np.zeros(len(residuals)), np.empty((3, 3))
+    for i in range(len(residuals)):
+        each = residuals[i]
+        variance = each.variance + each.scatter + each.miss**2 / 4
+        weights[i] = 1 / variance if math.isfinite(each.length) and variance > 0 else 0.0
+    for a in range(3):
+        for b in range(3):
+            lasting[a, b] = _MOST_LASTING * covariance[a, b] + _FIXED_VARIANCE * (a == b)
+    invert(lasting, lasting)
+    slope = np.empty(3)
+    for i in range(len(residuals)):
+        _less_offset(residuals, weights, i, slope)
+        for a in range(3):
+            for b in range(3):
+                lasting[a, b] += weights[i] * slope[a] * slope[b]
+    invert(lasting, lasting)
+    return covariance + lasting
+
+
+@inner
+def _less_offset(residuals: np.ndarray, weights: np.ndarray, i: int, out: np.ndarray) -> None:
+    """The slope of a link's path, less the part of it that its clock's offset would take up."""
+    clock = residuals[i].clock
+    for axis in range(3):
+        total, shared = 1e-30, 0.0
+        for j in range(len(residuals)):
+            if clock >= 0 and residuals[j].clock == clock:
+                total, shared = total + weights[j], shared + weights[j] * residuals[j].slope[axis]
+        out[axis] = residuals[i].slope[axis] - shared / total

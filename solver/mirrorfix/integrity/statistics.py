@@ -5,6 +5,7 @@ Each is defined so that more of it is better. `docs/method.md` has their equatio
 
 import math
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -20,7 +21,6 @@ _LEAST_NATS = -5.0  # One burst counts no more than this against a site.
 _BARE = -1.5  # A room that fits as bare by more nats than this is judged as a bare one.
 _MOST_ODDS = 9.0  # The posterior's log odds are cut here, as its pruning leaves no more.
 _MOST_AGREEMENT = 1.2  # A map that fits better than this, beside the usual, is no surer.
-_USUAL_CELLS = 30.0  # A pulse of 500 MHz resolves this many cells across a room of 15 m.
 _CELL_NATS = 0.185  # A room of a like shape scores this much for each further cell (fitted).
 _FASTEST = 3.0  # No walker's fixes lie more metres apart than this in a second.
 _JUMPS, _JUMPS_S = 3, 5.0  # So many jumps within so many seconds are of several devices.
@@ -51,7 +51,8 @@ class Place(NamedTuple):
 class Site(NamedTuple):
     """Whether the site file, and its survey, are of this room.
 
-    Means over the track are multiplied by the root of its looks, as in a test of significance.
+    A mean over the track counts as it is; times the root of the track's looks, as in a test of
+    significance; and as a total over those looks, as in a sequential test.
     """
 
     explained: float  # the log odds that some place fits, by the likelihoods alone
@@ -61,6 +62,8 @@ class Site(NamedTuple):
     surplus: float
     mean_echoes: float
     echoes: float
+    total_surplus: float
+    total_echoes: float
     agreement: float
     bareness: float
     checks: float  # What first arrivals tell of the place does not rest on the plan.
@@ -83,8 +86,8 @@ class TrackScore:
     looks: float = 0.0
     unbroken: float = 0.0
     bare: float = 0.0
-    recent: np.ndarray = field(default_factory=lambda: np.zeros(6))
-    whole: np.ndarray = field(default_factory=lambda: np.zeros(5))
+    recent: Sequence[float] = (0.0,) * 6
+    whole: Sequence[float] = (0.0,) * 5
     by_station: dict[int, np.ndarray] = field(default_factory=dict)  # the map's fit, and its due
     unfit: dict[int, int] = field(default_factory=dict)  # the bursts since it last fitted well
     last: tuple[float, Point] | None = None  # the time and place of the last fix
@@ -98,7 +101,8 @@ class TrackScore:
         self.looks = min(self.looks + look, _LOOKS)
         has_jumped = _is_too_far(self.last, time, place, seen.radius, _FASTEST / 2)
         self.unbroken, self.last = 0.0 if has_jumped else self.unbroken + look, (time, place)
-        self.recent[0] *= not has_jumped  # The lead that it had was another place's.
+        if has_jumped:  # The lead that it had was another place's.
+            self.recent = 0.0, *self.recent[1:]
         self.bare += (
             (seen.bare - self.bare) / min(self.bursts, 5 * _SETTLING) * (not seen.is_forecast)
         )
@@ -109,20 +113,16 @@ class TrackScore:
         evidence, echoes = _compressed(seen.evidence), _compressed(seen.echoes / seen.links)
         fit, due = (sum(pair[i] for pair in seen.agreement.values()) for i in (0, 1))
         fit, motion = max(fit, _LEAST_NATS), seen.novelty * (self.bursts > 1)
-        self.recent += (np.array([lead, evidence, echoes, fit, due, motion]) - self.recent) / min(
-            self.bursts, _RECENT
-        )
-        extra_cells = max(seen.cells - _USUAL_CELLS * seen.links, 0.0) * (not seen.checks)
-        surplus = _compressed(seen.evidence - _CELL_NATS * extra_cells)
-        self.whole += (
-            (np.array([evidence, echoes, fit, due, surplus]) - self.whole) * look / self.looks
-        )
-        recent, whole, root = self.recent.tolist(), self.whole.tolist(), math.sqrt(self.looks)
+        latest = lead, evidence, echoes, fit, due, motion
+        recent = self.recent = _moved(self.recent, latest, 1 / min(self.bursts, _RECENT))
+        surplus = _compressed(seen.evidence - _CELL_NATS * seen.extra_cells)
+        whole = _moved(self.whole, (evidence, echoes, fit, due, surplus), look / self.looks)
+        self.whole, root = whole, math.sqrt(self.looks)
         (xx, xy, _), (_, yy, _), (_, _, zz) = seen.covariance.tolist()
         widest = (xx + yy) / 2 + math.hypot((xx - yy) / 2, xy) + zz
         bareness = min(max(self.bare, -3.0), 4.0) if seen.cells else 0.0
         agreement = _agreement(recent[3], recent[4], usual)
-        bare: Basis = "bare sharp echoes" if extra_cells > _USUAL_CELLS else "bare echoes"
+        bare: Basis = "bare sharp echoes" if seen.is_sharp else "bare echoes"
         bare = "bare arrivals and echoes" if seen.checks else bare
         return Statistics(
             bare if seen.basis == "echoes" and bareness > _BARE else seen.basis,
@@ -149,6 +149,8 @@ class TrackScore:
                 root * whole[4],
                 whole[1],
                 root * whole[1],
+                self.looks * whole[4],
+                self.looks * whole[1],
                 root * _agreement(whole[2], whole[3], usual),
                 bareness,
                 min(seen.checks, 4.0),
@@ -183,6 +185,11 @@ class TrackScore:
     def is_shared(self, time: float) -> bool:
         """Whether several devices seem to send as this tag."""
         return len(self.jumps) == _JUMPS and abs(time - self.jumps[0]) < _JUMPS_S
+
+
+def _moved(means: Sequence[float], values: Sequence[float], share: float) -> list[float]:
+    """Running means, once the values have this share in them."""
+    return [mean + share * (value - mean) for mean, value in zip(means, values, strict=True)]
 
 
 def _is_too_far(

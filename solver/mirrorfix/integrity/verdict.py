@@ -19,7 +19,6 @@ OK = 0.95
 _HOPELESS = 0.999  # If no place fits with this probability, a single burst is offered none.
 _FEW = 5  # This many pulses cannot show that no place fits.
 _LEAST_RIVAL = 0.005  # A rival is listed if it has this share of the fix's probability.
-_SHARP_CELLS = 60  # With fewer resolution cells, one antenna cannot tell furniture from walls.
 _DIGITS = 5
 
 NO_PLACE = "no place in the plan explains these pulses"
@@ -104,8 +103,6 @@ def assess(
     probability, reason = probability_of(row, seen, statistics)
     if score.changed():
         reason = CHANGED
-    if is_few or _is_unlike_survey(site, vectors):
-        reason = TOO_FEW if is_few else BANDWIDTH
     has_jumped = probability >= OK and score.has_jumped(time, position, site.radius)
     is_alone = statistics.basis == "echoes" and seen.links <= 1 and not seen.checks
     # With any of these faults a fix is as likely wrong as right, whatever its statistics.
@@ -114,21 +111,22 @@ def assess(
         SHARED: score.is_shared(time),
         JUMPED: has_jumped,
         FORECAST: seen.is_forecast or not has_delays(posterior.burst),
-        FURNITURE: is_alone and seen.cells < _SHARP_CELLS,
+        FURNITURE: is_alone and not seen.is_sharp,
     }
     if fault := next((words for words, holds in faults.items() if holds), None):
         probability, reason = min(probability, 0.5), fault
+    if fault in (None, FURNITURE) and (is_few or _is_unlike_survey(site, vectors)):
+        reason = TOO_FEW if is_few else BANDWIDTH
 
     probability = round(probability, _DIGITS)
     # A walker's covariance has taken on the size of the search's cells, and a robot's has not.
     widening = 1.0 if is_driven else row.widening[not is_single]
-    covariance = _covariance(site, posterior, seen, widening)[:size, :size]
     return Fix(
         tag=vectors[0].tag,
         time=time,
         status="ok" if probability >= OK else "ambiguous",
         position=position,
-        covariance=tuple(map(tuple, covariance.tolist())),
+        covariance=_covariance(site, posterior, seen, widening),
         velocity=_point(estimate.velocity[:size]) if estimate.velocity else None,
         probability=probability,
         alternatives=_rivals(estimate.places, size, probability / max(seen.mass, 1e-9)),
@@ -137,12 +135,16 @@ def assess(
     )
 
 
-def _covariance(site: Site, posterior: Posterior, seen: Observation, widening: float) -> np.ndarray:
+def _covariance(
+    site: Site, posterior: Posterior, seen: Observation, widening: float
+) -> tuple[Point, ...]:
     """With the error of a survey's own places, and the spread of a tag's stated heights."""
     error = site.learnt.confidence.error if site.learnt and seen.basis == "survey" else 0.0
-    more = np.diag([error**2, error**2, posterior.search.channel.height_variance])
+    rows, size = (widening * seen.spread).tolist(), site.dimensions
+    for axis, more in enumerate((error**2, error**2, posterior.search.channel.height_variance)):
+        rows[axis][axis] += more
     # Its last bits depend on the order in which kernels were compiled, and a log must replay.
-    return (widening * seen.spread + more).round(2 * _DIGITS)
+    return tuple([_point(row[:size], 2 * _DIGITS) for row in rows[:size]])
 
 
 def _rivals(places: np.ndarray, size: int, scale: float) -> tuple[Alternative, ...]:
@@ -161,5 +163,5 @@ def _is_unlike_survey(site: Site, vectors: Sequence[DelayVector]) -> bool:
     return bool(then) and not all(same_bandwidth(now, then) for now in responses)
 
 
-def _point(values: Sequence[float]) -> Point:
-    return tuple([round(value, _DIGITS) for value in values])
+def _point(values: Sequence[float], digits: int = _DIGITS) -> Point:
+    return tuple([round(value, digits) for value in values])

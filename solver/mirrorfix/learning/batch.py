@@ -9,6 +9,7 @@ import numpy as np
 from mirrorfix.errors import CalibrationError
 from mirrorfix.inference.search import Search, search_for
 from mirrorfix.learning.estimator import Estimator
+from mirrorfix.learning.neighbourhoods import nearest, neighbourhoods
 from mirrorfix.learning.order import FEWEST_SPOTS, OrderTest, by_known_places, crossed
 from mirrorfix.learning.ranges import RecentRanges, flights
 from mirrorfix.learning.sightings import SPOT, Place, has_moved, known_place
@@ -21,6 +22,7 @@ Burst = tuple[Sequence[float] | None, Sequence[DelayVector]]
 
 _STARTS = 10
 _MOST_SEARCHED, _MOST_KNOWN = 120, 400  # More bursts than these only cost time.
+_TIES = 8  # This many stations tie a neighbourhood to those before it.
 _MOST_SCATTER = 0.35  # Arrivals that scatter by more metres than this are not of one clock.
 # Other biases that lie this many metres away and score within this many nats leave the choice open.
 _RIVAL_DISTANCE, _RIVAL_NATS = 0.5, 5.0
@@ -49,7 +51,7 @@ def find_delays(site: Site, bursts: Iterable[Burst]) -> dict[str, float]:
         search = search_for(site)
         if rows := _rows(search, members, bursts, is_absolute=False):
             _check_order(search, members, rows)
-            biases = _biases(search, members, rows, is_absolute=False)
+            biases = _joined_biases(search, members, bursts)
             delays = {name: 1e9 * bias / site.speed for name, bias in biases.items()}
             origin = _origin(site, delays) if delays else 0.0
             found |= {name: round(delay - origin, 3) for name, delay in delays.items()}
@@ -58,14 +60,16 @@ def find_delays(site: Site, bursts: Iterable[Burst]) -> dict[str, float]:
 
 def find_range_offsets(site: Site, bursts: Iterable[Burst]) -> dict[str, float]:
     """The `range_offset_m` of the stations whose ranges the bursts settle."""
-    recent, members = RecentRanges(), list(range(len(site.stations)))
+    recent = RecentRanges()
     ranged = [
         (at, recent.completed(v)) for at, v in bursts if any(x.range_m is not None for x in v)
     ]
     if not ranged:
         return {}
     search = search_for(site)
-    biases = _biases(search, members, _rows(search, members, ranged, True), is_absolute=True)
+    biases: dict[str, float] = {}
+    for members in neighbourhoods(site, range(len(site.stations))):
+        biases |= _biases(search, members, _rows(search, members, ranged, True), is_absolute=True)
     return {n: round(bias + (site.station(n).range_offset_m or 0), 3) for n, bias in biases.items()}
 
 
@@ -87,8 +91,8 @@ def _rows(
     references = {reference.tag: reference.position for reference in site.references}
     last: dict[str, np.ndarray] = {}
     for place, vectors in bursts:
-        heard = {site.stations.index(site.station(v.station)): v for v in vectors}
-        arrivals = flights(site, heard) if is_absolute else raw_arrivals(members, heard)
+        heard = {site.number(v.station): v for v in vectors}
+        arrivals = flights(site, heard, members) if is_absolute else raw_arrivals(members, heard)
         if len(arrivals) < 2 - is_absolute:
             continue
         tag = vectors[0].tag
@@ -122,10 +126,30 @@ def _check_order(search: Search, members: Sequence[int], rows: Sequence[_Row]) -
         raise CalibrationError(crossed(search.site, members, test.likely) + hint)
 
 
+def _joined_biases(
+    search: Search, members: Sequence[int], bursts: Sequence[Burst]
+) -> dict[str, float]:
+    """One clock's. Each neighbourhood takes in some stations that are settled, to share their 0."""
+    site = search.site
+    found: dict[str, float] = {}
+    for own in neighbourhoods(site, members):
+        settled = [i for i in members if site.stations[i].name in found]
+        ties = nearest(site, settled, [site.stations[i].position for i in own], _TIES)
+        group = sorted(own + ties)
+        biases = _biases(search, group, _rows(search, group, bursts, False), is_absolute=False)
+        shifts = [found[name] - bias for name, bias in biases.items() if name in found]
+        if shifts or not found:
+            shift = float(np.median(shifts or 0.0))
+            found |= {name: bias + shift for name, bias in biases.items() if name not in found}
+    return found
+
+
 def _biases(
     search: Search, members: Sequence[int], rows: Sequence[_Row], is_absolute: bool
 ) -> dict[str, float]:
     """Each round's biases place the bursts better for the next."""
+    if not rows:
+        return {}
     estimator = Estimator(search, members, Cases(np.ones(len(members), bool), is_absolute))
     for _ in range(1 if all(row.known for row in rows) else 3):
         estimator.clear()

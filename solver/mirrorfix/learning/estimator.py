@@ -149,8 +149,17 @@ class Estimator:
                 start = start or first
             self.support.add(tag, time, pseudoranges, gain)
         columns = [self.columns[i] for i in arrivals]
+        search, middle = self._search, self._search.regions.of(self.columns).middle
         sighting = sight(
-            self._search, vectors, columns, pseudoranges, variances, start, known, self._is_absolute
+            search,
+            vectors,
+            columns,
+            pseudoranges,
+            variances,
+            start,
+            known,
+            self._is_absolute,
+            middle,
         )
         self._kept.append(_Kept(tag, time, sighting))
         self._unfitted += 1

@@ -27,7 +27,7 @@ from mirrorfix.timing import Arrivals, Timing, raw_arrivals
 Order = dict[int, int]  # for a station's vectors, the other station that they are really of
 Evidence = Callable[[Order], float]  # one burst's log likelihood ratio for the site, or 0 if more
 
-_MOST_ANTENNAS = 8  # On a radio with more antennas than this, only pairs are swapped.
+_MOST_ANTENNAS = 8  # On a radio with more antennas than this, only neighbours are swapped.
 _LIKEST = 23  # So many orders are tried, which for four antennas is all of them.
 FEWEST_SPOTS, _MOST_SPOTS = 6, 64  # A verdict rests on between so many spots.
 _RECENT_SPOTS = 12  # A spot does not count again while it is among so many latest ones.
@@ -176,7 +176,10 @@ def by_known_places(
 
 
 def other_orders(site: Site, members: Sequence[int]) -> Iterator[Order]:
-    """Those that leave the antennas' layout most alike, and then the other swaps of a pair."""
+    """Those that leave the antennas' layout most alike, and then the other swaps of neighbours.
+
+    Two antennas that are far apart hear other rooms, so a swap of them explains no burst at all.
+    """
     places = [site.stations[i].position[:2] for i in members]
     count, spacings = len(members), cdist(places, places)
     rows = np.array(list(permutations(range(count)) if count <= _MOST_ANTENNAS else [range(count)]))
@@ -186,7 +189,11 @@ def other_orders(site: Site, members: Sequence[int]) -> Iterator[Order]:
         for row in rows[1 + changes.argsort(kind="stable")[:_LIKEST]].tolist()
     ]
     yield from orders
-    yield from ({i: j, j: i} for i, j in combinations(members, 2) if {i: j, j: i} not in orders)
+    neighbours = spacings.argsort(axis=1, kind="stable")[:, :_MOST_ANTENNAS].tolist()
+    for i, j in combinations(range(count), 2):
+        swap = {members[i]: members[j], members[j]: members[i]}
+        if (j in neighbours[i] or i in neighbours[j]) and swap not in orders:
+            yield swap
 
 
 def crossed(site: Site, members: Sequence[int], order: Order) -> str:

@@ -1,7 +1,7 @@
 """Two-way ranges as the learning and the tracker take them."""
 
 from collections import OrderedDict
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 
 from mirrorfix.measurements.model import range_of
 from mirrorfix.messages import DelayVector
@@ -12,9 +12,9 @@ RECENT_S = 0.25  # A tag that ranges with its stations in turn gets round them w
 _MOST_TAGS = 10_000
 
 
-def flights(site: Site, heard: Mapping[int, DelayVector]) -> Arrivals:
-    """The times of flight of those vectors that have a range, by station number."""
-    ranged = ((i, vector) for i, vector in heard.items() if vector.range_m is not None)
+def flights(site: Site, heard: Mapping[int, DelayVector], members: Container[int]) -> Arrivals:
+    """The times of flight at those of these stations whose vectors have a range."""
+    ranged = ((i, v) for i, v in heard.items() if v.range_m is not None and i in members)
     return {i: (1e9 * range_of(site, vector) / site.speed, 0.0) for i, vector in ranged}
 
 

@@ -95,12 +95,12 @@ def sight(
     start: Place | None,
     known: Place | None,
     is_absolute: bool,
+    middle: np.ndarray,
 ) -> Sighting:
     """`columns` says where each vector's station stands in the arrays. The vectors have no ranges.
 
-    With no `start`, every path is taken to be straight.
+    With no `start`, every path is taken to be straight, and the tag to be in the `middle`.
     """
-    middle = search.grid.places.mean(axis=0)
     place = start.mean if start else middle
     burst = search.model.measure(vectors, [Timing()] * len(vectors))
     found, rows = search.residuals(burst, place), np.zeros((4, len(pseudoranges)))

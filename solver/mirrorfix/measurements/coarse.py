@@ -40,58 +40,93 @@ class Sketch(NamedTuple):
 
 
 class PathTable(NamedTuple):
-    """The paths of each cell of a grid, worked out in advance."""
+    """The paths of each cell of a grid, worked out in advance.
 
-    starts: np.ndarray  # by station and cell: where its entries start
+    The cells come in tiles, and a station has a slot for each cell of the tiles that it reaches.
+    All its other tiles share the empty slots at the table's start.
+    """
+
+    tile_of: np.ndarray  # by cell
+    reached: np.ndarray  # by station and tile: whether any cell has a path
+    bases: np.ndarray  # by station and tile: a cell's slot, less the cell's own number
+    starts: np.ndarray  # by slot: where its entries start
     entries: np.ndarray
-    shortest: np.ndarray  # by station and cell: the length of the shortest path
+    shortest: np.ndarray  # by slot: the length of the shortest path
     step: float  # the size of a cell
     longest: int  # the last bin of any cell
 
 
-def tabulate(channel: Channel, places: np.ndarray, step: float) -> PathTable:
-    starts, entries, shortest = _tabulate(channel, places, step / BINS_PER_STEP)
-    return PathTable(starts, entries, shortest, step, int(entries["bin"].max(initial=0)))
+def tabulate(channel: Channel, places: np.ndarray, tile_of: np.ndarray, step: float) -> PathTable:
+    """`tile_of` numbers the places' tiles from 0, in rising order."""
+    sizes = np.bincount(tile_of)
+    used = int(sizes.max())
+    counts, shortest = [np.zeros(used + 1, np.int64)], [np.zeros(used, np.float32)]
+    entries, reached, bases = [], [], []
+    for station in range(len(channel.scene.levels)):
+        count, own, lengths = _tabulate(channel, station, places, step / BINS_PER_STEP)
+        tiles = np.bincount(tile_of, count) > 0
+        bases.append((used + np.cumsum(sizes * tiles) - sizes) * tiles - sizes.cumsum() + sizes)
+        counts.append(count[tiles[tile_of]])
+        shortest.append(lengths[tiles[tile_of]])
+        entries.append(own)
+        reached.append(tiles)
+        used += len(counts[-1])
+    whole = np.concatenate(entries).astype(ENTRY)
+    return PathTable(
+        tile_of,
+        np.array(reached),
+        np.array(bases),
+        np.concatenate(counts).cumsum(),
+        whole,
+        np.concatenate(shortest),
+        step,
+        int(whole["bin"].max(initial=0)),
+    )
 
 
 @kernel
-def _tabulate(channel: Channel, places: np.ndarray, width: float) -> tuple[np.ndarray, ...]:
-    stations, cells = len(channel.scene.levels), len(places)
-    starts = np.zeros((stations, cells + 1), np.int64)
-    shortest = np.zeros((stations, cells), np.float32)
-    entries = np.empty(stations * cells * SCANNED_PATHS, ENTRY)  # untouched pages cost nothing
+def _tabulate(
+    channel: Channel, station: int, places: np.ndarray, width: float
+) -> tuple[np.ndarray, ...]:
+    """How many entries each place has, all the entries, and each place's shortest length."""
+    counts, shortest = np.zeros(len(places), np.int64), np.zeros(len(places), np.float32)
+    entries = np.empty(len(places) * SCANNED_PATHS, ENTRY)  # Untouched pages cost nothing.
     rays, arrivals, used = np.empty(MAX_PATHS, RAY), np.empty(MAX_PATHS, ARRIVAL), 0
-    for station in range(stations):
-        starts[station, 0] = used
-        for cell in range(cells):
-            count = predict(channel, station, places[cell], rays, arrivals)
-            energy = first_arrival.expected_energy(arrivals, count, channel.parameters[0])
-            for k in range(min(count, SCANNED_PATHS)):
-                entry, excess = entries[used], arrivals[k].length - arrivals[0].length
-                entry.bin, entry.unlisted = (
-                    int(min(excess / width + 0.5, 65535)),
-                    arrivals[k].unlisted,
-                )
-                entry.rank = int(min(0.5 - math.log2(arrivals[k].power / energy), CLASSES - 1))
-                used += 1
-            shortest[station, cell] = arrivals[0].length if count else 0.0
-            starts[station, cell + 1] = used
-    return starts, entries[:used], shortest
+    for cell in range(len(places)):
+        count = predict(channel, station, places[cell], rays, arrivals)
+        if count == 0:
+            continue
+        counts[cell], shortest[cell] = min(count, SCANNED_PATHS), arrivals[0].length
+        energy = first_arrival.expected_energy(arrivals, count, channel.parameters[0])
+        for k in range(counts[cell]):
+            entry, excess = entries[used], arrivals[k].length - arrivals[0].length
+            entry.bin, entry.unlisted = int(min(excess / width + 0.5, 65535)), arrivals[k].unlisted
+            entry.rank = int(min(0.5 - math.log2(arrivals[k].power / energy), CLASSES - 1))
+            used += 1
+    return counts, entries[:used].copy(), shortest
+
+
+@inlined
+def _paths_of(grid: PathTable, link: Record, cell: int) -> tuple[int, int, float]:
+    """Where a cell's entries for the link's station start and end, and their shortest length."""
+    slot = grid.bases[link.station, grid.tile_of[cell]] + cell
+    return grid.starts[slot], grid.starts[slot + 1], grid.shortest[slot]
 
 
 @helper
-def sketch_of(grid: PathTable, burst: Measurements, p: Record) -> Sketch:
+def sketch_of(grid: PathTable, burst: Measurements, with_echoes: bool, p: Record) -> Sketch:
+    """Without `with_echoes`, a response counts by its first arrival alone."""
     width, blur, last = grid.step / BINS_PER_STEP, _BLUR * grid.step, 0.0
     for number in range(len(burst.links)):
         last = max(last, burst.pulses[number, burst.links[number].count - 1].delay)
-    bins = int(min(last / width, 2.0 * grid.longest)) + 2 * _LEAD
+    bins = int(min(last / width, 2.0 * grid.longest)) + 2 * _LEAD if with_echoes else 1
     sketch = Sketch(
         np.zeros((len(burst.links), CLASSES if burst.taps.size else 1, bins), np.float32),
         np.empty((len(burst.links), CLASSES, 2)),
     )
     for number in range(len(burst.links)):
         link, echoes = burst.links[number], sketch.echoes[number]
-        if link.kind == RESPONSE:
+        if link.kind == RESPONSE and with_echoes:
             response.sketch(burst, number, -_LEAD * width, width, blur, p, echoes)
         elif link.kind == DELAY_LIST:
             delay_list.sketch(burst, number, -_LEAD * width, width, blur, p, echoes)
@@ -134,15 +169,15 @@ def score_cell(
             path, pulse = GUESSES[guess, 0], GUESSES[guess, 1]
             for leader in range(first, min(end, first + _LEADERS)):
                 link = links[leader]
-                entry = grid.starts[link.station, cell] + path
+                start, stop, shortest = _paths_of(grid, link, cell)
                 repeated = (
                     pulse
                     and abs(link.early_pulses[pulse] - link.early_pulses[0]) < link.resolution / 2
                 )
-                if entry >= grid.starts[link.station, cell + 1] or repeated:
+                if start + path >= stop or repeated:
                     continue
-                offset = grid.shortest[link.station, cell] - link.early_pulses[pulse] - link.lag
-                offset += grid.entries[entry].bin * grid.step / BINS_PER_STEP
+                offset = shortest - link.early_pulses[pulse] - link.lag
+                offset += grid.entries[start + path].bin * grid.step / BINS_PER_STEP
                 if guess == 1 and not math.isnan(link.range):
                     offset = link.range - link.first - link.lag
                 score, blur = 0.0, _BLUR * grid.step
@@ -160,7 +195,7 @@ def _align_list(
     grid: PathTable, link: Record, table: np.ndarray, cell: int, guesses: int
 ) -> tuple[float, float]:
     """The best score of a list on a clock of its own, and its offset. It is the commonest case."""
-    first, end = grid.starts[link.station, cell], grid.starts[link.station, cell + 1]
+    first, end, shortest = _paths_of(grid, link, cell)
     entries, width, last = grid.entries, grid.step / BINS_PER_STEP, np.uint64(len(table) - 1)
     best, delay = np.float32(-np.inf), 0.0
     for guess in range(guesses):
@@ -173,7 +208,7 @@ def _align_list(
                     score += table[min(np.uint64(max(shift + int(entries[k].bin), 0)), last)]
             if score > best:
                 best, delay = score, tried * width
-    return float(best), grid.shortest[link.station, cell] - delay - link.lag
+    return float(best), shortest - delay - link.lag
 
 
 @inlined
@@ -187,15 +222,16 @@ def _score(
     p: Record,
 ) -> float:
     link, table = burst.links[number], sketch.echoes[number]
-    first, end = grid.starts[link.station, cell], grid.starts[link.station, cell + 1]
+    first, end, shortest = _paths_of(grid, link, cell)
     if first == end:
         return math.log(p.stray)
     width = grid.step / BINS_PER_STEP
-    delay = grid.shortest[link.station, cell] - offset - link.lag  # of the shortest path
+    delay = shortest - offset - link.lag  # of the shortest path
     shift, total = _bin(delay / width), np.float32(0.0)
     last_bin, last_row = table.shape[1] - 1, table.shape[0] - 1
     is_list = link.kind == DELAY_LIST
-    for k in range(np.uint64(first), np.uint64(end)):  # unsigned: no test for wrapping around
+    # An unsigned index needs no test for wrapping around.
+    for k in range(np.uint64(first), np.uint64(end if last_bin else first)):
         entry = grid.entries[k]
         index = min(max(shift + int(entry.bin), 0), last_bin)
         if not (is_list and entry.unlisted):

@@ -54,12 +54,18 @@ def _information(miss: float, variance: float) -> float:
 
 @inner
 def expected_energy(arrivals: np.ndarray, count: int, p: Record) -> float:
-    """The echoes of the plan are only a share of all the echoes."""
+    """Of a response with these paths, and with the echoes that the plan lacks."""
     energy = 0.0
     for k in range(count):
-        energy += arrivals[k].power / (p.specular_share if arrivals[k].order else 1.0)
+        energy += arrivals[k].power * energy_scale(arrivals[k], p)
     # With no echo in the plan, the room still has some.
     return energy + p.blocked_loss / (arrivals[0].length ** 2 + 1)
+
+
+@inner
+def energy_scale(arrival: Record, p: Record) -> float:
+    """The echoes of the plan are only a share of all the echoes, so each stands for more."""
+    return 1 / p.specular_share if arrival.order else 1.0
 
 
 @inner

@@ -5,15 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mirrorfix.channel.paths import Channel, predict
+from mirrorfix.channel.paths import ARRIVAL, Channel, predict
 from mirrorfix.measurements import delay_list, first_arrival, response, two_way
 from mirrorfix.measurements.records import DELAY_LIST, RANGE, RESPONSE, Measurements, Work
-from mirrorfix.numerics.algebra import log_add, zero
+from mirrorfix.numerics.algebra import log_add, norm, zero
 from mirrorfix.numerics.kernels import Record, inlined, inner, record
 
 # A clock's offset at one place, and the Jacobian by which its best value follows the place.
 OFFSET = record(value="f8", jacobian=("f8", 3))
-_MOST_GAIN = 2.0  # nats; what a step to the best offset would gain is believed only if it is short
+# The paths that can be a link's first arrival from a place, and one that stands for all the others.
+EARLIEST = record(place=("f8", 3), count="i8", paths=(ARRIVAL, first_arrival.CANDIDATES + 1))
+_MOST_GAIN = 2.0  # A step to the best offset is believed to gain at most this many nats.
 
 
 class Problem(NamedTuple):
@@ -40,6 +42,37 @@ def score_link(
         for axis in range(3 * (path.order == 0)):  # An echo's plan is less sure than the shift.
             path.length -= link.shift[axis] * path.slope[axis]
     return score_arrivals(problem, number, count, offset, blur)
+
+
+@inlined
+def _score_moved(
+    problem: Problem, number: int, seen: Record, place: np.ndarray, offset: float, blur: float
+) -> tuple[float, int]:
+    """As `score_link` for a response, with the paths that were `seen` from a place nearby."""
+    for k in range(seen.count):
+        old, path = seen.paths[k], problem.work.arrivals[k]
+        x = old.length * old.slope[0] + place[0] - seen.place[0]
+        y = old.length * old.slope[1] + place[1] - seen.place[1]
+        z = old.length * old.slope[2] + place[2] - seen.place[2]
+        path.length = length = max(norm((x, y, z)), 1e-9)
+        path.slope[0], path.slope[1], path.slope[2] = x / length, y / length, z / length
+        path.variance, path.power, path.order = old.variance, old.power, old.order
+    return score_arrivals(problem, number, seen.count, offset, blur)
+
+
+@inlined
+def _note_paths(problem: Problem, count: int, place: np.ndarray, seen: Record) -> None:
+    """Keep the earliest paths of the work space. One more stands for the energy of all the rest."""
+    arrivals, p = problem.work.arrivals, problem.channel.parameters[0]
+    seen.count = min(count, len(seen.paths))
+    for axis in range(3):
+        seen.place[axis] = place[axis]
+    for k in range(seen.count):
+        seen.paths[k] = arrivals[k]
+    for k in range(seen.count, count):
+        last = seen.paths[seen.count - 1]
+        scale = first_arrival.energy_scale(arrivals[k], p) / first_arrival.energy_scale(last, p)
+        last.power += scale * arrivals[k].power
 
 
 @inlined
@@ -77,12 +110,20 @@ def score_echoes(problem: Problem, number: int, count: int, offset: float, blur:
 
 @inner
 def evaluate(
-    problem: Problem, place: np.ndarray, offsets: np.ndarray, blur: float, with_echoes: bool
+    problem: Problem,
+    place: np.ndarray,
+    offsets: np.ndarray,
+    blur: float,
+    earliest: np.ndarray,
+    with_echoes: bool,
 ) -> tuple[float, float]:
     """The log likelihood ratio of the burst over "no place fits", in two parts to be added.
 
     The second is that of the responses' echoes, if it is wanted. `blur` widens every path.
     Each clock's offset is integrated out by Laplace's method, and is left at its best value.
+
+    `earliest` has an EARLIEST record for each link, or none. With the echoes, they are filled in.
+    Without, they must be those of a place nearby, and stand in for this place's own paths.
     """
     links, arrivals, terms = problem.burst.links, problem.work.arrivals, problem.work.terms
     total, echoes, number, seen = 0.0, 0.0, zero(), False
@@ -92,9 +133,13 @@ def evaluate(
         while number < len(links) and links[number].clock == clock:
             link = links[number]
             at = offset.value + link.lag
-            fit, count = score_link(problem, number, place, at, blur)
             if with_echoes:
+                fit, count = score_link(problem, number, place, at, blur)
                 echoes += score_echoes(problem, number, count, at, blur)
+                if len(earliest):
+                    _note_paths(problem, count, place, earliest[number])
+            else:
+                fit, count = _score_moved(problem, number, earliest[number], place, at, blur)
             ranged, miss, pinned = two_way.score(link, at, blur, problem.channel.parameters[0])
             own, number, seen = own + fit + ranged, number + 1, seen or count > 0
             # Where the first arrival is no path, the echoes still hold the offset to a tap or so.

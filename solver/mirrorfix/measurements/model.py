@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -44,7 +44,11 @@ _ABSOLUTE = object()  # This stands for the clock of bare ranges, whose offset i
 
 
 class MeasurementModel:
-    """Turns the vectors of one burst into links. `longest` is the site's longest excess delay."""
+    """Turns the vectors of one burst into links.
+
+    `longest` is the site's longest excess delay. `extent` gives the diagonal of the ground from
+    which some stations hear a tag; without it, that is the whole site.
+    """
 
     def __init__(
         self,
@@ -52,7 +56,9 @@ class MeasurementModel:
         parameters: Parameters,
         longest: float,
         maps: Mapping[int, EchoMap] | None = None,
+        extent: Callable[[Sequence[int]], float] | None = None,
     ) -> None:
+        self._extent = extent or (lambda _: site.diagonal)
         self._site, self._p, self._longest, self._maps = site, parameters, longest, maps or {}
         self._features = max((each.tiles.means.shape[2] for each in self._maps.values()), default=0)
         self._parameters, self._free_axes = parameters.as_array(), site.free_axes
@@ -66,7 +72,8 @@ class MeasurementModel:
         rows = [(number, i) for number, members in enumerate(clocks.values()) for i in members]
         stations = [self._numbers[vector.station] for vector in vectors]
         weights = [1 / sum(self._spacings[a][b] < _ARRAY for b in stations) for a in stations]
-        checks, null_volume = self._checks(clocks, vectors, stations, weights)
+        diagonal = self._extent(stations)
+        checks, null_volume = self._checks(clocks, vectors, stations, weights, diagonal)
         steps = [self.tap_step(vector) for vector in vectors]
         taps = max(map(self._taps, vectors, steps))
         burst = Measurements(
@@ -88,7 +95,8 @@ class MeasurementModel:
             link, own = burst.links[number], members[clock]
             link["station"], link["clock"], link["weight"] = stations[i], clock, weights[i]
             if steps[i]:
-                self._add_response(burst, number, vectors[i], steps[i])
+                link["resolution"], link["early"] = steps[i], diagonal
+                self._add_response(burst, number, vectors[i])
             else:
                 self._add_list(burst, number, vectors[i])
             earliest = timings[own[0]] if len(own) > 1 and timings[i].clock else None
@@ -139,6 +147,7 @@ class MeasurementModel:
         vectors: Sequence[DelayVector],
         stations: list[int],
         weights: list[float],
+        diagonal: float,
     ) -> tuple[float, float]:
         """How many lengths the first arrivals give; and the log of their volume if no place fits.
 
@@ -148,7 +157,7 @@ class MeasurementModel:
         for clock, members in clocks.items():
             ranges = sum(vectors[i].range_m is not None for i in members)
             checks += max(sum(weights[i] for i in members) - (not ranges), 0.0)
-            volume += ranges * math.log(self._site.diagonal)
+            volume += ranges * math.log(diagonal)
             for n, i in enumerate(() if clock is _ABSOLUTE else members[1:], start=1):
                 nearest = min(self._spacings[stations[i]][stations[j]] for j in members[:n])
                 volume += math.log(self._p.late_scale + nearest)
@@ -162,15 +171,12 @@ class MeasurementModel:
         burst.pulses["variance"][number, :count] = sigmas * sigmas
         delay_list.describe(burst, number, self._parameters)
 
-    def _add_response(
-        self, burst: Measurements, number: int, vector: DelayVector, step: float
-    ) -> None:
+    def _add_response(self, burst: Measurements, number: int, vector: DelayVector) -> None:
         link, learnt = burst.links[number], self._site.learnt
-        link["kind"], link["count"] = RESPONSE, len(vector.delays_ns)
-        link["resolution"], link["early"], link["exponent"] = step, self._site.diagonal, 1.0
+        link["kind"], link["count"], link["exponent"] = RESPONSE, len(vector.delays_ns), 1.0
         delays, pulses, noise = self._pulses(vector, burst.pulses[number])
         rebuild(burst, number, delays, pulses, noise, self._parameters)
-        echo_map = self._maps.get(link["station"])
+        echo_map = self._maps.get(self._numbers[vector.station])
         if echo_map and learnt and same_bandwidth(vector.bandwidth_hz or 0, learnt.bandwidth_hz):
             found = self._binned(delays - link["first"], pulses, echo_map.bin, echo_map.bins)
             burst.features[number], link["is_learnt"] = echo_map.features(found), True

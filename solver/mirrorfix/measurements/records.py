@@ -13,7 +13,7 @@ import numpy as np
 from mirrorfix.channel.paths import ARRIVAL
 from mirrorfix.geometry.scene import MAX_PATHS, RAY
 from mirrorfix.measurements.survey_map import Raster
-from mirrorfix.numerics.kernels import kernel, record
+from mirrorfix.numerics.kernels import inner, kernel, record
 
 MAX_SCORED = 128  # A list is matched with at most this many paths of one place.
 EARLY_PULSES = 3  # The scan tries this many of a link's pulses as early paths.
@@ -86,6 +86,12 @@ def learnt_features(burst: Measurements) -> dict[int, np.ndarray]:
     """By station."""
     links = zip(burst.links[["station", "is_learnt"]].tolist(), burst.features, strict=True)
     return {station: features for (station, is_learnt), features in links if is_learnt}
+
+
+@inner
+def is_checked(burst: Measurements) -> bool:
+    """Whether it has only responses, with first arrivals enough to check one another."""
+    return burst.redundancy > 0 and burst.resolution > 0
 
 
 def has_delays(burst: Measurements) -> bool:

@@ -150,7 +150,7 @@ class Description:
         """How many coordinates a position has."""
         return 2 if self.height is None else 3
 
-    @property
+    @cached_property
     def tag_heights(self) -> tuple[float, float]:
         """The lowest and the highest that a tag can be. Both are 0 in a 2-D site."""
         if self.tag_height is None:
@@ -163,7 +163,7 @@ class Description:
         """The stated `tag_height`, or the middle of its range. It stands in for a missing z."""
         return None if self.tag_height is None else sum(self.tag_heights) / 2
 
-    @property
+    @cached_property
     def free_axes(self) -> int:
         """How many coordinates a fix solves for."""
         low, high = self.tag_heights
@@ -226,14 +226,21 @@ class Description:
 
     def station(self, name: str | None = None) -> Station:
         """The station of that name. With no name, the site's only station."""
+        return self.stations[self.number(name)]
+
+    def number(self, name: str | None = None) -> int:
+        """Where that station stands in `stations`."""
         if name is None and len(self.stations) == 1:
-            return self.stations[0]
-        for station in self.stations:
-            if station.name == name:
-                return station
+            return 0
+        if name in self._numbers:
+            return self._numbers[name]
         known = ", ".join(repr(station.name) for station in self.stations)
         problem = "no station is named" if name is None else f"the site has no station {name!r}"
         raise MessageError(f"{problem}; give one of {known} as `station`, or with --station")
+
+    @cached_property
+    def _numbers(self) -> dict[str | None, int]:
+        return {station.name: number for number, station in enumerate(self.stations)}
 
     def _edges(self) -> Iterator[tuple[str, Corner, Corner, Material | None]]:
         for number, outline in enumerate((self.room, *self.obstacles)):

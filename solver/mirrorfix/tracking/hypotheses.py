@@ -89,7 +89,7 @@ def _densities(step: Step, gates: np.ndarray) -> np.ndarray:
     for j in range(len(densities)):
         cell = step.cells[j]
         for i in range(len(gates)):
-            if abs(cell.place[1] - gates[i].mean[1]) < gates[i].reach + cell.size:
+            if abs(cell.place[1] - gates[i].mean[1]) < gates[i].reach[1] + cell.size:
                 distance = chi_square(gates[i].precision, difference(cell.place, gates[i].mean))
                 prior = step.parents[i // 2].weight + step.forecasts[i].weight + gates[i].log_peak
                 densities[j] = max(densities[j], cell.fit + prior - 0.5 * distance)
@@ -115,7 +115,7 @@ def _branch(
         gate, chance = gates[2 * number + motion], step.forecasts[2 * number + motion].weight
         for j in range(len(labels)):
             cell = step.cells[j]
-            if abs(cell.place[1] - gate.mean[1]) < gate.reach:
+            if abs(cell.place[1] - gate.mean[1]) < gate.reach[1]:
                 distance = chi_square(gate.precision, difference(cell.place, gate.mean))
                 if distance < 25:
                     weight = math.exp(cell.fit - top + chance + gate.log_peak - 0.5 * distance)

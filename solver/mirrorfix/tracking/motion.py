@@ -45,24 +45,27 @@ class Walker:
     """The motion model of a tag of which nothing else is known."""
 
     def __init__(self, is_height_free: bool) -> None:
-        self._freedom = np.diag([1.0, 1.0, VERTICAL**2 * is_height_free])
+        self._is_height_free = is_height_free
         self.newcomer = np.zeros(1, HYPOTHESIS)
-        self.newcomer["covariance"][0, 3:6, 3:6] = SPEED**2 * self._freedom
-        self.transition = lru_cache(maxsize=256)(self._transition)
+        self.newcomer["covariance"][0, 3:6, 3:6] = SPEED**2 * _freedom(is_height_free)
 
-    def __reduce__(self) -> tuple[type, tuple[bool]]:
-        """Its cache cannot be pickled, and a worker's tracks are handed over that way."""
-        return type(self), (bool(self._freedom[2, 2]),)
+    def transition(self, seconds: float) -> Transition:
+        return _walk(seconds, self._is_height_free)
 
-    def _transition(self, seconds: float) -> Transition:
-        """A burst that comes late steps back in time, and the next one forward again."""
-        t, span = seconds, abs(seconds)
-        step = np.kron([[1, t], [0, 1]], np.eye(3))
-        drift = ACCELERATION * span * np.kron([[t * t / 3, t / 2], [t / 2, 1]], self._freedom)
-        turn, turning = step @ self.newcomer["covariance"][0] @ step.T, TURN_RATE * span
-        turning = min(max(turning, 1e-4), 0.5)
-        chances = np.log([turning, 1 - turning])
-        return Transition(step, np.zeros(STATES), np.array([drift + turn, drift]), chances)
+
+@lru_cache(maxsize=256)
+def _walk(seconds: float, is_height_free: bool) -> Transition:
+    """A burst that comes late steps back in time, and the next one forward again."""
+    t, span, freedom = seconds, abs(seconds), _freedom(is_height_free)
+    drift = ACCELERATION * span * np.kron([[t * t / 3, t / 2], [t / 2, 1]], freedom)
+    turn = SPEED**2 * np.kron([[t * t, t], [t, 1]], freedom)
+    turning = min(max(TURN_RATE * span, 1e-4), 0.5)
+    step, chances = np.kron([[1, t], [0, 1]], np.eye(3)), np.log([turning, 1 - turning])
+    return Transition(step, np.zeros(STATES), np.array([drift + turn, drift]), chances)
+
+
+def _freedom(is_height_free: bool) -> np.ndarray:
+    return np.diag([1.0, 1.0, VERTICAL**2 * is_height_free])
 
 
 def predict(hypotheses: np.ndarray, transition: Transition, seconds: float) -> np.ndarray:
@@ -80,8 +83,8 @@ def predict(hypotheses: np.ndarray, transition: Transition, seconds: float) -> n
 
 def ground_speed(hypothesis: np.void) -> float:
     """How fast it has lately been covering ground, beyond what its own error could feign."""
-    x, y = (hypothesis["state"][:2] - hypothesis["wake"][:2]).tolist()
-    error = hypothesis["covariance"][:2, :2].trace()
+    state, wake, covariance = hypothesis["state"], hypothesis["wake"], hypothesis["covariance"]
+    x, y, error = state[0] - wake[0], state[1] - wake[1], covariance[0, 0] + covariance[1, 1]
     return math.sqrt(max(x * x + y * y - 2 * error, 0.0)) / WAKE_S
 
 
@@ -92,7 +95,8 @@ def set_gate(gate: Record, forecast: Record, blur: float, space: Space) -> None:
         gate.mean[a] = forecast.state[a]
         for b in range(3):
             gate.precision[a, b] = forecast.covariance[a, b] + (a == b) * blur * blur
-    gate.reach = 4 * math.sqrt(gate.precision[1, 1])
+    for a in range(2):
+        gate.reach[a] = 4 * math.sqrt(gate.precision[a, a])
     if free_axes(space) == 2:
         gate.precision[2, 2] = 1 / (2 * math.pi)  # so that this axis adds nothing to the peak
     gate.log_peak = -0.5 * math.log((2 * math.pi) ** 3 * invert(gate.precision, gate.precision))

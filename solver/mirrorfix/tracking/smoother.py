@@ -85,7 +85,7 @@ class _Pass(Tracker):
         parents, forecasts, _ = self._motion.forecast(later.belief, leg, track.time - later.time)
         forecasts["weight"] += parents["weight"].repeat(2)
         other, ages = Belief(forecasts, later.belief.lost, leg), (track.bursts, later.bursts)
-        both = combined(own, other, self._search.space.volume, ages)
+        both = combined(own, other, posterior.region.space.volume, ages)
         posterior = self._rested(both.hypotheses, posterior)
         return judged(
             vectors, timings, posterior, both.estimate(posterior, track.novelty), track.score

@@ -16,9 +16,10 @@ from mirrorfix.tracking.hypotheses import Step, advance
 from mirrorfix.tracking.motion import gates_of, ground_speed
 
 DECORRELATION = 0.3  # Misleading echoes change within this many metres (fitted).
-# The whole site is searched for a track's first so many bursts; and then once in so many, or once
-# in so many while the track is in doubt.
-YOUNG, REVISIT, REVISIT_IN_DOUBT = 5, 25, 4
+YOUNG = 5  # The whole site is searched for each of a track's first so many bursts.
+REVISIT, REVISIT_IN_DOUBT = 25, 4  # After that it is searched once in so many, settled or not.
+# Where first arrivals check one another, a wrong track soon fails to fit, and that starts a search.
+_REVISIT_CHECKED = 100
 _SETTLED = 0.95  # A track whose leading place has this much of the posterior is in no doubt.
 # Odometry may come this late, and this many bursts late, and still be used.
 _PATIENCE_S, _MOST_WAITING = 2.0, 50
@@ -58,7 +59,7 @@ class Track:
         drive: Drive | None = None,
     ) -> Posterior:
         """Search near the forecasts; and the whole site if that is due, or if they fail."""
-        space, start, leg = search.space, self.time - seconds, None
+        space, start, leg = search.region_of(burst).space, self.time - seconds, None
         if drive:
             self._catch_up(search, motion, drive)
             leg = drive.leg(start, self.time)
@@ -73,7 +74,8 @@ class Track:
         self.last = None if burst.taps.size else burst
 
         in_doubt = self.bursts <= YOUNG or self.bursts - self.looked >= REVISIT_IN_DOUBT
-        is_due = (self.bursts + self.phase) % REVISIT == 0 if self.settled else in_doubt
+        period = _REVISIT_CHECKED if burst.redundancy > 0 and self.bursts > REVISIT else REVISIT
+        is_due = (self.bursts + self.phase) % period == 0 if self.settled else in_doubt
         for anywhere in (True,) if is_due or not len(parents) else (False, True):
             floor = -math.log(space.volume) - 2 if anywhere else -math.inf
             posterior = search.locate(burst, Prior(gates, floor))
