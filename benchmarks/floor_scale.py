@@ -29,7 +29,9 @@ def shifts(site: Site, copies: int) -> list[tuple[float, float]]:
     """Of each copy of a rectangular floor, in rows that make the building nearly square."""
     west, south, east, north = site.floor_area.bounds
     columns = max(n for n in range(1, math.isqrt(copies) + 1) if copies % n == 0)
-    return [((east - west) * (n % columns), (north - south) * (n // columns)) for n in range(copies)]
+    return [
+        ((east - west) * (n % columns), (north - south) * (n // columns)) for n in range(copies)
+    ]
 
 
 def moved(point: Sequence[float], by: Sequence[float]) -> tuple:

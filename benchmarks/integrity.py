@@ -33,7 +33,7 @@ from mirrorfix.scoring import CHI2_95
 from mirrorfix.tracking.tracker import MAX_GAP_S
 
 # Runs in a wrong site have this share of the weight: it is the prior chance of a wrong site file.
-WRONG_SITE = 0.1
+WRONG_SITE = 0.2
 _MEASURED = 10  # A measured run counts as so many simulated ones.
 _SURE = 4  # In the fit for the site, a fix counts as this power of its place's probability.
 _RIDGE = 3e-5  # Standardised weights are drawn to 0 this strongly, so that few cases set few.

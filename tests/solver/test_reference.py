@@ -290,7 +290,7 @@ def test_a_learnt_response_has_students_law_with_its_scale_integrated_out():
         np.zeros((TILE, TILE), "f4"), np.array([(0, 0, 0.1, 0, 0)], survey_map.FRAME)
     )
     powers = (features**2).reshape(BANDS, 3).sum(axis=1)
-    survey_map._paint(tiles, features, powers, np.array([[0, 0, np.inf]]), 0.5, -99.0, raster)
+    survey_map._rasterise(tiles, features, powers, np.array([[0, 0, np.inf]]), 0.5, -99.0, raster)
 
     mean = means[0, 37].astype(float)
     shape = np.diag(each[0, 37]) + survey_map.SCALE_SIGMA**2 * np.outer(mean, mean)

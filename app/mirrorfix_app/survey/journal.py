@@ -12,7 +12,7 @@ import msgspec
 
 from mirrorfix.errors import MirrorfixError
 from mirrorfix.inputs import survey_folder
-from mirrorfix.inputs.survey_folder import Heard, Step
+from mirrorfix.inputs.survey_folder import Step, SurveyVector
 from mirrorfix.messages import DelayVector, encode
 
 
@@ -54,7 +54,9 @@ class Journal(ExitStack):
             last = max((int(re.sub(r"\D", "", name) or 0) for name in names), default=0)
             self._vectors = self._open(self.folder / f"vectors-{last + 1:06d}.jsonl")
         fields = (msgspec.structs.asdict(msgspec.structs.replace(v, fix=number)) for v in vectors)
-        _append(self._vectors, b"".join(encode(Heard(**f, heard=heard)) + b"\n" for f in fields))
+        _append(
+            self._vectors, b"".join(encode(SurveyVector(**f, heard=heard)) + b"\n" for f in fields)
+        )
 
     def _open(self, path: Path) -> int:
         if path.is_symlink():

@@ -102,7 +102,7 @@ class Learning:
                     fit, expected = likelihood.agreement(features, x, y).get(number, (0.0, 0.0))
                     by_block[self._blocks[i]].append(fit)
                     due += expected
-                    fits = likelihood.paint(features).values
+                    fits = likelihood.rasterise(features).values
                     row, column = (max(round(at / spacing), 1) for at in (y - south, x - west))
                     near = fits[row - 1 : row + 2, column - 1 : column + 2].max(initial=-9.0)
                     rivals = np.append(fits[fits > fits.max() - 30], near)

@@ -6,8 +6,10 @@ import numpy as np
 
 from mirrorfix.numerics.kernels import kernel
 
-_GEOMETRIC = math.exp(np.euler_gamma)  # an exponential variable's mean, over its geometric mean
-_RAYLEIGH = math.sqrt(math.pi) / 2  # the mean of its square root
+# An exponential variable's mean is this many times its geometric mean.
+_GEOMETRIC = math.exp(np.euler_gamma)
+# The square root of an exponential variable of mean 1 has this mean.
+_RAYLEIGH = math.sqrt(math.pi) / 2
 
 
 @kernel

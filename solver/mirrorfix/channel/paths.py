@@ -9,7 +9,7 @@ from mirrorfix.channel import surfaces
 from mirrorfix.channel.parameters import Parameters, parameters_of
 from mirrorfix.channel.surfaces import STEPS
 from mirrorfix.geometry import PathFinder
-from mirrorfix.geometry.beams import MAX_PASSAGES
+from mirrorfix.geometry.beams import MAX_PASSAGES, MAX_STRAIGHT_PASSAGES
 from mirrorfix.geometry.scene import MAX_PATHS, RAY, Scene, cast_rays
 from mirrorfix.numerics.kernels import Record, inner, kernel, record
 from mirrorfix.site.checks import MAX_ORDER
@@ -17,7 +17,7 @@ from mirrorfix.site.materials import SLABS, Material, reflection_gain
 
 _MATERIALS = (None, *get_args(Material))
 _USUAL_WALL: Material = "brick"  # It passes less than plasterboard, and more than concrete.
-_MOST_MET = MAX_ORDER + MAX_PASSAGES
+_MOST_MET = max(MAX_ORDER + MAX_PASSAGES, MAX_STRAIGHT_PASSAGES)
 _WAVELENGTH = 0.046  # UWB channel 5 has this wavelength in metres. Only diffraction needs it.
 _GAINS = 256  # The table of the detection probability has this many steps.
 

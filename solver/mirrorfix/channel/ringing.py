@@ -8,8 +8,9 @@ import numpy as np
 
 from mirrorfix.site import Ring
 
-_NEGLIGIBLE = 0.005  # of the strongest pulse: below the error of any estimator's pulse shape
-_STEPS = 64  # in 1 / bandwidth; copies nearer than one step are one
+# A smaller share of the strongest pulse is under the error of any estimator's pulse shape.
+_NEGLIGIBLE = 0.005
+_STEPS = 64  # Copies of a pulse are one if they lie within one of this many steps of 1 / bandwidth.
 _MOST_TAPS = 32
 
 

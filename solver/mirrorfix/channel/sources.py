@@ -6,10 +6,11 @@ import numpy as np
 
 from mirrorfix.channel.echo_map import LEAD_BINS, EchoMap
 
-_CLEAR = 0.8  # deviations over the usual level at that delay
-_AROUND = np.exp(2j * np.pi * np.arange(8) / 8)  # where an echo is looked for again
+_CLEAR = 0.8  # An echo stands at least this many deviations over the usual level at its delay.
+# An echo is looked for again in these directions from the place.
+_AROUND = np.exp(2j * np.pi * np.arange(8) / 8)
 _BEARINGS = np.exp(2j * np.pi * np.arange(120) / 120)
-_FOLLOWED = 0.6  # of an echo's height, that its wavefront must keep all around
+_FOLLOWED = 0.6  # A wavefront must keep this share of its echo's height all around.
 
 
 class LearntEcho(NamedTuple):

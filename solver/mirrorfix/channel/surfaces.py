@@ -12,8 +12,9 @@ from mirrorfix.channel.parameters import Parameters
 from mirrorfix.site.materials import LIGHT, SLABS, Material, reflection_gain
 
 STEPS = 64
-COSINES = (np.arange(STEPS + 1).clip(max=STEPS - 1) + 0.5) / STEPS  # of the angle off the normal
-_IMPEDANCE = 376.73  # of free space, in ohms
+# The tables are taken at these cosines of the angle off a surface's normal.
+COSINES = (np.arange(STEPS + 1).clip(max=STEPS - 1) + 0.5) / STEPS
+_IMPEDANCE = 376.73  # Free space has this impedance, in ohms.
 
 
 def reflected(material: Material | None, level: bool, radio: bool, p: Parameters) -> np.ndarray:

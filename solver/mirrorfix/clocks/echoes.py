@@ -14,10 +14,11 @@ from mirrorfix.inference.search import Search
 from mirrorfix.messages import DelayVector, Point
 from mirrorfix.timing import Timing
 
-_LEARNING = 8  # bursts
-_FOLLOWING = 1e-3  # of each later burst, so that the furniture may change by degrees
-_PULSE = 0.6  # metres long, where the vector does not say
-_SPAN = np.arange(1.5, 30, 0.5)  # pulse lengths after the first pulse, which is the same anywhere
+_LEARNING = 8  # A reference tag's echoes are learnt from its first so many bursts.
+_FOLLOWING = 1e-3  # Each later burst has this weight, so that the furniture may change by degrees.
+_PULSE = 0.6  # A pulse is this many metres long where the vector does not say, as at 500 MHz.
+# Echoes are compared at so many pulse lengths after the first pulse, which is the same anywhere.
+_SPAN = np.arange(1.5, 30, 0.5)
 # One less the correlation with the usual echoes. A change exceeds both this and their scatter.
 _LEAST_CHANGE, _TIMES_THE_SCATTER = 0.12, 3.0
 _CHECKS = 3  # The tag's stated place is tried on this many of its first bursts.

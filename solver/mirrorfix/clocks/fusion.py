@@ -13,7 +13,8 @@ from mirrorfix.messages import ARRIVAL_PERIOD_NS, DelayVector
 if TYPE_CHECKING:
     from mirrorfix.site import Site
 
-DEFAULT_WINDOW = 0.02  # s
+# The vectors of one burst lie within this many seconds, as hosts on NTP can keep them.
+DEFAULT_WINDOW = 0.02
 # A vector is recent, and so can have a duplicate, while it is within both of these.
 RECENT_VECTORS = 10_000
 RECENT_SECONDS = 10.0
@@ -23,9 +24,10 @@ MAX_OPEN_IN_FILES = 200_000
 _ROUNDING = 1e-6
 # How many of a tag's groups in one window's time can still be joined. It bounds the search.
 _OPEN_PER_SLOT = 16
-# A replay sends a burst's vectors in a row, but on a busy machine it may pause between two.
-REPLAY_PATIENCE = 2.0  # s
-_CABLES = 1e-5  # s; far more than any cable's delay, and less than any packet's length
+# A replay sends a burst's vectors in a row, but a busy machine may pause it for this many seconds.
+REPLAY_PATIENCE = 2.0
+# This many seconds are far more than any cable's delay, and less than any packet's length.
+_CABLES = 1e-5
 
 
 @dataclass(eq=False)

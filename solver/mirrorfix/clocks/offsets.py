@@ -12,17 +12,18 @@ import numpy as np
 from mirrorfix.messages import ARRIVAL_PERIOD_NS
 from mirrorfix.timing import wrapped
 
-_SKEW_NS_PER_S = 50_000.0  # 50 ppm, as a standard deviation
-_DRIFT_NS_PER_S2 = 300.0
-_ARRIVAL_SIGMAS_NS = (0.02, 0.06, 0.2, 0.6)
-# Variance gained in a second by (offset, skew, drift): from an oven's crystal to a bare one.
+# Two crystals differ in rate with this standard deviation, which is 50 ppm.
+_SKEW_NS_PER_S = 50_000.0
+_DRIFT_NS_PER_S2 = 300.0  # That difference changes with this standard deviation, as they warm up.
+_ARRIVAL_SIGMAS_NS = (0.02, 0.06, 0.2, 0.6)  # The bank of filters tries each of these noises.
+# The offset, skew and drift gain these variances in a second, from an oven's crystal to a bare one.
 _CRYSTALS = [
     (1e-3, skew, drift) for skew in (1e-2, 1, 30, 1e3, 3e4) for drift in (1e-2, 10, 1e3, 1e5)
 ]
 # On one clock only the cables and channels change, with their temperature.
 _CABLES = [(offset, 0, 0) for offset in np.geomspace(1e-6, 0.1, len(_CRYSTALS))]
 _NOISE = np.array([sigma**2 for sigma, _ in product(_ARRIVAL_SIGMAS_NS, _CRYSTALS)])
-_MEMORY = 0.98  # of a filter's log likelihood, from one burst to the next
+_MEMORY = 0.98  # A filter's log likelihood keeps this share from one burst to the next.
 _WORST_FIT = -30.0  # No filter falls so far behind that it cannot soon take over.
 
 

@@ -25,7 +25,7 @@ _IN_PACE_S, _SLIP_S, _MOST_SKEW = 1e-3, 0.02, 1e-4
 _DETOUR = 1.0  # A clear first path is at most this many metres longer than the straight way.
 _CONTRADICTION = 3.0  # A reference tag overrules a stated delay that is this many deviations off.
 
-Heard = dict[int, DelayVector]  # one burst's vectors, by the numbers of their stations
+ByStation = dict[int, DelayVector]  # This is one burst's vectors, by their stations' numbers.
 
 
 class Synchroniser:
@@ -115,7 +115,7 @@ class Synchroniser:
             for own in neighbourhoods(self._site, members)
         ]
 
-    def _on_clocks(self, heard: Heard, stated: Sequence[Timing]) -> dict[int, Timing]:
+    def _on_clocks(self, heard: ByStation, stated: Sequence[Timing]) -> dict[int, Timing]:
         first = next(iter(heard.values()))
         timed = {i: vector for i, vector in heard.items() if vector.arrival_ns is not None}
         self._troubles.note(first.time, heard.keys(), timed.keys())
@@ -159,7 +159,7 @@ class Synchroniser:
     def _learnt(
         self,
         estimator: Estimator,
-        heard: Heard,
+        heard: ByStation,
         arrivals: Arrivals,
         corrections: dict[int, Correction],
         is_stated: bool,
@@ -184,7 +184,7 @@ class Synchroniser:
             }
         return found
 
-    def _possible(self, clock: str, heard: Heard, arrivals: Arrivals) -> Arrivals:
+    def _possible(self, clock: str, heard: ByStation, arrivals: Arrivals) -> Arrivals:
         """By stated delays. No clear path comes later than another by more than the way between."""
         arrivals = {i: at for i, at in arrivals.items() if i not in self._troubles.contradicted}
         stations, search = self._site.stations, self._search
@@ -198,7 +198,7 @@ class Synchroniser:
         self._troubles.judged(clock, is_impossible)
         return {} if is_impossible or len(arrivals) < 2 else arrivals
 
-    def _watch_for_restarts(self, vectors: Heard) -> None:
+    def _watch_for_restarts(self, vectors: ByStation) -> None:
         for i, vector in vectors.items() if self._references else ():
             time, at_ns = vector.time, wrapped(vector.arrival_ns or 0.0)
             then, then_ns, was_in_pace = self._paces.get(i, (math.inf, 0.0, False))

@@ -19,9 +19,9 @@ from mirrorfix.files.text import read_text
 
 MAX_BYTES = 2 * 1024 * 1024
 MAX_DEPTH = 16
-MAX_VALUES = 300_000  # with aliases expanded
+MAX_VALUES = 300_000  # A document may hold this many values once its aliases are expanded.
 MAX_NUMBER = 1e10
-_VALUE_LENGTH = 64  # a longer text counts as several values, or aliases could multiply it
+_VALUE_LENGTH = 64  # A longer text counts as several values, or aliases could multiply it.
 
 Record = TypeVar("Record")
 _Loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)

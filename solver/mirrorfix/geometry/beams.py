@@ -17,10 +17,12 @@ from mirrorfix.geometry.wedges import Vector, split_wedge
 from mirrorfix.site import Site
 from mirrorfix.site.checks import ON_WALL
 
-MAX_BEAMS = 300_000  # for one station
-MAX_PASSAGES = 2  # A path passes through this many walls at most.
-MAX_CORNERS = 32  # the nearest to a station, round which its shortest path may bend
-_EVERYWHERE = (0.0, 0.0, 1.0)  # as a half-plane
+MAX_BEAMS = 300_000  # One station may have this many beams, which take some hundred megabytes.
+MAX_PASSAGES = 2  # An echo passes through this many walls at most.
+# The straight path passes through more, since a receiver times it even when it is faint.
+MAX_STRAIGHT_PASSAGES = 4
+MAX_CORNERS = 32  # A shortest path may bend round this many of the corners nearest to a station.
+_EVERYWHERE = (0.0, 0.0, 1.0)  # This half-plane holds every point.
 
 
 class Meeting(NamedTuple):
@@ -72,9 +74,10 @@ def trace(site: Site, position: tuple[float, ...], max_order: int, hidden: bool)
     ]
     for beam in beams:  # which grows as it is read
         order = len(beam.walls)
-        if order < max_order and site.surfaces[beam.far].gain > 0:
+        passed = len(beam.met) - order
+        if order < max_order and passed <= MAX_PASSAGES and site.surfaces[beam.far].gain > 0:
             beams += split(*_reflect(beam, segments[beam.far]))
-        if beam.far in passages and len(beam.met) - order < MAX_PASSAGES:
+        if beam.far in passages and passed < (MAX_PASSAGES if order else MAX_STRAIGHT_PASSAGES):
             normal = half_plane(segments[beam.far], beam.apex, away=False)[:2]
             beams += split(*beam[:3], (*beam.met, Meeting(beam.far, normal, True)))
         if len(beams) > MAX_BEAMS:

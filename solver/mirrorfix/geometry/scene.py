@@ -15,13 +15,15 @@ from mirrorfix.site import Site
 from mirrorfix.site.checks import ON_WALL
 from mirrorfix.site.materials import LIGHT
 
-MAX_PATHS = 2048  # from one place to one station
-_INDEX_CELLS = 4096  # the index has about this many squares, or more where they would be large
-_INDEX_STEP = 1.0  # metres, at most, up to _MOST_INDEX_CELLS
+MAX_PATHS = 2048  # One place has at most this many paths to one station.
+# The index of the beams has about this many squares, or more where they would be large.
+_INDEX_CELLS = 4096
+# A square is at most this many metres wide, unless there would be more than the next number.
+_INDEX_STEP = 1.0
 _MOST_INDEX_CELLS = 65_536
-# A place this near a beam's edge is in the beam. Tracing leaves hairline gaps at corners, and
+# A place within this many metres of a beam is in it. Tracing leaves hairline gaps at corners, and
 # places typed in round numbers do fall in them.
-_EDGE = 1e-5  # metres
+_EDGE = 1e-5
 
 # `bounds` are the half-planes, ax + by + c >= 0, that enclose the beam. `lead` is the length in the
 # plan from the station to (x, y), where that is a corner that the beam bends round; else 0.

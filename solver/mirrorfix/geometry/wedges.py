@@ -6,8 +6,9 @@ import numpy as np
 
 from mirrorfix.numerics.kernels import inner, kernel
 
-_EPSILON = 1e-7  # metres; also keeps a beam from striking the wall that it has just left
-_SLIVER = 1e-9  # radians
+# A hit within this many metres is ignored, or a beam would strike the wall that it has just left.
+_EPSILON = 1e-7
+_SLIVER = 1e-9  # A wedge of fewer radians than this is a rounding error.
 
 Vector = tuple[float, float]
 

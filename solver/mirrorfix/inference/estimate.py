@@ -15,7 +15,9 @@ class Estimate(NamedTuple):
     unexplained: float  # the chance that it is not
     explanation: Explanation | None  # of the burst, by the best place; None if that is a forecast
     velocity: Point | None = None  # None unless it is of a track
-    novelty: float = 1.0  # the share of the burst's errors that the track's last one did not have
+    independence: float = (
+        1.0  # the share of the burst's errors that the track's last one did not have
+    )
 
 
 def estimate_alone(posterior: Posterior) -> Estimate | None:

@@ -50,15 +50,15 @@ def refine(
 ) -> Cells:
     """Cells that do not overlap. At most `width` are halved at first, and ever fewer after that."""
     problem, free = Problem(channel, burst, make_work(burst)), free_axes(space)
-    spare = 2 * free * _FILLED * _FILLINGS
-    room = len(seeds.cells) + (4 * width + _LEVELS * _FEWEST) * 2**free + _LEVELS * spare
+    filled = 2 * free * _FILLED * _FILLINGS
+    room = len(seeds.cells) + (4 * width + _LEVELS * _FEWEST) * 2**free + _LEVELS * filled
     found = _Found(
         np.empty(room, CELL),
         np.empty((room, burst.clocks), OFFSET),
         np.empty((room, len(burst.links) * is_checked(burst)), EARLIEST),
         np.empty(room, np.int64),
     )
-    first, end = zero(), _sow(problem, prior, seeds, found)
+    first, end = zero(), _score_seeds(problem, prior, seeds, found)
     for level in range(_LEVELS if end else 0):
         order, count = _by_rank(found, first, end), end
         for _ in range(_FILLINGS):
@@ -84,7 +84,7 @@ def refine(
 
 
 @inner
-def _sow(problem: Problem, prior: Prior, seeds: Cells, found: _Found) -> int:
+def _score_seeds(problem: Problem, prior: Prior, seeds: Cells, found: _Found) -> int:
     """Score the seeds, best first. Gives how many."""
     count, best, lagged = len(seeds.cells), -math.inf, 0
     patience = max(_PATIENCE, _PATIENT_SHARE * count) if problem.burst.redundancy > 0 else count

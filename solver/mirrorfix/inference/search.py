@@ -87,7 +87,7 @@ class Search:
             p, is_checked = self.parameters, burst.redundancy > 0
             exponent, of_plan = (p.survey_share, 1.0) if is_checked else (1.0, p.survey_plan)
             burst.links["exponent"][burst.links["is_learnt"]] = of_plan
-            burst = burst._replace(raster=self.survey.paint(features, near, exponent))
+            burst = burst._replace(raster=self.survey.rasterise(features, near, exponent))
         seeds = scan(self.grid, region.tiles, burst, prior, wanted, self.channel.parameters)
         found = refine(self.channel, self.space, burst, prior, seeds, width)
         return Posterior(self, region, burst, found)

@@ -59,7 +59,7 @@ class Step(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True):
             raise ValueError("a position has two or three coordinates")
 
 
-class Heard(DelayVector, frozen=True, kw_only=True):
+class SurveyVector(DelayVector, frozen=True, kw_only=True):
     """A vector, and when it reached the survey, by the host's clock."""
 
     heard: float
@@ -80,7 +80,7 @@ def read_steps(folder: Path) -> list[Step]:
 def read_bursts(folder: Path) -> Iterator[tuple[float, list[DelayVector]]]:
     """When each burst reached the survey, and its vectors."""
     for file in vector_files(folder):
-        for burst in fusion.group(_lines(file, Heard)):
+        for burst in fusion.group(_lines(file, SurveyVector)):
             fields = [msgspec.structs.asdict(vector) for vector in burst]
             heard = min([each.pop("heard") for each in fields])
             yield heard, [DelayVector(**each) for each in fields]

@@ -21,11 +21,11 @@ __all__ = ["Reading", "Trajectory", "is_bag", "is_trajectory", "read_odometry", 
 
 log = logging.getLogger(__name__)
 
-# A step between two points is a gap if it takes this many times as long as nine steps in ten,
+# A step between two points is a gap if it takes this many times as long as nine steps in ten.
 _GAP_RATIO = 3.0
-_GAP_LIMITS_S = (3.0, 60.0)  # which is held within these.
-_LONGEST_STAND_S = 300.0  # Between two points at the very same place.
-_ROUNDING_S = 1e-3  # of the times in a table
+_GAP_LIMITS_S = (3.0, 60.0)  # That time is held between so many seconds.
+_LONGEST_STAND_S = 300.0  # Two points at the very same place may be this far apart in time.
+_ROUNDING_S = 1e-3  # The times in a table may be rounded to this many seconds.
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,7 +17,7 @@ from mirrorfix.inputs.trajectory_layout import QUATERNION, Layout, find_layout
 # the tag's name. Before an orientation, a z that the source lacks is NaN.
 Points = tuple[list[float], list[list[float]], str | None]
 
-_FURTHEST = 1e9  # in any unit of length
+_FURTHEST = 1e9  # No coordinate is larger than this, in any unit of length.
 # A yaw with no unit is in radians, unless it passes a whole turn and so may be in degrees.
 _LARGEST_YAW = math.tau + 0.01
 

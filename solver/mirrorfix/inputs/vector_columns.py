@@ -13,7 +13,7 @@ from mirrorfix.inputs.vector_headings import Heading, are_plainly_delays, delays
 from mirrorfix.inputs.vector_ranges import RangeHeading, range_headings
 
 TITLE_ROWS = 20
-_ANCHOR = re.compile(r"anchor( id| name| address)?")  # what boards call a station
+_ANCHOR = re.compile(r"anchor( id| name| address)?")  # Boards call a station an anchor.
 
 
 @dataclass

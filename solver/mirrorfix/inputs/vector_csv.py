@@ -18,7 +18,7 @@ from mirrorfix.messages import DelayVector
 
 log = logging.getLogger(__name__)
 
-_MAX_ARRIVAL_NS = 1e13  # beyond it, a float no longer holds picoseconds
+_MAX_ARRIVAL_NS = 1e13  # Beyond this, a float no longer holds picoseconds.
 _NO_UNIT = (
     "the delays have no unit; give --unit ns (or ps, us, ms, s), or a header such as delays_ns, "
     "or type one vector as --ns 0,4.1,7.4"

@@ -18,7 +18,8 @@ log = logging.getLogger(__name__)
 
 _FAILED = re.compile(r"^(?!no.?err).*(fail|err|time.?out|lost|bad|invalid|^nok$|^not?[ _])", re.I)
 _NOT_VALID = re.compile(r"0|false|no?", re.IGNORECASE)
-_EXTREME = re.compile(r"(min(imum)?|max(imum)?|count):?", re.I)  # which a tag may well be called
+# A spreadsheet's summary row may start so, but a tag may well have such a name.
+_EXTREME = re.compile(r"(min(imum)?|max(imum)?|count):?", re.I)
 _MAX_NOTES = 5
 
 

@@ -46,7 +46,7 @@ class Observation(NamedTuple):
     links: float  # An array counts as one.
     checks: float  # how many ranges and time differences the first arrivals give
     cells: float  # how many resolution cells of the site's diagonal the links have in all
-    novelty: float
+    independence: float
     is_forecast: bool
     radius: float
     unsurveyed: float = 0.0  # the share of the floor that a survey did not come near
@@ -88,7 +88,7 @@ def observe(posterior: Posterior, estimate: Estimate) -> Observation:
         sum(weight for weight, _, _ in rows),
         burst.checks,
         sum(weight * diagonal / math.hypot(step, blur) for weight, step, taps in rows if taps),
-        estimate.novelty,
+        estimate.independence,
         explanation is None,
         site.radius,
         posterior.region.unsurveyed,

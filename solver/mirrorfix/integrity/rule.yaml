@@ -9,12 +9,15 @@ lists:
       recent_evidence: [0.678, 1.61]
       motion: [4.047, 0.16]
   site:
-    odds: 11.39
+    odds: 11.01
     terms:
-      explained: [0.636, 9.0]
-      evidence: [0.41, 2.69]
-      surplus: [0.41, 2.69]
-      looks: [1.202, -1.64]
+      explained: [0.598, 9.0]
+      mean_evidence: [0.099, 1.58]
+      evidence: [0.339, 2.69]
+      mean_surplus: [0.099, 1.58]
+      surplus: [0.339, 2.69]
+      total_surplus: [0.136, 3.84]
+      looks: [0.931, -1.64]
   widening: [0.91, 0.18]
 arrivals:
   place:
@@ -25,14 +28,13 @@ arrivals:
       motion: [2.698, 0.03]
       checks: [0.387, 4.0]
   site:
-    odds: 3.64
+    odds: 2.64
     terms:
-      explained: [0.148, 9.0]
-      mean_evidence: [0.263, 1.39]
-      evidence: [0.057, 2.47]
-      mean_surplus: [0.263, 1.39]
-      surplus: [0.057, 2.47]
-  widening: [0.87, 0.55]
+      explained: [0.125, 9.0]
+      mean_evidence: [0.272, 1.39]
+      mean_surplus: [0.272, 1.39]
+      total_surplus: [0.032, 3.59]
+  widening: [1.0, 0.61]
 arrivals and echoes:
   place:
     odds: 6.87
@@ -44,20 +46,20 @@ arrivals and echoes:
       agreement: [2.254, 0.0]
       bareness: [0.306, -3.0]
   site:
-    odds: 6.98
+    odds: 7.8
     terms:
-      explained: [0.056, 9.0]
-      mean_evidence: [0.076, 1.86]
-      evidence: [0.213, 4.84]
-      mean_surplus: [0.076, 1.86]
-      surplus: [0.213, 4.84]
-      echoes: [5.708, 1.22]
-      agreement: [2.232, 0.0]
-      bareness: [0.154, -3.0]
-      checks: [3.769, 3.0]
-      looks: [0.47, -4.96]
-      links: [0.118, -19.86]
-  widening: [1.27, 0.67]
+      explained: [0.163, 9.0]
+      mean_evidence: [0.23, 1.86]
+      mean_surplus: [0.231, 1.86]
+      echoes: [2.206, 1.22]
+      total_surplus: [0.056, 24.17]
+      total_echoes: [1.349, 5.01]
+      agreement: [2.457, 0.0]
+      bareness: [0.165, -3.0]
+      checks: [4.651, 3.0]
+      looks: [0.657, -4.96]
+      links: [0.164, -19.86]
+  widening: [1.24, 0.65]
 echoes:
   place:
     odds: 3.26
@@ -67,15 +69,15 @@ echoes:
       unbroken: [0.176, 2.08]
       checks: [0.628, 1.0]
   site:
-    odds: 4.29
+    odds: 3.38
     terms:
-      explained: [0.021, 9.0]
-      evidence: [0.21, 2.05]
-      mean_surplus: [1.072, 0.78]
-      surplus: [0.224, 1.9]
-      echoes: [0.277, 2.69]
-      looks: [0.082, -3.93]
-  widening: [1.47, 0.43]
+      explained: [0.048, 9.0]
+      evidence: [0.035, 2.05]
+      mean_surplus: [1.14, 0.78]
+      surplus: [0.255, 1.9]
+      total_echoes: [0.116, 9.52]
+      looks: [0.301, -3.93]
+  widening: [1.44, 0.42]
 bare echoes:
   place:
     odds: 4.28
@@ -86,15 +88,16 @@ bare echoes:
       motion: [2.674, 0.26]
       bareness: [0.178, 1.04]
   site:
-    odds: 5.27
+    odds: 4.3
     terms:
-      explained: [0.044, 9.0]
-      mean_evidence: [0.223, 1.49]
-      evidence: [0.628, 4.65]
-      mean_echoes: [1.077, 2.3]
-      bareness: [0.492, 0.94]
-      links: [0.077, -3.23]
-  widening: [4.01, 0.41]
+      explained: [0.111, 9.0]
+      mean_evidence: [0.963, 1.49]
+      evidence: [0.126, 4.65]
+      total_echoes: [0.172, 25.74]
+      bareness: [0.357, 0.94]
+      looks: [0.766, -3.23]
+      links: [0.77, -3.23]
+  widening: [4.26, 0.39]
 bare sharp echoes:
   place:
     odds: 12.0
@@ -103,10 +106,13 @@ bare sharp echoes:
       recent_lead: [0.337, 9.0]
       precision: [1.676, 3.0]
   site:
-    odds: 7.6
+    odds: 11.51
     terms:
-      surplus: [1.4, 8.13]
-      looks: [1.351, -3.37]
+      mean_evidence: [0.883, 3.78]
+      surplus: [0.691, 8.13]
+      total_surplus: [0.391, 27.43]
+      total_echoes: [0.196, 44.46]
+      looks: [5.294, -3.37]
   widening: [0.5, 0.11]
 bare arrivals and echoes:
   place:
@@ -118,12 +124,12 @@ bare arrivals and echoes:
       checks: [1.429, 1.0]
       bareness: [0.695, -0.23]
   site:
-    odds: 1.25
+    odds: 0.61
     terms:
-      evidence: [0.685, 1.34]
-      surplus: [0.685, 1.34]
-      checks: [10.983, 1.0]
-  widening: [0.96, 0.25]
+      total_surplus: [1.395, 1.56]
+      checks: [12.093, 1.0]
+      links: [0.142, -1.57]
+  widening: [0.98, 0.25]
 survey:
   place:
     odds: 4.42
@@ -135,12 +141,12 @@ survey:
       gaps: [1.504, -0.03]
       bareness: [0.361, -3.0]
   site:
-    odds: 6.14
+    odds: 4.91
     terms:
-      mean_evidence: [1.109, 1.64]
-      echoes: [0.653, 1.17]
-      agreement: [4.025, 2.75]
-      checks: [1.431, 0.0]
-      looks: [1.92, -4.22]
-      links: [0.04, -4.46]
+      mean_evidence: [1.104, 1.64]
+      total_surplus: [0.008, 12.79]
+      total_echoes: [0.229, 3.01]
+      agreement: [4.124, 2.75]
+      checks: [1.351, 0.0]
+      looks: [2.226, -4.22]
   widening: [2.44, 0.67]

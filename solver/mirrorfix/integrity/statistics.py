@@ -97,7 +97,7 @@ class TrackScore:
     def add(self, seen: Observation, time: float, place: Point, usual: float) -> Statistics:
         """`usual` is the map's fit over its due, as the survey's left-out bursts had it."""
         self.bursts += 1
-        look = (1.0 if self.bursts == 1 else seen.novelty) + _AT_REST
+        look = (1.0 if self.bursts == 1 else seen.independence) + _AT_REST
         self.looks = min(self.looks + look, _LOOKS)
         has_jumped = _is_too_far(self.last, time, place, seen.radius, _FASTEST / 2)
         self.unbroken, self.last = 0.0 if has_jumped else self.unbroken + look, (time, place)
@@ -112,7 +112,7 @@ class TrackScore:
         lead = _log_odds(seen.mass)
         evidence, echoes = _compressed(seen.evidence), _compressed(seen.echoes / seen.links)
         fit, due = (sum(pair[i] for pair in seen.agreement.values()) for i in (0, 1))
-        fit, motion = max(fit, _LEAST_NATS), seen.novelty * (self.bursts > 1)
+        fit, motion = max(fit, _LEAST_NATS), seen.independence * (self.bursts > 1)
         latest = lead, evidence, echoes, fit, due, motion
         recent = self.recent = _moved(self.recent, latest, 1 / min(self.bursts, _RECENT))
         surplus = _compressed(seen.evidence - _CELL_NATS * seen.extra_cells)

@@ -116,21 +116,23 @@ class Adjustment:
             variances = np.where(self._heard, table.variances, 1.0) + noise.scatter**2 + width**2
             on_time, densities = self._classify(misses, variances, noise)
             weights = on_time * 5 / (4 * variances + misses**2)
-            own, pulled, place_score = self._place_terms(places)
+            own, own_gradient, place_score = self._place_terms(places)
 
             weighted = jacobian * weights[..., None]
             inverse = np.linalg.inv(weighted.transpose(0, 2, 1) @ jacobian + own)
-            pulled += (weighted * misses[..., None]).sum(axis=1)
+            own_gradient += (weighted * misses[..., None]).sum(axis=1)
             coupling = weighted.transpose(0, 2, 1) @ design
             shared = self._exponent * self._shares[:, None, None]
             rows = (design * (weights[..., None] * shared)).reshape(-1, len(unknowns))
             carried = (inverse @ coupling * shared).reshape(-1, len(unknowns))
             information = rows.T @ design.reshape(rows.shape)
             information -= carried.T @ coupling.reshape(carried.shape)
-            gradient = rows.T @ misses.ravel() - carried.T @ pulled.ravel() + information @ unknowns
+            gradient = (
+                rows.T @ misses.ravel() - carried.T @ own_gradient.ravel() + information @ unknowns
+            )
             covariance = np.linalg.inv(information + prior)
             step = covariance @ gradient - unknowns
-            moves = (inverse @ (pulled - coupling @ step)[..., None])[..., 0]
+            moves = (inverse @ (own_gradient - coupling @ step)[..., None])[..., 0]
             moves /= np.maximum(np.linalg.norm(moves[:, :3], axis=1) / _LONGEST_STEP, 1)[:, None]
             unknowns, offsets = unknowns + step, offsets + moves[:, 3]
             places = np.clip(places + moves[:, :3], *layout.bounds)
@@ -177,15 +179,15 @@ class Adjustment:
     def _place_terms(self, places: np.ndarray) -> tuple[np.ndarray, ...]:
         """What is known of the places otherwise: its information, gradient and log likelihood.
 
-        A faint pull on every place and offset keeps a sighting with too few arrivals solvable.
+        A faint prior on every place and offset keeps a sighting with too few arrivals solvable.
         """
         table, away = self._table, self._table.mean - places
-        pulls = (self._precisions @ away[..., None])[..., 0]
-        squares = (away * pulls).sum(axis=1)
+        gradients = (self._precisions @ away[..., None])[..., 0]
+        squares = (away * gradients).sum(axis=1)
         weights = table.chance * (_PLACE_TAIL + 2) / (_PLACE_TAIL + squares)
         information, gradient = np.zeros((len(places), 4, 4)), np.zeros((len(places), 4))
         information[:, :3, :3] = self._precisions * weights[:, None, None]
-        gradient[:, :3] = pulls * weights[:, None]
+        gradient[:, :3] = gradients * weights[:, None]
         faint = 1 / (np.ptp(self._layout.bounds, axis=0) ** 2).sum() / len(places)
         score = -table.chance * (_PLACE_TAIL + 2) / 2 * np.log1p(squares / _PLACE_TAIL)
         return information + faint * np.eye(4), gradient, score

@@ -221,6 +221,8 @@ class Estimator:
             return []
         tags, _, sightings = zip(*self._kept, strict=True)
         most = _MOST_SIGHTINGS[bool(cases.unknown.any() or cases.is_rough)]
+        # Where a burst is heard by a part of the stations, other parts have sightings of their own.
+        most *= count / max(np.median([np.isfinite(each.lengths).sum() for each in sightings]), 1)
         adjustment = Adjustment(self._layout(), sightings, tags, self._usual, most)
         free = [
             adjustment.fit(biases, cases.precision(is_free=True), widths)

@@ -56,7 +56,7 @@ class MapLikelihood:
         frame = (*self._lattice.origin, self._lattice.spacing, heights.mean(), depth * is_free)
         self._frame = np.array([frame], FRAME)
 
-    def paint(
+    def rasterise(
         self, features: dict[int, np.ndarray], near: np.ndarray | None = None, weight: float = 1.0
     ) -> Raster:
         """Everywhere, or only `near` some places: rows of x, y and how far."""
@@ -64,7 +64,9 @@ class MapLikelihood:
         near = np.array([[0.0, 0.0, math.inf]]) if near is None else near
         floor, exponent = math.log(self._p.stray), weight * self._exponent
         for station, each in features.items():
-            _paint(self._maps[station].tiles, each, _powers(each), near, exponent, floor, raster)
+            _rasterise(
+                self._maps[station].tiles, each, _powers(each), near, exponent, floor, raster
+            )
         return raster
 
     def agreement(
@@ -84,7 +86,7 @@ class MapLikelihood:
 
 
 @kernel
-def _paint(
+def _rasterise(
     tiles: Tiles,
     features: np.ndarray,
     powers: np.ndarray,

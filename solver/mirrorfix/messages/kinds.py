@@ -9,7 +9,7 @@ from mirrorfix.errors import MessageError
 
 MAX_PULSES = 256
 MAX_NAME_LENGTH = 256
-ARRIVAL_PERIOD_NS = 1e9  # after which `arrival_ns` starts again from 0
+ARRIVAL_PERIOD_NS = 1e9  # `arrival_ns` starts again from 0 after this long.
 
 Point = tuple[float, ...]
 

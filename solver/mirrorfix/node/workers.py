@@ -15,7 +15,7 @@ from mirrorfix.timing import Timing
 # Groups out at once, for each worker: enough that the others work on while one searches a site.
 _OUT_PER_WORKER = 32
 _MAX_TAGS = 20_000
-_LOAD_MEMORY = 0.999  # from one group to the next
+_LOAD_MEMORY = 0.999  # A worker's load keeps this share from one group to the next.
 # No more groups go out while one has been out for this many seconds, so that they wait in the
 # backlog, where they can be shed.
 _SLOW_SECONDS = 1.0

@@ -4,7 +4,8 @@ import numpy as np
 
 from mirrorfix.numerics.kernels import inner
 
-_SCATTER, _PRIME = 48271**2 % (2**31 - 1), 2**31 - 1  # two steps of Park and Miller's generator
+# These make two steps of Park and Miller's random generator.
+_SCATTER, _PRIME = 48271**2 % (2**31 - 1), 2**31 - 1
 
 
 @inner

@@ -23,8 +23,9 @@ from mirrorfix.paper.hyperbolic import chan_ho
 from mirrorfix.site.checks import MAX_EXTENT
 
 MAX_ASSIGNMENTS = 200_000
-_TIE = 1e-6  # metres of E within which two assignments fit equally well
-_SIGMAS = 4  # an assignment fits if it misses no pulse by more standard deviations
+# Two assignments fit equally well if the paper's error E differs by fewer metres than this.
+_TIE = 1e-6
+_SIGMAS = 4  # An assignment fits if it misses no pulse by more than this many standard deviations.
 _MAX_RIVALS = 5
 
 

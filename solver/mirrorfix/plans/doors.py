@@ -10,11 +10,12 @@ from scipy.spatial import KDTree
 from mirrorfix.plans.floor import lengths_of, segments_of, sides_of
 from mirrorfix.plans.gaps import GRID, MAX_THICKNESS, cross
 
-LEAF = (0.4, 1.35)  # m: how wide a door's leaf is
-LEAF_THICKNESS = 0.06  # m, of a leaf; so also how far a symbol's parts may miss each other
-_FRAME = 0.15  # m: how far a hinge may be from the face of its wall
-_AJAR = math.radians(10), math.radians(125)  # how far a leaf is drawn open
-_SMOOTH = math.cos(math.radians(35))  # chords that turn less are one curve
+LEAF = (0.4, 1.35)  # A door's leaf is between so many metres wide.
+# A leaf is this many metres thick, and a symbol's parts may miss each other by as much.
+LEAF_THICKNESS = 0.06
+_FRAME = 0.15  # A hinge may be this many metres from the face of its wall.
+_AJAR = math.radians(10), math.radians(125)  # A leaf is drawn open by an angle between these.
+_SMOOTH = math.cos(math.radians(35))  # Chords that turn by less than this angle are one curve.
 PARALLEL = math.sin(math.radians(4))
 
 

@@ -14,10 +14,11 @@ from mirrorfix.plans.gaps import MAX_BREAK
 
 log = logging.getLogger(__name__)
 
-_MAX_WIDTH = 2.5  # m, of a bed or a group of desks
-_DEPTH = (0.25, 1.2)  # m, of what stands against a wall: from a bookcase to a sofa
-_MAX_DOORWAY = 2.0  # m
-_MAX_EDGES = 40  # of the symbol of a door, with its arc in chords
+_MAX_WIDTH = 2.5  # A bed or a group of desks is at most this many metres wide.
+# What stands against a wall is between so many metres deep, from a bookcase to a sofa.
+_DEPTH = (0.25, 1.2)
+_MAX_DOORWAY = 2.0  # A doorway is at most this many metres wide.
+_MAX_EDGES = 40  # The symbol of a door has at most this many edges, with its arc in chords.
 
 
 def likely_furniture(

@@ -23,11 +23,14 @@ from mirrorfix.site.description import Wall
 
 log = logging.getLogger(__name__)
 
-_ORDINARY = "concrete"  # where each edge needs a material: it echoes as an unnamed one does
-_DIGITS = 3  # millimetres
-_MIN_OPENING = 0.05  # m: a shorter edge beside an opening is its jamb
-_SLACK = 0.05  # m: how far straightening may move a wall, or 3 tolerances if that is more
-_MAX_MOVE = 0.15  # m: a station typed this near the floor is meant to be on the wall
+# An edge that needs a material gets this one, which echoes as an unnamed one does.
+_ORDINARY = "concrete"
+_DIGITS = 3  # Coordinates are written to the millimetre.
+_MIN_OPENING = 0.05  # An edge of fewer metres than this, beside an opening, is its jamb.
+# Straightening may move a wall by this many metres, or by three tolerances if that is more.
+_SLACK = 0.05
+# A station that is typed within this many metres of the floor is meant to be on the wall.
+_MAX_MOVE = 0.15
 
 
 def typed_point(flag: str, text: str, sizes: tuple[int, ...]) -> tuple[float, ...]:

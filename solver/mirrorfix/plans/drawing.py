@@ -33,9 +33,9 @@ from mirrorfix.site.checks import MAX_EXTENT
 log = logging.getLogger(__name__)
 
 MAX_CROWDING = 500_000
-_MAX_OPENING = 5.2  # m: a garage door
-_STRAIGHT = 0.02  # m: a line that strays less is one wall
-_SILL = 0.3  # m: half the depth of the deepest door or window recess
+_MAX_OPENING = 5.2  # The widest opening is a double garage door, of this many metres.
+_STRAIGHT = 0.02  # A line that strays from straight by fewer metres than this is one wall.
+_SILL = 0.3  # The deepest recess of a door or a window is twice this many metres deep.
 _ON = 3 * gaps.GRID
 
 

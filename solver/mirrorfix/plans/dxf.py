@@ -21,13 +21,13 @@ from mirrorfix.files.text import decode_text
 log = logging.getLogger(__name__)
 
 MAX_BYTES = 50 << 20
-MAX_ENTITIES = 200_000  # with blocks expanded
+MAX_ENTITIES = 200_000  # A drawing may have this many entities once its blocks are expanded.
 MAX_BLOCK_DEPTH = 16
 MAX_SEGMENTS = 100_000
 METRES = {"mm": 0.001, "cm": 0.01, "dm": 0.1, "m": 1.0, "in": 0.0254, "ft": 0.3048, "yd": 0.9144}
 _HEADER_UNITS = {1: "in", 2: "ft", 4: "mm", 5: "cm", 6: "m", 10: "yd", 14: "dm", 21: "ft"}
-_PLAUSIBLE = (2.0, 300.0)  # metres across
-_SAG = 0.005  # m: how far a chord may lie from its arc
+_PLAUSIBLE = (2.0, 300.0)  # A floor plan is between so many metres across.
+_SAG = 0.005  # A chord lies within this many metres of the arc that it stands for.
 _CURVES = {"LINE", "LWPOLYLINE", "POLYLINE", "ARC", "CIRCLE", "ELLIPSE", "SPLINE"}
 _WALL_LAYER = re.compile(r"wall|column|\bcols\b|pillar|partition|obstacle|wand|wände|\bmur|壁|柱")
 _NOT_WALL_LAYER = re.compile(r"stem|found|foot|hatch|patt|text|dim|anno|iden")

@@ -11,11 +11,11 @@ import shapely
 from mirrorfix.errors import SiteError
 from mirrorfix.site.description import Corner, Wall
 
-MIN_ROOM_AREA = 1.0  # m²; anything smaller is a duct, a pillar or the inside of a wall
-MIN_OPENING = 0.3  # m: a narrower gap is a broken line, and echoes like the rest of its wall
-_LATTICE = 17  # places that are tried across a room, each way
-_ON = 1e-3  # m: a point this near a wall is on it
-_NEAR_ROOM = 0.15  # m: a point on a wall may fall this far outside the room as it is drawn
+MIN_ROOM_AREA = 1.0  # Anything of fewer square metres is a duct, a pillar or the inside of a wall.
+MIN_OPENING = 0.3  # A gap of fewer metres is a broken line, and echoes like the rest of its wall.
+_LATTICE = 17  # This many places are tried across a room, along each axis.
+_ON = 1e-3  # A point within this many metres of a wall is on it.
+_NEAR_ROOM = 0.15  # A point on a wall may fall this many metres outside the room as it is drawn.
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ from scipy.spatial import KDTree
 
 from mirrorfix.plans.floor import lengths_of, segments_of
 
-GRID = 1e-3  # m: points are rounded to this, so that lines that meet share a point
-MAX_BREAK = 0.1  # m: a gap this narrow is a slip of the pen
-MAX_THICKNESS = 0.5  # m, of a wall drawn as two lines
+GRID = 1e-3  # Points are rounded to this many metres, so that lines that meet share a point.
+MAX_BREAK = 0.1  # A gap of at most this many metres is a slip of the pen.
+MAX_THICKNESS = 0.5  # A wall that is drawn as two lines is at most this many metres thick.
 _NEIGHBOURS = 12
-PARALLEL = 0.2  # the sine of the angle below which two lines have no corner to speak of
+PARALLEL = 0.2  # Two lines make no corner if the sine of their angle is under this.
 
 
 def noded(*segments: np.ndarray) -> shapely.Geometry:

@@ -25,13 +25,16 @@ from mirrorfix.plans.partitions import Partition, find_partitions, meeting
 from mirrorfix.plans.sightings import Sightings
 from mirrorfix.site.checks import MAX_WALLS
 
-MAX_RUNS = 200_000  # of like cells along the rows
-_SPECK = 3  # cells: an island no larger is noise
-_LEG = 0.15  # m: an island no wider is the leg of a table, or of a person
-_STREAK = 1.1  # half the width of a streak of unknown cells that is taken for floor
+# A map may have this many runs of like cells along its rows; more would take minutes to outline.
+MAX_RUNS = 200_000
+_SPECK = 3  # An island of at most this many cells is noise.
+_LEG = 0.15  # An island that is at most this many metres wide is the leg of a table or of a person.
+# A streak of unknown cells is taken for floor if it is at most twice this many cells wide.
+_STREAK = 1.1
 # A wall's face strays from its line by up to this many cells, or by a laser's noise in metres.
 _RAGGED, _LASER_NOISE = 1.4, 0.05
-_TOLERANCE = 0.6  # rounding to cells, and doubt about where in its cell a wall's face lies
+# A wall's face may lie anywhere in its cell, so the plan's tolerance is this many cells.
+_TOLERANCE = 0.6
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,13 @@ import shapely
 
 from mirrorfix.plans.floor import from_a_corner, segments_of
 
-_STRAY = 1.4  # a staircase strays half a cell from its line, and a noisy map one more
-_SCATTER = 0.6  # root mean square, of the points of one wall
-_SMALL = 32  # a ring of fewer steps has too few on each side to fit
-_BOXY = 0.87  # the share of its bounding box that a rectangle fills, at least; a disc fills 0.79
-_CONVEX = 0.85  # the share of its hull that a staircase round a pillar fills, at least
-_CORNER = 3.0  # how far a grid and a laser round a corner off
+# A wall's cells stray this far from its line: half a cell by rounding, and about one by noise.
+_STRAY = 1.4
+_SCATTER = 0.6  # The points of one wall scatter by at most this many cells, as a root mean square.
+_SMALL = 32  # A ring of fewer steps than this has too few on each side to fit a line to.
+_BOXY = 0.87  # A rectangle fills at least this share of its bounding box, and a disc fills 0.79.
+_CONVEX = 0.85  # The cells of a round pillar fill at least this share of their convex hull.
+_CORNER = 3.0  # A grid and a laser round a corner off by up to this many cells.
 
 
 class _Line(NamedTuple):

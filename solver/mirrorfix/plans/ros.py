@@ -15,7 +15,7 @@ from mirrorfix.plans.grid import Grid
 
 log = logging.getLogger(__name__)
 
-MAX_CELLS = 36_000_000  # 300 m square at 5 cm
+MAX_CELLS = 36_000_000  # A map may have this many cells, which is 300 m square at 5 cm.
 # map_saver writes 205, which editors and JPEG shift. A free_thresh of 0.25 would make it free.
 _UNKNOWN_GREYS = np.arange(200, 211)
 _FORMATS = ("PPM", "PNG", "BMP", "JPEG", "TIFF")

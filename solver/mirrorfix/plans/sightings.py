@@ -10,9 +10,11 @@ from scipy import ndimage
 
 from mirrorfix.plans.floor import lengths_of, segments_of
 
-_REACH = 2  # how far a fitted wall may be from the cells that mark it
-_SKIPPED = 0.3  # m: a stretch of unknown no longer is a wall that fell between the rays
-_DRAWN_THICKNESS = 5  # a laser marks only a wall's face; walls this thick were drawn by hand
+_REACH = 2  # A fitted wall may lie this many cells from those that mark it.
+# An unknown stretch of at most this many metres is a wall that fell between a laser's rays.
+_SKIPPED = 0.3
+# A laser marks only a wall's face, so a wall that is this many cells thick was drawn by hand.
+_DRAWN_THICKNESS = 5
 
 
 @dataclass(frozen=True)

@@ -12,15 +12,17 @@ from mirrorfix.site.description import Corner, Description, Outline
 
 MAX_ORDER = 4
 MAX_WALLS = 10_000
-MAX_OVERLAPS = 200_000  # pairs of walls whose bounding boxes meet; tracing slows with them
+# So many pairs of walls may have bounding boxes that meet. Tracing slows with them.
+MAX_OVERLAPS = 200_000
 MAX_CROSSINGS = 10_000
 MAX_STATIONS = 256
 MAX_RINGS = 8
-MAX_THICKNESS = 2.0  # metres; a thicker wall is most likely in centimetres
+MAX_THICKNESS = 2.0  # A wall of more metres than this is most likely given in centimetres.
 MAX_FRONT_TO_BACK_DB = 40.0
-MAX_EXTENT = 1000.0  # metres across; a larger plan is most likely in millimetres
+MAX_EXTENT = 1000.0  # A plan that is more metres across than this is most likely in millimetres.
 MIN_EXTENT = 0.1
-ON_WALL = 1e-3  # a station this near a wall stands on it: plans are typed to the millimetre
+# A station within this many metres of a wall stands on it, as plans are typed to the millimetre.
+ON_WALL = 1e-3
 
 
 def check(site: Description) -> None:

@@ -27,7 +27,8 @@ MOST_BINS = 256
 # A file is refused if it would take more memory than this. Its arrays are held twice while they are
 # read. A map is then built for one station at a time, with some five doubles for each amplitude.
 _MOST_BYTES, _BYTES_TO_MAP_A_VALUE = 2 * 10**9, 40
-_SAME_PLACE = 0.02  # metres
+# A station that has moved by fewer metres than this still hears what was learnt.
+_SAME_PLACE = 0.02
 _AGAIN = "calibrate again from the drawn site"
 
 Positive = Annotated[float, msgspec.Meta(gt=0, lt=1e15)]

@@ -5,7 +5,8 @@ from typing import Literal, NamedTuple
 
 Material = Literal["metal", "concrete", "brick", "plasterboard", "glass", "wood", "absorber"]
 
-ORDINARY_GAIN = 0.5  # of a wall whose material is not given: about that of masonry
+# A wall of no stated material reflects this share of the amplitude, about as masonry does.
+ORDINARY_GAIN = 0.5
 
 
 class Slab(NamedTuple):

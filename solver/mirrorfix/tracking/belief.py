@@ -45,7 +45,7 @@ class Belief(NamedTuple):
         velocity = complex(robot.gains_of(self.hypotheses[number])) * self.leg.velocity
         return velocity.real, velocity.imag, 0.0
 
-    def estimate(self, posterior: Posterior, novelty: float) -> Found:
+    def estimate(self, posterior: Posterior, independence: float) -> Found:
         hypotheses = self.hypotheses
         if not len(hypotheses):
             return Found(None)
@@ -64,7 +64,7 @@ class Belief(NamedTuple):
         explanation = posterior.explain(int(leader["cell"])) if is_measured else None
         heading = robot.heading_of(leader, self.leg) if self.leg else None
         return Found(
-            Estimate(places, lost, explanation, self.velocity(number), novelty),
+            Estimate(places, lost, explanation, self.velocity(number), independence),
             heading,
             bool(self.leg),
         )

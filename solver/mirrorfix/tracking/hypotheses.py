@@ -35,7 +35,7 @@ class Step(NamedTuple):
     cells: np.ndarray
     anywhere: bool  # whether they cover the whole site
     bursts: int  # of the track, this one included
-    novelty: float  # the share of the burst's misleading echoes that earlier ones did not have
+    independence: float  # the share of the burst's misleading echoes that earlier ones did not have
     newcomer: np.ndarray  # one hypothesis: what is known of a tag's motion when it is first seen
     widest: float  # how far a peak reaches
     # A robot's forecast is finer than the cells. Their size then counts as noise in the
@@ -67,7 +67,7 @@ def advance(step: Step, space: Space, parameters: np.ndarray) -> Outcome:
     past, lead = -math.inf, 0.0
     for i in range(len(parents)):
         fit = _branch(step, i, gates, labels, space, children)
-        past = log_add(past, parents[i].weight - (1 - step.novelty) * parents[i].fit)
+        past = log_add(past, parents[i].weight - (1 - step.independence) * parents[i].fit)
         lead = fit if i == 0 else lead
 
     # The tag may have been carried off at any time, to a place in the plan or not.
@@ -107,7 +107,7 @@ def _branch(
 ) -> float:
     """Share a parent among the peaks and its own forecast. Gives the burst's fit to it."""
     parent, free, count = step.parents[number], free_axes(space), len(children) - len(step.parents)
-    parts, top, novelty = np.zeros((2, count), PEAK), 0.0, step.novelty
+    parts, top, independence = np.zeros((2, count), PEAK), 0.0, step.independence
     for j in range(len(labels)):
         top = max(top, step.cells[j].fit)
     evidence = coasting = _OUTLIER * math.exp(-min(top, 600.0))
@@ -132,19 +132,19 @@ def _branch(
 
     fit = top + math.log(evidence)
     mean = parent.fit + (fit - parent.fit) * max(
-        novelty, 1 / min(step.bursts, _MEMORY), coasting / evidence / 2
+        independence, 1 / min(step.bursts, _MEMORY), coasting / evidence / 2
     )
-    weight = parent.weight - (1 - novelty) * parent.fit + mean - math.log(evidence)
-    spare, gain = np.empty(1, HYPOTHESIS), np.empty((STATES, 3))
+    weight = parent.weight - (1 - independence) * parent.fit + mean - math.log(evidence)
+    scratch, gain = np.empty(1, HYPOTHESIS), np.empty((STATES, 3))
     for motion in range(2):
         forecast, gate = step.forecasts[2 * number + motion], gates[2 * number + motion]
         taken = 0 if step.is_fine else 3
         for k in range(count):
             if parts[motion, k].mass > evidence * math.exp(-_PRUNE):
-                spare[0] = forecast
-                correct(spare[0], forecast, gate, parts[motion, k], gain, taken)
-                spare[0].weight, spare[0].fit = weight + math.log(parts[motion, k].mass), mean
-                _merge(children[k], spare[0])
+                scratch[0] = forecast
+                correct(scratch[0], forecast, gate, parts[motion, k], gain, taken)
+                scratch[0].weight, scratch[0].fit = weight + math.log(parts[motion, k].mass), mean
+                _merge(children[k], scratch[0])
 
     children[count + number] = step.forecasts[2 * number + 1]
     child = children[count + number]
@@ -170,7 +170,7 @@ def _merge(into: Record, child: Record) -> None:
     for a in range(STATES):
         into.state[a] += share * (child.state[a] - into.state[a])
     for a in range(3):
-        into.wake[a] += share * (child.wake[a] - into.wake[a])
+        into.lagged_place[a] += share * (child.lagged_place[a] - into.lagged_place[a])
 
 
 @kernel
@@ -184,7 +184,7 @@ def _add_newcomers(step: Step, prior: float, space: Space, children: np.ndarray)
         children[made] = step.newcomer[0]
         child, peak = children[made], peaks[i]
         for a in range(3):
-            child.state[a] = child.wake[a] = peak.mean[a]
+            child.state[a] = child.lagged_place[a] = peak.mean[a]
             for b in range(3):
                 child.covariance[a, b] = peak.covariance[a, b]
         set_gate(gate, child, math.sqrt(peak.covariance[0, 0] + _TWIN**2), space)

@@ -15,13 +15,13 @@ ACCELERATION = 0.2  # This spectral density, in m²/s³, is a drift of 0.45 m/s 
 SPEED = 1.2  # A walker goes at about this many metres a second.
 TURN_RATE = 0.25  # A tag turns suddenly this many times a second (fitted).
 VERTICAL = 0.3  # It moves upwards this much, beside its motion along the floor.
-WAKE_S = 1.0  # A hypothesis's wake trails it by this long.
+LAG_S = 1.0  # A hypothesis's lagged place trails it by this long.
 
 STATES = 6  # The place comes first, and then the velocity, or what `robot` puts in its stead.
 HYPOTHESIS = record(
     state=("f8", STATES),
     covariance=("f8", (STATES, STATES)),
-    wake=("f8", 3),  # its place, smoothed: jitter leaves that behind no more than standing does
+    lagged_place=("f8", 3),  # its place through a low-pass filter, which jitter does not move
     weight="f8",  # a logarithm; it includes the fit
     fit="f8",  # the mean log likelihood ratio of the bursts heard at this spot
     coasting="f8",  # the chance that the last burst said nothing of it
@@ -72,8 +72,8 @@ def predict(hypotheses: np.ndarray, transition: Transition, seconds: float) -> n
     """Each hypothesis turning, then going straight on. Their weights are those two chances."""
     F, u, Q, log_chances = transition  # noqa: N806
     forecasts = hypotheses.repeat(2).reshape(-1, 2)
-    places, wakes = forecasts["state"][..., :3], forecasts["wake"]
-    forecasts["wake"] = wakes - (places - wakes) * math.expm1(-abs(seconds) / WAKE_S)
+    places, lagged = forecasts["state"][..., :3], forecasts["lagged_place"]
+    forecasts["lagged_place"] = lagged - (places - lagged) * math.expm1(-abs(seconds) / LAG_S)
     transposed = F.swapaxes(-1, -2)
     forecasts["state"] = forecasts["state"] @ transposed + u[..., None, :]
     forecasts["covariance"] = (F @ hypotheses["covariance"] @ transposed)[:, None] + Q
@@ -83,9 +83,17 @@ def predict(hypotheses: np.ndarray, transition: Transition, seconds: float) -> n
 
 def ground_speed(hypothesis: np.void) -> float:
     """How fast it has lately been covering ground, beyond what its own error could feign."""
-    state, wake, covariance = hypothesis["state"], hypothesis["wake"], hypothesis["covariance"]
-    x, y, error = state[0] - wake[0], state[1] - wake[1], covariance[0, 0] + covariance[1, 1]
-    return math.sqrt(max(x * x + y * y - 2 * error, 0.0)) / WAKE_S
+    state, lagged_place, covariance = (
+        hypothesis["state"],
+        hypothesis["lagged_place"],
+        hypothesis["covariance"],
+    )
+    x, y, error = (
+        state[0] - lagged_place[0],
+        state[1] - lagged_place[1],
+        covariance[0, 0] + covariance[1, 1],
+    )
+    return math.sqrt(max(x * x + y * y - 2 * error, 0.0)) / LAG_S
 
 
 @inner

@@ -96,8 +96,8 @@ def handed_over(hypotheses: np.ndarray, before: Leg | None, newcomer: np.ndarray
     found["covariance"][:, :3, :3] = spreads[:, :3, :3]
     if before:
         found["state"][:, 3:5] = _parts(gains_of(hypotheses) * before.velocity)
-        doubt = abs(before.velocity) ** 2 * spreads[:, GAIN, GAIN]
-        found["covariance"][:, 3:5, 3:5] = doubt + _HANDOVER_M_S**2 * np.eye(2)
+        variance = abs(before.velocity) ** 2 * spreads[:, GAIN, GAIN]
+        found["covariance"][:, 3:5, 3:5] = variance + _HANDOVER_M_S**2 * np.eye(2)
     return found
 
 

@@ -88,7 +88,7 @@ class _Pass(Tracker):
         both = combined(own, other, posterior.region.space.volume, ages)
         posterior = self._rested(both.hypotheses, posterior)
         return judged(
-            vectors, timings, posterior, both.estimate(posterior, track.novelty), track.score
+            vectors, timings, posterior, both.estimate(posterior, track.independence), track.score
         )
 
     def _rested(self, hypotheses: np.ndarray, posterior: Posterior) -> Posterior:

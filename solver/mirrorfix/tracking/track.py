@@ -43,7 +43,7 @@ class Track:
     belief: Belief = field(default_factory=Belief)
     bursts: int = 0
     looked: int = 0  # the burst for which the whole site was last searched
-    novelty: float = 1.0
+    independence: float = 1.0
     settled: bool = False
     is_new: bool = True  # whether its last burst is all that it knows
     last: Measurements | None = None
@@ -67,10 +67,10 @@ class Track:
         parents, forecasts, newcomer = motion.forecast(before, leg, seconds)
         gates = gates_of(parents, forecasts, search.step / 3, space)
         self.bursts, self.is_new = self.bursts + 1, not len(parents)
-        self.novelty = new_pulses(self.last, burst) / self.bursts
+        self.independence = new_pulses(self.last, burst) / self.bursts
         if len(parents):
             covered = max(ground_speed(parents[0]) * abs(seconds), abs(leg.step) if leg else 0.0)
-            self.novelty = min(max(covered / DECORRELATION, self.novelty), 1.0)
+            self.independence = min(max(covered / DECORRELATION, self.independence), 1.0)
         self.last = None if burst.taps.size else burst
 
         in_doubt = self.bursts <= YOUNG or self.bursts - self.looked >= REVISIT_IN_DOUBT
@@ -79,7 +79,7 @@ class Track:
         for anywhere in (True,) if is_due or not len(parents) else (False, True):
             floor = -math.log(space.volume) - 2 if anywhere else -math.inf
             posterior = search.locate(burst, Prior(gates, floor))
-            found = posterior.found.cells, anywhere, self.bursts, self.novelty, newcomer
+            found = posterior.found.cells, anywhere, self.bursts, self.independence, newcomer
             step = Step(parents, forecasts, before.lost, *found, search.site.radius / 2, bool(leg))
             outcome = advance(step, space, search.channel.parameters)
             if anywhere:
@@ -113,7 +113,7 @@ class Track:
     def estimate(self, posterior: Posterior) -> Found:
         if self.is_new:
             return Found(estimate_alone(posterior))
-        found = self.belief.estimate(posterior, self.novelty)
+        found = self.belief.estimate(posterior, self.independence)
         estimate = found.estimate
         self.settled = estimate is not None and (
             estimate.places["probability"][0] * (1 - estimate.unexplained) >= _SETTLED

@@ -103,9 +103,9 @@ class Tracker:
 
     def warm_up(self) -> None:
         """As `Solver.warm_up`. No track is left behind."""
-        spare = Tracker(self._solver)
+        scratch = Tracker(self._solver)
         for step, vector in enumerate(2 * self._solver._samples()):
-            spare.update(amend(vector, time=0.1 * step), [Timing()])
+            scratch.update(amend(vector, time=0.1 * step), [Timing()])
 
     def add_odometry(self, odometry: Odometry) -> None:
         """Note a robot's pose. It may come at any rate, and up to 2 s after its tag's burst."""
