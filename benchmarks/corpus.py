@@ -242,6 +242,13 @@ def _unplanned() -> Iterator[Run]:
             yield Run(f"{name}: changed", whole, unplanned.hear(places, others, seed), False)
 
 
+def _unplanned_from_the_plan() -> Iterator[Run]:
+    """No echo comes from a wall of the plan, so it is no plan of this room."""
+    for seed in range(10, 16):
+        cases = unplanned.hear(unplanned.route(100, seed), unplanned.random_sources(seed), seed)
+        yield Run(f"unplanned {seed}: from the plan", unplanned.SITE, cases, False)
+
+
 def _like_rooms(room: str) -> Iterator[Run]:
     """Whole walks at the factory's rate, in the rooms whose antennas stand in the corners too."""
     for plan in (other for other in EMPTY if other != room):
@@ -273,3 +280,4 @@ def jobs() -> Iterator[tuple[str, Callable[[], Iterator[Run]]]]:
     yield from (("hall", _hall), ("sound", _sound), ("unplanned", _unplanned))
     yield "office", partial(_walks, "empty office", "walk", "empty flat")
     yield from ((room, partial(_like_rooms, room)) for room in EMPTY)
+    yield "unplanned", _unplanned_from_the_plan

@@ -33,7 +33,9 @@ from mirrorfix.scoring import CHI2_95
 from mirrorfix.tracking.tracker import MAX_GAP_S
 
 # Runs in a wrong site have this share of the weight: it is the prior chance of a wrong site file.
-WRONG_SITE = 0.2
+WRONG_SITE = 0.1
+# Where one radio has several antennas it is twice that, as their cables may be crossed as well.
+_WRONG_SITES: dict[Basis, float] = {"arrivals and echoes": 2 * WRONG_SITE}
 _MEASURED = 10  # A measured run counts as so many simulated ones.
 _SURE = 4  # In the fit for the site, a fix counts as this power of its place's probability.
 _RIDGE = 3e-5  # Standardised weights are drawn to 0 this strongly, so that few cases set few.
@@ -174,13 +176,10 @@ def fit(samples: Sequence[Sample]) -> rule.Rule:
         place = _logistic(
             places[is_own], is_near[is_own], weights[is_own], statistics.Place._fields
         )
+        wrong = _WRONG_SITES.get(basis, WRONG_SITE)
+        shares = weights[is_own].sum() / max(weights[~is_own].sum(), 1e-9)
+        weights[~is_own] *= wrong / (1 - wrong) * shares
         # Only fixes that look sure can be `ok`, so it is on those that the site is judged.
-        weights[~is_own] *= (
-            WRONG_SITE
-            / (1 - WRONG_SITE)
-            * weights[is_own].sum()
-            / max(weights[~is_own].sum(), 1e-9)
-        )
         weights *= [
             min(place.judge(s.statistics.place)[0], s.observation.mass) ** _SURE for s in own
         ]

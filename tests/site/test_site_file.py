@@ -119,7 +119,7 @@ TOO_MUCH = {
     "walls: over 10000 pairs cross": walls(
         [([x, 0], [x, 3]) for x in STEPS] + [([0, y], [4, y]) for y in STEPS]
     ),
-    "stations: give 1 to 32": ROOM
+    "stations: give 1 to 256": ROOM
     + "stations:\n"
     + "".join(f"- {{name: s{n}, position: [1, 1]}}\n" for n in range(checks.MAX_STATIONS + 1)),
 }

@@ -18,6 +18,7 @@ from msgspec.structs import replace
 from scipy.spatial.distance import cdist
 
 from mirrorfix.inference.search import Search
+from mirrorfix.learning.neighbourhoods import MOST_STATIONS
 from mirrorfix.learning.sightings import has_moved
 from mirrorfix.learning.support import LAPSE_S
 from mirrorfix.messages import DelayVector
@@ -189,7 +190,7 @@ def other_orders(site: Site, members: Sequence[int]) -> Iterator[Order]:
         for row in rows[1 + changes.argsort(kind="stable")[:_LIKEST]].tolist()
     ]
     yield from orders
-    neighbours = spacings.argsort(axis=1, kind="stable")[:, :_MOST_ANTENNAS].tolist()
+    neighbours = spacings.argsort(axis=1, kind="stable")[:, : MOST_STATIONS // 2].tolist()
     for i, j in combinations(range(count), 2):
         swap = {members[i]: members[j], members[j]: members[i]}
         if (j in neighbours[i] or i in neighbours[j]) and swap not in orders:

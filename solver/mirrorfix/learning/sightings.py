@@ -18,6 +18,9 @@ from mirrorfix.timing import Timing
 SPOT = 0.3  # Bursts within this many metres of pseudorange share their errors.
 _KNOWN_SIGMA = 0.03  # A known place is taken to be off by this many metres.
 _ECHO_WIDENING = 3.0  # Errors of places from echoes have this times their posterior's variance.
+# Furniture's echoes merge with the walls', and move such a place by about this many taps more. In
+# the lived-in office and workshop, any value from 0.4 to 0.8 does as well.
+_UNPLANNED = 0.6
 
 
 class Place(NamedTuple):
@@ -81,9 +84,9 @@ def likeliest_place(posterior: Posterior | None, least: float = 0.0) -> Place | 
     modes, radius = posterior.modes, posterior.search.site.radius
     near = np.linalg.norm(modes["mean"] - modes["mean"][0], axis=1) < radius
     chance = np.exp(modes["mass"][near] - posterior.evidence).sum()
-    return Place(
-        modes["mean"][0], _ECHO_WIDENING * modes["covariance"][0], min(float(chance), 0.99)
-    )
+    unplanned = (_UNPLANNED * posterior.burst.resolution) ** 2 * np.eye(3)
+    covariance = _ECHO_WIDENING * modes["covariance"][0] + unplanned
+    return Place(modes["mean"][0], covariance, min(float(chance), 0.99))
 
 
 def sight(
