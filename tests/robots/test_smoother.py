@@ -38,10 +38,8 @@ def test_smoothing_mends_a_wrong_start(run):
     short = run._replace(cases=run.cases[140:])
     live, smoothed = short.score(short.live()), short.score(short.smoothed())
     assert live.errors[:10].max() > 0.5
-    assert smoothed.errors[2:10].max() < 0.25 < live.errors[2:10].max()
+    assert smoothed.errors[:10].max() < 0.25
     assert smoothed.median < live.median
-    if smoothed.errors[:2].max() >= 0.25:
-        pytest.xfail("the first two fixes stay where the forward track began")
 
 
 def test_smoothed_fixes_are_sure_sooner_and_honest(surveyed):

@@ -11,13 +11,16 @@ from msgspec.structs import replace as amend
 from scipy import stats
 from scipy.special import expit, gammaln, logsumexp
 
+from benchmarks.recorded import pulses
 from benchmarks.rooms import box, room
 from mirrorfix import DelayVector, Solver
 from mirrorfix.calibration.walls.scoring import score_links
 from mirrorfix.channel import diffuse
 from mirrorfix.channel.echo_map import BANDS, TILE, Tiles
 from mirrorfix.channel.paths import predict_many
+from mirrorfix.integrity import observation
 from mirrorfix.measurements import coarse, survey_map
+from mirrorfix.measurements.association import RESIDUAL
 from mirrorfix.measurements.joint import (
     EARLIEST,
     OFFSET,
@@ -335,3 +338,43 @@ def test_the_quick_scan_of_a_list_scores_as_the_general_one(search):
     quick, general = _both_scans(grid.paths, burst, search.channel.parameters, len(grid.places)).T
     assert np.ptp(quick) > 3
     assert quick == pytest.approx(general, abs=1e-4)
+
+
+def test_the_errors_that_last_are_those_of_least_squares_with_the_offset_as_an_unknown():
+    rng, residuals = np.random.default_rng(0), np.zeros(6, RESIDUAL)
+    residuals["clock"], residuals["slope"] = [0, 0, 0, -1, 1, 0], rng.normal(size=(6, 3))
+    for key in ("variance", "scatter", "miss"):
+        residuals[key] = rng.uniform(0.001, 0.05, 6)
+    residuals["length"][5] = np.nan  # The plan has no path to this station.
+    root = rng.normal(0, 0.1, (3, 3))
+    track, used = root @ root.T, residuals[:5]
+
+    design = np.column_stack([used["slope"], used["clock"] == 0, used["clock"] == 1])
+    noise = np.diag(used["variance"] + used["scatter"] + used["miss"] ** 2 / 4)
+    information = design.T @ np.linalg.inv(noise) @ design
+    information[:3, :3] += np.linalg.inv(4 * track)
+    expected = track + np.linalg.inv(information)[:3, :3]
+    assert observation._with_lasting(track, residuals) == pytest.approx(expected)
+
+
+@numba.njit
+def _inherited_and_own(channel, burst, seed, place, value):
+    problem, earliest = Problem(channel, burst, make_work(burst)), np.empty(4, EARLIEST)
+    fits, offsets = np.empty(3), np.zeros(1, OFFSET)
+    for i, (at, is_own) in enumerate(((seed, True), (place, False), (place, True))):
+        offsets[0].value = value
+        fits[i] = evaluate(problem, at, offsets, 0.01, earliest, is_own)[0]
+    return fits
+
+
+def test_paths_that_are_moved_from_a_place_nearby_score_as_its_own_do():
+    site = room(box(0, 0, 7, 4.6), [1.2, 1.1], [5.9, 3.9], [6.2, 0.7], [0.8, 3.8])
+    search, [(vectors, place)] = Solver(site)._search, pulses(site, 650e6, 1)
+    lengths = [math.dist(place, each.position) for each in site.stations]
+    burst = search.model.measure(vectors, [Timing("x", each * TO_NS) for each in lengths])
+    here = np.array([*place, 0.0])
+    seed, inherited, own = _inherited_and_own(
+        search.channel, burst, np.add(here, (0.11, -0.11, 0)), here, min(lengths)
+    )
+    assert own > seed + 3
+    assert inherited == pytest.approx(own, abs=0.3)
