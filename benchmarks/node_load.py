@@ -134,8 +134,10 @@ class Load:
 
 
 @contextmanager
-def running(walk: Walk, *flags: str, cores: int | None = None) -> Iterator[Load]:
-    """A solver with these flags, held to so many cores, with a client connected."""
+def running(
+    walk: Walk, *flags: str, cores: int | None = None, env: dict[str, str] | None = None
+) -> Iterator[Load]:
+    """A solver with these flags and this environment, held to so many cores, with its client."""
     with socket.create_server(("127.0.0.1", 0)) as a, socket.create_server(("127.0.0.1", 0)) as b:
         delays, positions = (f"tcp://127.0.0.1:{probe.getsockname()[1]}" for probe in (a, b))
     allowed = sorted(os.sched_getaffinity(0))[:cores]
@@ -144,7 +146,9 @@ def running(walk: Walk, *flags: str, cores: int | None = None) -> Iterator[Load]
         site.write_text(walk.site.to_yaml())
         command = [sys.executable, "-m", "mirrorfix_app", "solve", str(site), *flags]
         command += ["--delays", delays, "--positions", positions]
-        process = subprocess.Popen(command, preexec_fn=lambda: os.sched_setaffinity(0, allowed))
+        process = subprocess.Popen(
+            command, env=env, preexec_fn=lambda: os.sched_setaffinity(0, allowed)
+        )
         stack.enter_context(process)
         stack.callback(process.terminate)
         context = zmq.Context()

@@ -14,8 +14,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # Its parts take long to import, and so are loaded as they are used.
 from msgspec.structs import replace
-from scipy import ndimage, optimize
 
 from mirrorfix.errors import MirrorfixError
 from mirrorfix.inputs import survey_folder
@@ -192,7 +192,7 @@ def _course(leg: Leg, motion: Motion) -> _Course:
     stand_s = np.full(len(moving), np.inf)
     first, last = margin, margin + steps
     if len(stands := np.flatnonzero(~moving)):
-        stand_s = step * ndimage.distance_transform_edt(moving)
+        stand_s = step * scipy.ndimage.distance_transform_edt(moving)
         slip = min(round(_TAP_ERROR_S / _STEP_S), steps // 3)
         before, after = (stands[np.abs(stands - tap).argmin()] for tap in (first, last - 1))
         first = before if abs(before - first) <= slip else first
@@ -215,7 +215,7 @@ def _ramp_s(legs: Sequence[Leg], courses: Sequence[_Course]) -> float:
     if len({length for length, _ in whole}) < 3:
         return 0.0
     lengths, seconds = np.transpose(whole)
-    fit = optimize.least_squares(
+    fit = scipy.optimize.least_squares(
         lambda x: np.log((x[0] + x[1] * lengths) / seconds),
         x0=[_LONGEST_RAMP_S / 2, 1.0],  # and the seconds that a metre takes
         bounds=([0, 1 / FASTEST_M_PER_S], [_LONGEST_RAMP_S, np.inf]),

@@ -50,6 +50,9 @@ class Observation(NamedTuple):
     is_forecast: bool
     radius: float
     unsurveyed: float = 0.0  # the share of the floor that a survey did not come near
+    clear: float = 0.0  # the mean chance, by their strength, that first arrivals are planned paths
+    on_time: float = 0.0  # the share of them that come when their paths are due
+    dominance: float = 0.0  # the mean log of a first pulse's energy over the rest's
 
     @property
     def extra_cells(self) -> float:
@@ -92,7 +95,21 @@ def observe(posterior: Posterior, estimate: Estimate) -> Observation:
         explanation is None,
         site.radius,
         posterior.region.unsurveyed,
+        *(_first_arrivals(burst.links, explanation.residuals) if explanation else ()),
     )
+
+
+@kernel
+def _first_arrivals(links: np.ndarray, residuals: np.ndarray) -> tuple[float, float, float]:
+    clear = on_time = dominance = 0.0
+    for i in range(len(links)):
+        each = residuals[i]
+        if math.isfinite(each.length):
+            clear += each.clear
+            on_time += 1 / (1 + each.miss**2 / (4 * (each.variance + each.scatter)))
+        if math.isfinite(links[i].dominance):
+            dominance += links[i].dominance
+    return clear / len(links), on_time / len(links), dominance / len(links)
 
 
 def _basis(burst: Measurements) -> Basis:
