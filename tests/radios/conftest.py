@@ -2,6 +2,7 @@
 
 import os
 import sys
+import threading
 from types import SimpleNamespace
 
 import pytest
@@ -57,6 +58,12 @@ def sessions(x4xx, monkeypatch):
     )
     yield waiting
     close_blocks()
+    # `close_blocks` gives a thread only a moment. A watchdog that is busy opening the radio again
+    # would go on to log into the next test, whose captured streams are closed by then.
+    for thread in threading.enumerate():
+        if thread.name == "_Watchdog":
+            thread.join(30)
+            assert not thread.is_alive(), "a radio's watchdog has outlived its test"
 
 
 @pytest.fixture
