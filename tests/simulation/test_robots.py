@@ -107,6 +107,12 @@ def test_wheels_that_stand_report_no_motion():
     assert set(odometry([Pose((1, 2), 0.5)] * 10)) == {(0, 0, 0)}
 
 
+def test_simulate_warns_of_ranges_that_their_site_file_cannot_locate(cli, tmp_path):
+    flags = "--ranges", "--bursts", 1, "--force", "-o", tmp_path / "ranges"
+    assert "remove `clock`" in cli("simulate", FOUR, *flags).err
+    assert "remove `clock`" not in cli("simulate", EXAMPLES / "four-boards.yaml", *flags).err
+
+
 def test_simulate_writes_ranges_odometry_and_headings_that_agree(cli, tmp_path):
     wheels = tmp_path / "wheels.tum"
     flags = "--ranges", "--odometry", wheels, "--bursts", 40, "-o", tmp_path / "drive"

@@ -132,6 +132,11 @@ def simulate(
             )
         if station is None:
             names = names or tuple(each.name for each in plan.stations)
+        if any(each.clock and each.name in (*names, station) for each in plan.stations):
+            log.warning(
+                "boards share no clock, so to locate these ranges, "
+                "remove `clock` and `delay_ns` from the site file"
+            )
     elif signal.kind == "response":
         raise MirrorfixError("only --ranges have ready responses; else give --signal pulse or hrp")
     if not 0 <= shadow <= 360:
