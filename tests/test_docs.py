@@ -1,16 +1,22 @@
 """The manual's commands and Python examples run, and its links lead somewhere."""
 
+import inspect
+import pkgutil
 import re
+import runpy
 import shlex
 import shutil
+import sys
 import threading
 from contextlib import suppress
 from pathlib import Path
 
 import pytest
+import typer
 import zmq
 
-from mirrorfix_app.cli import main
+import mirrorfix
+from mirrorfix_app.cli import _build_app, main
 from mirrorfix_blocks.gr.block import close_blocks
 from tests.node.conftest import Rig
 
@@ -19,6 +25,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 RELEASED_EXAMPLES = ROOT / "tests/released/examples.md"
 # These stay running, and have tests of their own with real processes.
 LASTING = {"demo", "solve", "receive", "view", "listen"}
+OTHER_PROGRAMS_FLAGS = {"--diag_dump"}
 
 
 def blocks(page, language):
@@ -33,20 +40,73 @@ def folder(tmp_path, monkeypatch):
     return tmp_path
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/first-steps.md"])
-def test_the_commands_run(page, folder, cli):
-    lines = [line for block in blocks(page, "sh") for line in block.splitlines()]
-    for _, command, *args in (shlex.split(line, comments=True) for line in lines):
-        if command != "test":
-            outcome = cli(command, *args, *["--help"] * (command in LASTING))
+def typed(text):
+    """The words of each command in some shell text."""
+    lines = text.replace("\\\n", " ").splitlines()
+    return [words for line in lines if (words := shlex.split(line, comments=True))]
+
+
+@pytest.mark.parametrize(
+    ("page", "count"), [("first-steps", None), ("boards", 1), ("robots", 1), ("paper", 1)]
+)
+def test_the_commands_that_need_no_hardware_run(page, count, folder, cli):
+    for _, command, *args in typed("".join(blocks(f"docs/{page}.md", "sh")[:count])):
+        if command not in LASTING:
+            outcome = cli(command, *args)
             assert outcome.status == 0, outcome.err
             if "--track" in args:
                 assert outcome.out.count(" ok ") > 0.7 * len(outcome.out.splitlines())
-    assert (folder / "walk.png").stat().st_size > 10_000
+            if "--plot" in args:
+                assert (folder / args[args.index("--plot") + 1]).stat().st_size > 10_000
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_the_commands_and_flags_that_a_page_names_exist(page):
+    commands = typer.main.get_command(_build_app()).commands
+    flags = {
+        name: {"--help"} | {flag for p in command.params for flag in p.opts + p.secondary_opts}
+        for name, command in commands.items()
+    }
+    text = page.read_text()
+    for block in re.findall(r"^ *```sh\n(.*?)^ *```", text, re.S | re.M):
+        for program, *words in typed(block):
+            if program == "mirrorfix":
+                assert {word for word in words if word.startswith("--")} <= flags[words[0]]
+    if page.name not in ("accuracy.md", "speed.md"):  # These name the benchmarks' flags too.
+        named = set(re.findall(r"`(--[a-z][\w-]*)", text)) - OTHER_PROGRAMS_FLAGS
+        assert named <= set().union(*flags.values())
+
+
+def test_the_readme_leads_to_every_page():
+    linked = set(re.findall(r"\(docs/([\w-]+\.md)", PAGES[0].read_text()))
+    assert linked == {page.name for page in PAGES[1:]}
+
+
+def test_the_reference_has_every_public_name_and_only_real_ones():
+    section = (ROOT / "docs/python.md").read_text().partition("## Public names")[2]
+    shown = re.findall(r"`((?:mirrorfix\w*\.|[A-Z])[\w.]+)(?:\((.*?)\))?`", section)
+    assert set(mirrorfix.__all__) <= {name for name, _ in shown}
+    for name, arguments in shown:
+        if name != "None":
+            found = pkgutil.resolve_name(name if name[0].islower() else f"mirrorfix:{name}")
+            if arguments:
+                assert set(arguments.split(", ")) <= set(inspect.signature(found).parameters), name
+
+
+def test_the_worked_example_beats_the_baseline_and_plots(folder, cli, capfd, monkeypatch):
+    (_, *simulate), (_, *study) = typed(blocks("docs/python.md", "sh")[0])
+    assert cli(*simulate).status == 0
+    monkeypatch.setattr(sys, "argv", study)
+    runpy.run_path(study[0], run_name="__main__")
+    rows = re.findall(r"(?m)^(\w+).* median ([\d.]+) cm.* ([\d.]+)% ok", capfd.readouterr().out)
+    medians_cm = {method: float(median) for method, median, _ in rows}
+    assert medians_cm["smoothed"] < medians_cm["tracked"] < min(medians_cm["baseline"], 10)
+    assert [float(ok) > 80 for *_, ok in rows] == [True] * 4
+    assert (folder / study[-1]).stat().st_size > 10_000
 
 
 def test_the_python_example_prints_what_it_says(folder, capsys):
-    (example,) = blocks("README.md", "python")
+    (example,) = blocks("docs/python.md", "python")
     exec(example, {})
     assert re.fullmatch(r"\(2\.15\d*, 1\.3[23]\d*\) ambiguous\n", capsys.readouterr().out)
 
