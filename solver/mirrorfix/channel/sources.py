@@ -3,14 +3,14 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import find_peaks
 
 from mirrorfix.channel.echo_map import LEAD_BINS, EchoMap
 
-_CLEAR = 0.8  # deviations over the usual level at that delay
-_AROUND = np.exp(2j * np.pi * np.arange(8) / 8)  # where an echo is looked for again
+_CLEAR = 0.8  # An echo stands at least this many deviations over the usual level at its delay.
+# An echo is looked for again in these directions from the place.
+_AROUND = np.exp(2j * np.pi * np.arange(8) / 8)
 _BEARINGS = np.exp(2j * np.pi * np.arange(120) / 120)
-_FOLLOWED = 0.6  # of an echo's height, that its wavefront must keep all around
+_FOLLOWED = 0.6  # A wavefront must keep this share of its echo's height all around.
 
 
 class LearntEcho(NamedTuple):
@@ -21,6 +21,8 @@ class LearntEcho(NamedTuple):
 
 def learnt_echoes(echo_map: EchoMap, x: float, y: float) -> list[LearntEcho]:
     """Earliest first. The direct path is taken to be the first to arrive."""
+    from scipy.signal import find_peaks  # It takes long to import, and few runs need it.
+
     step, here = echo_map.bin, complex(x, y)
     shifts = np.concatenate([[0], 1.2 * step * _AROUND, 2.4 * step * _AROUND])
     places = np.column_stack([(here + shifts).real, (here + shifts).imag])

@@ -15,13 +15,13 @@ ACCELERATION = 0.2  # This spectral density, in m²/s³, is a drift of 0.45 m/s 
 SPEED = 1.2  # A walker goes at about this many metres a second.
 TURN_RATE = 0.25  # A tag turns suddenly this many times a second (fitted).
 VERTICAL = 0.3  # It moves upwards this much, beside its motion along the floor.
-WAKE_S = 1.0  # A hypothesis's wake trails it by this long.
+LAG_S = 1.0  # A hypothesis's lagged place trails it by this long.
 
 STATES = 6  # The place comes first, and then the velocity, or what `robot` puts in its stead.
 HYPOTHESIS = record(
     state=("f8", STATES),
     covariance=("f8", (STATES, STATES)),
-    wake=("f8", 3),  # its place, smoothed: jitter leaves that behind no more than standing does
+    lagged_place=("f8", 3),  # its place through a low-pass filter, which jitter does not move
     weight="f8",  # a logarithm; it includes the fit
     fit="f8",  # the mean log likelihood ratio of the bursts heard at this spot
     coasting="f8",  # the chance that the last burst said nothing of it
@@ -45,32 +45,35 @@ class Walker:
     """The motion model of a tag of which nothing else is known."""
 
     def __init__(self, is_height_free: bool) -> None:
-        self._freedom = np.diag([1.0, 1.0, VERTICAL**2 * is_height_free])
+        self._is_height_free = is_height_free
         self.newcomer = np.zeros(1, HYPOTHESIS)
-        self.newcomer["covariance"][0, 3:6, 3:6] = SPEED**2 * self._freedom
-        self.transition = lru_cache(maxsize=256)(self._transition)
+        self.newcomer["covariance"][0, 3:6, 3:6] = SPEED**2 * _freedom(is_height_free)
 
-    def __reduce__(self) -> tuple[type, tuple[bool]]:
-        """Its cache cannot be pickled, and a worker's tracks are handed over that way."""
-        return type(self), (bool(self._freedom[2, 2]),)
+    def transition(self, seconds: float) -> Transition:
+        return _walk(seconds, self._is_height_free)
 
-    def _transition(self, seconds: float) -> Transition:
-        """A burst that comes late steps back in time, and the next one forward again."""
-        t, span = seconds, abs(seconds)
-        step = np.kron([[1, t], [0, 1]], np.eye(3))
-        drift = ACCELERATION * span * np.kron([[t * t / 3, t / 2], [t / 2, 1]], self._freedom)
-        turn, turning = step @ self.newcomer["covariance"][0] @ step.T, TURN_RATE * span
-        turning = min(max(turning, 1e-4), 0.5)
-        chances = np.log([turning, 1 - turning])
-        return Transition(step, np.zeros(STATES), np.array([drift + turn, drift]), chances)
+
+@lru_cache(maxsize=256)
+def _walk(seconds: float, is_height_free: bool) -> Transition:
+    """A burst that comes late steps back in time, and the next one forward again."""
+    t, span, freedom = seconds, abs(seconds), _freedom(is_height_free)
+    drift = ACCELERATION * span * np.kron([[t * t / 3, t / 2], [t / 2, 1]], freedom)
+    turn = SPEED**2 * np.kron([[t * t, t], [t, 1]], freedom)
+    turning = min(max(TURN_RATE * span, 1e-4), 0.5)
+    step, chances = np.kron([[1, t], [0, 1]], np.eye(3)), np.log([turning, 1 - turning])
+    return Transition(step, np.zeros(STATES), np.array([drift + turn, drift]), chances)
+
+
+def _freedom(is_height_free: bool) -> np.ndarray:
+    return np.diag([1.0, 1.0, VERTICAL**2 * is_height_free])
 
 
 def predict(hypotheses: np.ndarray, transition: Transition, seconds: float) -> np.ndarray:
     """Each hypothesis turning, then going straight on. Their weights are those two chances."""
     F, u, Q, log_chances = transition  # noqa: N806
     forecasts = hypotheses.repeat(2).reshape(-1, 2)
-    places, wakes = forecasts["state"][..., :3], forecasts["wake"]
-    forecasts["wake"] = wakes - (places - wakes) * math.expm1(-abs(seconds) / WAKE_S)
+    places, lagged = forecasts["state"][..., :3], forecasts["lagged_place"]
+    forecasts["lagged_place"] = lagged - (places - lagged) * math.expm1(-abs(seconds) / LAG_S)
     transposed = F.swapaxes(-1, -2)
     forecasts["state"] = forecasts["state"] @ transposed + u[..., None, :]
     forecasts["covariance"] = (F @ hypotheses["covariance"] @ transposed)[:, None] + Q
@@ -80,9 +83,17 @@ def predict(hypotheses: np.ndarray, transition: Transition, seconds: float) -> n
 
 def ground_speed(hypothesis: np.void) -> float:
     """How fast it has lately been covering ground, beyond what its own error could feign."""
-    x, y = (hypothesis["state"][:2] - hypothesis["wake"][:2]).tolist()
-    error = hypothesis["covariance"][:2, :2].trace()
-    return math.sqrt(max(x * x + y * y - 2 * error, 0.0)) / WAKE_S
+    state, lagged_place, covariance = (
+        hypothesis["state"],
+        hypothesis["lagged_place"],
+        hypothesis["covariance"],
+    )
+    x, y, error = (
+        state[0] - lagged_place[0],
+        state[1] - lagged_place[1],
+        covariance[0, 0] + covariance[1, 1],
+    )
+    return math.sqrt(max(x * x + y * y - 2 * error, 0.0)) / LAG_S
 
 
 @inner
@@ -92,7 +103,8 @@ def set_gate(gate: Record, forecast: Record, blur: float, space: Space) -> None:
         gate.mean[a] = forecast.state[a]
         for b in range(3):
             gate.precision[a, b] = forecast.covariance[a, b] + (a == b) * blur * blur
-    gate.reach = 4 * math.sqrt(gate.precision[1, 1])
+    for a in range(2):
+        gate.reach[a] = 4 * math.sqrt(gate.precision[a, a])
     if free_axes(space) == 2:
         gate.precision[2, 2] = 1 / (2 * math.pi)  # so that this axis adds nothing to the peak
     gate.log_peak = -0.5 * math.log((2 * math.pi) ** 3 * invert(gate.precision, gate.precision))

@@ -85,10 +85,10 @@ class _Pass(Tracker):
         parents, forecasts, _ = self._motion.forecast(later.belief, leg, track.time - later.time)
         forecasts["weight"] += parents["weight"].repeat(2)
         other, ages = Belief(forecasts, later.belief.lost, leg), (track.bursts, later.bursts)
-        both = combined(own, other, self._search.space.volume, ages)
+        both = combined(own, other, posterior.region.space.volume, ages)
         posterior = self._rested(both.hypotheses, posterior)
         return judged(
-            vectors, timings, posterior, both.estimate(posterior, track.novelty), track.score
+            vectors, timings, posterior, both.estimate(posterior, track.independence), track.score
         )
 
     def _rested(self, hypotheses: np.ndarray, posterior: Posterior) -> Posterior:
