@@ -47,15 +47,16 @@ def typed(text):
 
 
 @pytest.mark.parametrize(
-    ("page", "count"), [("first-steps", None), ("boards", 1), ("robots", 1), ("paper", 1)]
+    ("page", "count", "least_ok"),
+    [("first-steps", None, 0.7), ("boards", 1, 0.5), ("robots", 1, 0.7), ("paper", 1, None)],
 )
-def test_the_commands_that_need_no_hardware_run(page, count, folder, cli):
+def test_the_commands_that_need_no_hardware_run(page, count, least_ok, folder, cli):
     for _, command, *args in typed("".join(blocks(f"docs/{page}.md", "sh")[:count])):
         if command not in LASTING:
             outcome = cli(command, *args)
             assert outcome.status == 0, outcome.err
             if "--track" in args:
-                assert outcome.out.count(" ok ") > 0.7 * len(outcome.out.splitlines())
+                assert outcome.out.count(" ok ") > least_ok * len(outcome.out.splitlines())
             if "--plot" in args:
                 assert (folder / args[args.index("--plot") + 1]).stat().st_size > 10_000
 

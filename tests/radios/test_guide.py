@@ -163,7 +163,7 @@ def test_captures_through_one_link_are_located(cli, uhd, x4xx, air):
     assert [json.loads(line)["tag"] for line in located.out.splitlines()] == [tag], located.err
 
 
-@pytest.mark.parametrize("heading", ["One board", "Four antennas"])
+@pytest.mark.parametrize("heading", ["Try it", "Four antennas"])
 def test_the_other_commands_have_those_arguments(heading):
     known = typer.main.get_command(_build_app()).commands
     for program, name, *args in commands(heading):

@@ -40,7 +40,7 @@ def write_map(folder):
 def test_a_robot_gets_from_its_map_to_its_poses(run, cli, start, tmp_path, monkeypatch):
     # In its first 9 m this drive has rivals, and the whole of it is too short to outweigh those.
     run = run._replace(cases=run.cases[100:], poses=run.poses[100:])
-    section = PAGE.read_text().split("\n## ")[1]
+    section = PAGE.read_text().partition("\n## From a SLAM map")[2].split("\n## ")[0]
     plan, teach, *lasting = map(shlex.split, re.findall(r"^ +mirrorfix (.*)", section, re.M))
     monkeypatch.chdir(tmp_path)
     write_map(tmp_path)
