@@ -23,7 +23,10 @@ from mirrorfix.messages import DelayVector, decode
 from mirrorfix_blocks.gr.block import BUFFER_ITEMS
 from mirrorfix_blocks.gr.headless import Receiver
 from mirrorfix_blocks.gr.radio import size_buffers
+from mirrorfix_blocks.prefetch import page_in
 from mirrorfix_blocks.receiver import Signal
+from mirrorfix_blocks.recordings.mapped import map_bytes
+from mirrorfix_blocks.recordings.samples import MAPPED_CHUNK_BYTES
 
 RELEASE = "c316354"
 ROOT = Path(__file__).parents[1]
@@ -102,6 +105,7 @@ def write_stream(
                 file.write(pairs.copy().data)
         for file in files:
             os.fsync(file.fileno())  # or the kernel would be writing it out during the runs
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
     about = {"core:datatype": "ci16_le", "core:sample_rate": rate_hz, "core:num_channels": count}
     meta = {"global": about, "captures": [{"core:sample_start": 0}]}
     stem.with_suffix(".sigmf-meta").write_text(json.dumps(meta))
@@ -120,17 +124,22 @@ def _noise(rng: np.random.Generator, count: int, other: np.ndarray | None) -> np
     return np.rint(NOISE_RMS * parts).astype(np.int16)
 
 
-def _bring_into_memory(*paths: Path) -> None:
-    """Some kernels drop a file from their cache within seconds, and a run would time the disk."""
+def bring_into_memory(*paths: Path) -> None:
+    """Some kernels drop a file from their cache within seconds, and a run would time the disk.
+
+    The file is read as `receive` reads it, so every receiver finds it as a second play would.
+    """
     for path in paths:
-        with path.open("rb") as source, Path(os.devnull).open("wb") as sink:
-            while os.sendfile(sink.fileno(), source.fileno(), None, 1 << 30):
-                pass
+        with path.open("rb") as source:
+            size = path.stat().st_size
+            for start in range(0, size, MAPPED_CHUNK_BYTES):
+                part = map_bytes(source.fileno(), start, min(MAPPED_CHUNK_BYTES, size - start))
+                page_in(np.frombuffer(part, np.uint8))
 
 
 def stock(files: Files, *, detect: bool) -> Run:
     """GNU Radio's file source, alone or with its magnitude², moving average and threshold."""
-    _bring_into_memory(*files.channels)
+    bring_into_memory(*files.channels)
     flowgraph, level = gr.top_block(), 4 * NOISE_RMS**2
     for path in files.channels:
         chain = [blocks.file_source(SAMPLE_BYTES, str(path))]
@@ -152,7 +161,7 @@ def stock(files: Files, *, detect: bool) -> Run:
 
 def streamed(files: Files, signal: Signal, source: Path = ROOT) -> Run:
     """The blocks behind stock file sources, as they stand behind a radio."""
-    _bring_into_memory(*files.channels)
+    bring_into_memory(*files.channels)
     arguments = ["-m", "benchmarks.flowgraphs", signal.kind, str(signal.rate_hz)]
     return _watch([*arguments, *map(str, files.channels)], files, source, [None])[0]
 
@@ -164,7 +173,7 @@ def receive(
     arguments = ["-m", "mirrorfix_app", "receive", "--file", str(files.recording)]
     arguments += ["--signal", signal.kind]
     arguments += ["--stations", ",".join(signal.stations)] if signal.stations else []
-    _bring_into_memory(files.recording.with_suffix(".sigmf-data"))
+    bring_into_memory(files.recording.with_suffix(".sigmf-data"))
     return _watch([*arguments, "--delays"], files, source, cores)
 
 

@@ -10,8 +10,10 @@ from numba.extending import intrinsic
 
 from mirrorfix.numerics.kernels import inner
 
-_LINE_BYTES = 64
-_FAULT_BYTES = 1 << 16  # Linux maps this much of a file at each page fault
+# A line of the cache is this long on x86 and on most ARM processors.
+LINE_BYTES = 64
+# Linux maps this much of a file at each page fault.
+_FAULT_BYTES = 1 << 16
 
 
 def page_in(samples: np.ndarray) -> None:
@@ -27,7 +29,7 @@ def prefetch(flat: np.ndarray, start: int, count: int) -> None:
 
     The processor's own prefetcher stops at the edge of each page.
     """
-    for at in range(start, start + count, _LINE_BYTES // flat.itemsize):
+    for at in range(start, start + count, LINE_BYTES // flat.itemsize):
         prefetch_item(flat, at)
 
 

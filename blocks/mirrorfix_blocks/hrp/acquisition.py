@@ -67,10 +67,7 @@ def acquire(look: np.ndarray, family: Family, expected: int) -> Lock | None:
     steady = phasors(-cfo, len(look))
     for i in range(len(look)):
         steady[i] *= look[i]
-    phases, parts = np.zeros(LOOK_SYMBOLS + 1), np.zeros(LOOK_SYMBOLS, np.int64)
-    lines = weighted(
-        fold(family, steady, Clock(0.0, family.period), phases, parts)[0], family.pulse
-    )
+    lines = weighted(fold(family, steady, zero() + LOOK_SYMBOLS), family.pulse)
 
     best, peak, height = 0, 0, 0.0
     for row in range(len(family.numbers)):

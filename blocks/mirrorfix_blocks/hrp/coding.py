@@ -41,11 +41,7 @@ class Layout(NamedTuple):
     shifts: np.ndarray  # how much later it is when that bit is 1
     edges: np.ndarray  # symbol i has the pulses edges[i]:edges[i + 1]
     signs: np.ndarray  # of every pulse, when the polarity bit is 0
-
-    @property
-    def chips(self) -> int:
-        """The length of all the symbols."""
-        return 2 * int(self.shifts.sum())
+    chips: int  # the length of all the symbols
 
 
 def header_bits(header: Header, sync_symbols: int) -> np.ndarray:
@@ -116,7 +112,7 @@ def data_layout(number: int, header_kbps: int, header: Header) -> Layout:
     scrambler = np.tile(scrambler, needed // _SCRAMBLER_PERIOD + 1)[:needed]
     hops = sum(scrambler[edges[:-1] + bit] << bit for bit in range(hop_bits))
     starts = edges[:-1] * code.slots + hops * counts
-    return Layout(starts, lengths // 2, edges, 1 - 2 * scrambler[: edges[-1]])
+    return Layout(starts, lengths // 2, edges, 1 - 2 * scrambler[: edges[-1]], int(lengths.sum()))
 
 
 @cache

@@ -13,14 +13,15 @@ import numpy as np
 from mirrorfix.numerics.kernels import brief, helper, inner, kernel
 from mirrorfix.numerics.selection import highest
 from mirrorfix_blocks.hrp import coding
+from mirrorfix_blocks.hrp.coding import Layout
 from mirrorfix_blocks.hrp.filters import interpolate
 from mirrorfix_blocks.hrp.folding import TAPS_PER_CHIP, Family
 from mirrorfix_blocks.hrp.payload import Payload
 from mirrorfix_blocks.hrp.preamble import Preamble
 from mirrorfix_blocks.hrp.reed_solomon import PARITY_BITS
 from mirrorfix_blocks.hrp.response import LEAD_CHIPS, PATH_POWER, Response
-from mirrorfix_blocks.hrp.samples import Reader, dot
-from mirrorfix_blocks.hrp.standard import Code
+from mirrorfix_blocks.hrp.samples import Span, conditioned, dot
+from mirrorfix_blocks.hrp.standard import CHIP_RATE_HZ, Code
 from mirrorfix_blocks.numerics.lanes import PAIRS, load, pairs, product, store
 from mirrorfix_blocks.pulse.noise import power_of
 
@@ -30,8 +31,12 @@ _CHECK_SYMBOLS = 16 + PARITY_BITS
 _MAX_CHIPS = 16384
 # With no valid frame, the segment is at most this many symbols of the delimiter.
 _MIN_SYMBOLS = 8
-# Timing and phase are set once in a run of taps, and a path's skirt is this many taps wide.
-_RUN_TAPS, _SKIRT_TAPS = 64, 8
+# Timing and phase move slowly, and are set once in a run of this many chips.
+_RUN_CHIPS = 32
+# A path's skirt is this many of a response's taps wide.
+_SKIRT_TAPS = 8
+# Up to this many samples a chip (256 MS/s), one tap a chip samples the band about twice over.
+_SLOW_SAMPLES_PER_CHIP = 256e6 / CHIP_RATE_HZ
 # A path is foreign if it changes by this share of its own power, and of the strongest path's.
 # Clipping, and the radio's and the tag's amplifiers, change paths by less.
 _OWN_SHARE, _PEAK_SHARE = 0.2, 0.003
@@ -44,7 +49,7 @@ _TINY = 1e-30
 
 
 class Segment(NamedTuple):
-    """A stretch of the packet on the response's grid, and the pulses that were sent in it."""
+    """A stretch of the packet on a response's grid, and the pulses that were sent in it."""
 
     taps: np.ndarray
     places: np.ndarray  # the tap at which each pulse's response starts; some lie before the first
@@ -52,39 +57,36 @@ class Segment(NamedTuple):
     pulses: int  # how many do not
 
 
-class Excerpt(NamedTuple):
-    """The samples that a segment is taken from."""
-
-    samples: np.ndarray
-    offset: int  # the number of the first
-
-
-class _Track(NamedTuple):
-    """The sample, and the carrier's phase, at which some of the packet's chips arrived."""
-
-    chips: np.ndarray
-    positions: np.ndarray
-    phases: np.ndarray
-
-
 class KnownPulses(NamedTuple):
     """A stretch of the packet, from its chip 0, and the pulses that reach into it."""
 
-    track: _Track
+    track: np.ndarray  # rows of a chip, and the sample and carrier phase at which it arrived
     length: int  # in chips
-    places: np.ndarray  # as in a `Segment`
+    chips: np.ndarray  # of the pulses; some lie before chip 0
     signs: np.ndarray
-    pulses: int
+    pulses: int  # how many do not
 
 
 def frame_pulses(family: Family, payload: Payload) -> KnownPulses:
     """The end of a valid frame, which no other tag sent alike."""
-    layout = payload.layout
-    chips, signs = coding.pulses(coding.packet_bits(payload.header_bits, payload.frame), layout)
-    end = layout.chips
-    start = max(int(layout.starts[-_CHECK_SYMBOLS]), end - _MAX_CHIPS)
-    track = _Track(layout.starts - float(start), payload.positions.copy(), payload.phases.copy())
-    return _known_pulses(family, track, end - start, chips - start, signs)
+    bits = coding.packet_bits(payload.header_bits, payload.frame)
+    return _frame_pulses(bits, payload.layout, payload.symbols, family.chips)
+
+
+@brief
+def _frame_pulses(bits: np.ndarray, layout: Layout, symbols: np.ndarray, reach: int) -> KnownPulses:
+    chips, signs = coding.pulses(bits, layout)
+    start = max(layout.starts[-_CHECK_SYMBOLS], layout.chips - _MAX_CHIPS)
+    track = np.empty((len(symbols), 3))
+    for i in range(len(track)):
+        track[i, 0], track[i, 1], track[i, 2] = (
+            layout.starts[i] - start,
+            symbols[i, 2],
+            symbols[i, 3],
+        )
+    for i in range(len(chips)):
+        chips[i] -= start
+    return _known_pulses(reach, track, layout.chips - start, chips, signs)
 
 
 def preamble_pulses(family: Family, code: Code, preamble: Preamble) -> KnownPulses:
@@ -96,59 +98,85 @@ def preamble_pulses(family: Family, code: Code, preamble: Preamble) -> KnownPuls
     chips = np.flatnonzero(pulses)
     edges = np.arange(first - 1, first + count + 1)
     positions = preamble.clock.start + edges * preamble.clock.period
-    track = _Track((edges - first) * float(family.chips), positions, preamble.phases[edges])
+    track = np.column_stack([(edges - first) * family.chips, positions, preamble.phases[edges]])
     signs = pulses[chips].astype(np.float32)
-    return _known_pulses(family, track, count * family.chips, chips - family.chips, signs)
-
-
-def _known_pulses(
-    family: Family, track: _Track, length: int, chips: np.ndarray, signs: np.ndarray
-) -> KnownPulses:
-    near, within = chips.searchsorted((1 - family.chips, 0)).tolist()
-    return KnownPulses(
-        track, length, chips[near:] * TAPS_PER_CHIP, signs[near:], len(chips) - within
-    )
-
-
-def read_excerpt(reader: Reader, family: Family, known: KnownPulses, lag: float) -> Excerpt:
-    """From as early as a response starts, on a channel where it is up to `lag` samples off."""
-    step, margin = family.samples_per_chip, family.interpolator.taps.shape[1] + math.ceil(lag)
-    start = int(_position(known.track, 0.0, step)[0] - LEAD_CHIPS * step) - margin
-    return Excerpt(reader.read(start, start + int(known.length * step) + 2 * margin), start)
+    return _known_pulses(family.chips, track, count * family.chips, chips - family.chips, signs)
 
 
 @brief
-def _position(track: _Track, chip: float, step: float) -> tuple[float, float]:
+def _known_pulses(
+    reach: int, track: np.ndarray, length: int, chips: np.ndarray, signs: np.ndarray
+) -> KnownPulses:
+    """Without the pulses whose responses, `reach` chips long, end before chip 0."""
+    near = within = 0
+    for chip in chips:
+        near, within = near + (chip <= -reach), within + (chip < 0)
+    return KnownPulses(track, length, chips[near:], signs[near:], len(chips) - within)
+
+
+@brief
+def extent(known: KnownPulses, step: float, margin: int) -> tuple[int, int]:
+    """The samples that hold the segment, at `step` a chip, with so many more on each side."""
+    start = int(_position(known.track, 0.0, step)[0] - LEAD_CHIPS * step) - margin
+    return start, start + int(known.length * step) + 2 * margin
+
+
+@inner
+def _position(track: np.ndarray, chip: float, step: float) -> tuple[float, float]:
     """The sample and the phase of a chip."""
-    knot, last = 0, len(track.chips) - 2
+    knot, last = 0, len(track) - 2
     while knot < last:
         middle = (knot + last + 1) // 2
-        knot, last = (middle, last) if track.chips[middle] < chip else (knot, middle - 1)
-    since, span = chip - track.chips[knot], track.chips[knot + 1] - track.chips[knot]
+        knot, last = (middle, last) if track[middle, 0] < chip else (knot, middle - 1)
+    since, span = chip - track[knot, 0], track[knot + 1, 0] - track[knot, 0]
     share = min(since / span, 1.0)
-    drift = track.positions[knot + 1] - track.positions[knot] - span * step
-    phase = (1 - share) * track.phases[knot] + share * track.phases[knot + 1]
-    return track.positions[knot] + since * step + share * drift, phase
+    drift = track[knot + 1, 1] - track[knot, 1] - span * step
+    phase = (1 - share) * track[knot, 2] + share * track[knot + 1, 2]
+    return track[knot, 1] + since * step + share * drift, phase
 
 
 @kernel
-def resample(excerpt: Excerpt, family: Family, known: KnownPulses, lag: float) -> Segment:
-    """Taps at the tag's own chip rate and phase. Both move slowly, so they are set once a run."""
-    step, count = family.samples_per_chip, known.length * TAPS_PER_CHIP
-    out, hop = np.empty(count + _RUN_TAPS, np.complex64), step / TAPS_PER_CHIP
-    for first in range(0, count, _RUN_TAPS):
-        chip = (first + _RUN_TAPS / 2) / TAPS_PER_CHIP - LEAD_CHIPS
-        middle, phase = _position(known.track, chip, step)
-        run, turn = out[first : min(first + _RUN_TAPS, count)], np.exp(-1j * phase)
-        start = middle + lag - excerpt.offset - _RUN_TAPS / 2 * hop
-        interpolate(excerpt.samples, family.interpolator, start, hop, run)
+def resample(span: Span, family: Family, known: KnownPulses, lag: float, density: int) -> Segment:
+    """`density` taps a chip, by the tag's clock and carrier, which are set once in each run."""
+    step, count = family.samples_per_chip, known.length * density
+    offset, stop = extent(known, step, family.interpolator.taps.shape[1])
+    offset += math.floor(lag)
+    samples = conditioned(span, offset, stop + math.ceil(lag))
+    out, hop, length = np.empty(count + PAIRS, np.complex64), step / density, _RUN_CHIPS * density
+    for first in range(0, count, length):
+        middle, phase = _position(known.track, first / density + _RUN_CHIPS / 2 - LEAD_CHIPS, step)
+        run, turn = out[first : min(first + length, count)], np.exp(-1j * phase)
+        start = middle + lag - offset - _RUN_CHIPS / 2 * step
+        interpolate(samples, family.interpolator, start, hop, run)
         for tap in range(0, len(run), PAIRS):
             store(run, tap, product(load(run, tap), pairs(turn.real, turn.imag)))
-    return Segment(out[:count], known.places, known.signs, known.pulses)
+    places = np.empty(len(known.chips), np.int64)
+    for i in range(len(places)):
+        places[i] = known.chips[i] * density
+    return Segment(out[:count], places, known.signs, known.pulses)
+
+
+@kernel
+def check(
+    response: Response, span: Span, family: Family, known: KnownPulses, lag: float
+) -> tuple[float, float]:
+    """The share of the response that shows at this lag, and a noise power that masks the rest.
+
+    That noise is infinite if the segment lacks more than a trace. Where a chip is about half a
+    sample, every second tap holds the whole band twice over, and the others are left out.
+    """
+    stride = TAPS_PER_CHIP if family.samples_per_chip <= _SLOW_SAMPLES_PER_CHIP else 1
+    segment = resample(span, family, known, lag, TAPS_PER_CHIP // stride)
+    taps, noise = response.taps[::stride].copy(), response.noise_power
+    share = _share_seen(taps, segment)
+    foreign, peak = _contradicted(taps, noise, segment, _SKIRT_TAPS // stride)
+    if foreign > max(_PEAK_SHARE * peak, PATH_POWER * noise):
+        return share, math.inf
+    return share, max(noise, family.masking * foreign)
 
 
 @helper
-def share_seen(taps: np.ndarray, segment: Segment) -> float:
+def _share_seen(taps: np.ndarray, segment: Segment) -> float:
     """About 1 if the segment came through this response, and about 0 if it came at another time."""
     power, expected = power_of(taps), np.zeros(len(segment.taps), np.complex64)
     least = highest(power) / 4  # noise would dilute it
@@ -160,27 +188,12 @@ def share_seen(taps: np.ndarray, segment: Segment) -> float:
     return dot(segment.taps, expected).real / max(dot(expected, expected).real, _TINY)
 
 
-@kernel
-def check_excerpt(
-    response: Response, excerpt: Excerpt, family: Family, known: KnownPulses
-) -> float:
-    return check(response, resample(excerpt, family, known, 0.0), family)
-
-
-@kernel
-def check(response: Response, segment: Segment, family: Family) -> float:
-    """A noise power that masks what the segment lacks. Infinite if that is more than a trace."""
-    noise = response.noise_power
-    foreign, peak = _contradicted(response.taps, noise, segment)
-    if foreign > max(_PEAK_SHARE * peak, PATH_POWER * noise):
-        return math.inf
-    return max(noise, family.masking * foreign)
-
-
 @helper
-def _contradicted(taps: np.ndarray, noise: float, segment: Segment) -> tuple[float, float]:
+def _contradicted(
+    taps: np.ndarray, noise: float, segment: Segment, skirt: int
+) -> tuple[float, float]:
     """The power of the strongest tap that the segment contradicts, and of the strongest of all."""
-    first, end = _paths_span(power_of(taps), noise)  # a third of the taps, as a rule
+    first, end = _paths_span(power_of(taps), noise, skirt)  # a third of the taps, as a rule
     taps = taps[first:end]
     segment = Segment(segment.taps[first:], segment.places, segment.signs, segment.pulses)
     residual, pulses = _convolve(taps, segment), segment.pulses
@@ -202,13 +215,13 @@ def _contradicted(taps: np.ndarray, noise: float, segment: Segment) -> tuple[flo
 
 
 @inner
-def _paths_span(power: np.ndarray, noise: float) -> tuple[int, int]:
+def _paths_span(power: np.ndarray, noise: float, skirt: int) -> tuple[int, int]:
     """From the first tap that may be a path to the last, with their skirts."""
     least, first, end = min(PATH_POWER / 2 * noise, highest(power) / 2), len(power), 0
     for i in range(len(power)):
         if power[i] >= least:
             first, end = min(first, i), i + 1
-    return max(first - _SKIRT_TAPS, 0), min(end + _SKIRT_TAPS, len(power))
+    return max(first - skirt, 0), min(end + skirt, len(power))
 
 
 def refit(response: Response, segment: Segment, family: Family) -> Response:

@@ -11,8 +11,8 @@ from mirrorfix_blocks.hrp.backlog import Backlog
 from mirrorfix_blocks.hrp.folding import Family, make_family
 from mirrorfix_blocks.hrp.gate import LOOK_SCORE, LOOK_SYMBOLS, make_gate, scan
 from mirrorfix_blocks.hrp.measurement import Detection
-from mirrorfix_blocks.hrp.preamble import LOOK_BACK_SYMBOLS, Preamble, follow
-from mirrorfix_blocks.hrp.response import cut_response, fold_sync, template
+from mirrorfix_blocks.hrp.preamble import LOOK_BACK_SYMBOLS, follow
+from mirrorfix_blocks.hrp.response import Sync, cut_response, fold_sync, template
 from mirrorfix_blocks.hrp.samples import BLOCK, NO_TONES, Reader, StarvedError, stacked_tones
 from mirrorfix_blocks.hrp.standard import CODES, preamble_code
 from mirrorfix_blocks.hrp.tapes import Tapes
@@ -153,14 +153,15 @@ class HrpDetector:
                 continue
             tuned = reader._replace(cfo=lock.cfo, earliest=max(reader.earliest, spent))
             preamble = follow(tuned, family, lock, self._last_symbols)
-            if preamble and _is_packet(preamble, family, lock):
+            sync = preamble and Sync(family, lock.code_lines, preamble, self._gate.stride)
+            if preamble and sync and _is_packet(tuned, sync, lock):
                 for other, tones in enumerate(self._tones):  # The gate forgets those that ended.
                     if len(tones) and other not in readers:
                         readers[other] = self._reader(other, family)
                 # Another code's preamble is followed too, as the quickest way past it.
                 if lock.code in self._codes:
-                    about = self._clock, self._templates[family.chips], self._gate.stride
-                    self._backlog.add(Detection(tuned, family, lock, preamble, *about))
+                    pulse = self._templates[family.chips]
+                    self._backlog.add(Detection(tuned, lock.code, sync, self._clock, pulse))
                 self._last_code, self._last_symbols = lock.code, preamble.symbols
                 self._spent[lock.code] = origin + int(preamble.clock.at(preamble.symbols))
                 onward = max(onward, int(preamble.clock.at(preamble.overpowered)))
@@ -170,9 +171,10 @@ class HrpDetector:
         self._next_look += onward
 
 
-def _is_packet(preamble: Preamble, family: Family, lock: Lock) -> bool:
+def _is_packet(reader: Reader, sync: Sync, lock: Lock) -> bool:
     """Where the look left a doubt, a path must stand clear in the whole of SYNC."""
+    preamble = sync.preamble
     if lock.is_clear and 2 * np.count_nonzero(preamble.usable) > preamble.sync_symbols + 2:
         return True
-    folded = fold_sync(preamble, family, lock.code_lines)
-    return folded is not None and cut_response(folded, family, 0) is not None
+    folded = fold_sync(reader, range(reader.channel, reader.channel + 1), sync)
+    return folded is not None and cut_response(folded, 0, sync.family, 0) is not None

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mirrorfix.numerics.kernels import helper, inner, kernel
+from mirrorfix.numerics.kernels import helper, inlined, inner, kernel
 from mirrorfix.numerics.selection import nth_least
 from mirrorfix_blocks.hrp.filters import Bank, sample_cycle
 from mirrorfix_blocks.hrp.standard import CHIP_RATE_HZ, CODES, preamble_code, pulse_spectrum
@@ -115,56 +115,41 @@ def make_family(chips: int, rate_hz: float) -> Family:
 
 
 @helper
-def fold(
-    family: Family, samples: np.ndarray, clock: Clock, phases: np.ndarray, parts: np.ndarray
-) -> np.ndarray:
-    """The lines of the symbols from `clock.start` on, as the code sent them: a row a part.
-
-    `phases` holds the carrier's at the start of each symbol, and at the end of the last.
-    `parts` holds the row that each symbol is summed in, or -1 to leave it out.
-    """
-    size, count = family.grid, 0
-    for part in parts:
-        count = max(count, part + 1)
-    lines = np.empty((count, family.taps), np.complex64)
-    for part in range(count):
-        grid = np.zeros(size + 2 * PAIRS, np.complex64)
-        for symbol in range(len(parts)):
-            if parts[symbol] == part:
-                begin = clock.start + symbol * clock.period
-                _spread(samples, begin, clock.period, phases[symbol], phases[symbol + 1], grid)
-        grid[0], grid[1] = grid[0] + grid[size], grid[1] + grid[size + 1]
-        take_lines(family, fft(grid[:size], size), lines[part])
+def fold(family: Family, samples: np.ndarray, symbols: int) -> np.ndarray:
+    """The lines of so many symbols at the nominal clock, as the code sent them."""
+    size, grid = family.grid, np.zeros(family.grid + 2 * PAIRS, np.complex64)
+    for symbol in range(symbols):
+        _spread(samples, symbol * family.period, family.period, grid)
+    grid[0], grid[1] = grid[0] + grid[size], grid[1] + grid[size + 1]
+    spectrum, lines = fft(grid[:size], size), np.empty(family.taps, np.complex64)
+    for i in range(family.taps):
+        line, gain = spectrum[place_of_line(i, family.taps, size)], line_gain(family, i)
+        lines[i] = complex(line.real * gain, line.imag * gain)
     return lines
 
 
-@inner
-def take_lines(family: Family, spectrum: np.ndarray, lines: np.ndarray) -> None:
-    """Fill `lines` from the transform of a grid."""
-    gain = np.float32(family.taps / family.period)
-    for i in range(family.taps):
-        line = spectrum[i + (family.grid - family.taps) * (i >= family.chips)]
-        scale = gain * family.boost[i]
-        lines[i] = complex(line.real * scale, line.imag * scale)
+@inlined
+def place_of_line(line: int, lines: int, size: int) -> int:
+    """Where one of so many lines stands in a longer transform."""
+    return line + (size - lines) * (2 * line >= lines)
+
+
+@inlined
+def line_gain(family: Family, line: int) -> np.float32:
+    """The factor from the transform of a grid to that of a response."""
+    return np.float32(np.float32(family.taps / family.period) * family.boost[line])
 
 
 @inner
-def _spread(
-    samples: np.ndarray, begin: float, period: float, phase: float, last: float, grid: np.ndarray
-) -> None:
-    """Add one symbol to the grid, less a carrier that turns from `phase` to `last` meanwhile."""
-    first, scale = max(math.ceil(begin), 0), (len(grid) - 2 * PAIRS) / period
-    weight, end = np.exp(-1j * phase), np.exp(-1j * last)
-    change = (end - weight) / period
-    re, im = pairs(weight.real, weight.imag), pairs(-weight.imag, weight.real)
-    re_step, im_step = pairs(change.real, change.imag), pairs(-change.imag, change.real)
+def _spread(samples: np.ndarray, begin: float, period: float, grid: np.ndarray) -> None:
+    """Add one symbol to the grid."""
+    first, scale = math.ceil(begin), (len(grid) - 2 * PAIRS) / period
     whole, tilt, place = load(_SHARES, 0), load(_SHARES, WIDTH), (first - begin) * scale
-    for value in samples[first : max(math.ceil(begin + period), 0)]:
-        turned = re * pairs(value.real, value.real) + im * pairs(value.imag, value.imag)
+    for value in samples[first : math.ceil(begin + period)]:
         below = int(place)
         shares = whole + tilt * pairs(place - below, place - below)
-        store(grid, below, load(grid, below) + turned * shares)
-        re, im, place = re + re_step, im + im_step, place + scale
+        store(grid, below, load(grid, below) + pairs(value.real, value.imag) * shares)
+        place += scale
 
 
 @helper

@@ -13,7 +13,7 @@ from mirrorfix.numerics.kernels import helper, inner, kernel
 from mirrorfix.numerics.selection import highest
 from mirrorfix_blocks.hrp.samples import pick
 from mirrorfix_blocks.numerics.lanes import PAIRS, WIDTH, Lanes, lane, load, pairs, pooled, swapped
-from mirrorfix_blocks.prefetch import prefetch_item
+from mirrorfix_blocks.prefetch import LINE_BYTES, prefetch_item
 
 # A look is this many symbols long, and the gate looks once in as many of the longest symbols. So
 # one look lies within the shortest SYNC, or four fifths of one if its symbols are the short ones.
@@ -111,19 +111,18 @@ def _glance(
             early = load(raw, at) + load(raw, at + step)
             mean += early + (load(raw, at + 2 * step) + load(raw, at + 3 * step))
         mean = pooled(mean, apart) * pairs(1 / count, 1 / count)
-        for at in range(begin, end, step):  # With no mean on one side, the other's sums to nothing.
-            a, b0, b1, b2 = (
-                load(raw, at) - mean,
-                load(raw, at + near),
-                load(raw, at + middle),
-                load(raw, at + far),
-            )
-            prefetch_item(raw, at + onward)
-            prefetch_item(raw, at + onward + near)
-            prefetch_item(raw, at + onward + middle)
-            energy, turned = energy + a * a, swapped(a)
-            re0, re1, re2 = re0 + a * b0, re1 + a * b1, re2 + a * b2
-            im0, im1, im2 = im0 + turned * b0, im1 + turned * b1, im2 + turned * b2
+        for line in range(begin, end, 4 * step):  # Four 16-bit vectors fill a line of the cache.
+            for ahead in range(line + onward, line + onward + 4 * step, LINE_BYTES // raw.itemsize):
+                prefetch_item(raw, ahead)
+                prefetch_item(raw, ahead + near)
+                prefetch_item(raw, ahead + middle)
+            for n in range(4):  # With no mean on one side, the other's sums to nothing.
+                at = line + n * step
+                a, b0 = load(raw, at) - mean, load(raw, at + near)
+                b1, b2 = load(raw, at + middle), load(raw, at + far)
+                energy, turned = energy + a * a, swapped(a)
+                re0, re1, re2 = re0 + a * b0, re1 + a * b1, re2 + a * b2
+                im0, im1, im2 = im0 + turned * b0, im1 + turned * b1, im2 + turned * b2
         powers = pooled(energy, apart) * pairs(1 / count, 1 / count)
         powers += mean * mean * pairs(_RESIDUE, _RESIDUE)
         matches = _match(re0, im0, apart), _match(re1, im1, apart), _match(re2, im2, apart)

@@ -1,142 +1,172 @@
-"""`folding.fold` for four channels at once, straight from the stream's own numbers.
+"""`folding.fold` for four channels at once, on the tag's clock, from the stream's own numbers.
 
 The channels share a clock and a carrier, so a sample of each falls on the same place of the grid
 with the same weight. They fill the lanes of one vector, and are cleaned block by block just as a
-`Reader` would clean them. The grid and the block hold the four channels of each place in turn.
+`Reader` would clean them. Every array here holds the four channels of each place in turn.
 """
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
-from mirrorfix.numerics.kernels import helper, inner, kernel
-from mirrorfix_blocks.hrp.folding import Clock, Family, take_lines
-from mirrorfix_blocks.hrp.samples import BLOCK, Reader, pick, stacked_tones
-from mirrorfix_blocks.numerics.fourier import fft, phasors
-from mirrorfix_blocks.numerics.lanes import PAIRS, WIDTH, load, pairs, product, store, swapped
-
-_NO_TONES = np.zeros((0, BLOCK, PAIRS), np.complex64)
+from mirrorfix.numerics.kernels import helper, inlined, inner
+from mirrorfix_blocks.hrp.folding import Clock, Family, line_gain, place_of_line
+from mirrorfix_blocks.hrp.samples import BLOCK, Group, pick
+from mirrorfix_blocks.numerics.fourier import fft_of_lanes, phasors
+from mirrorfix_blocks.numerics.lanes import PAIRS, WIDTH, Lanes, item, load, pairs, product, store
 
 
-def fold_channels(
-    readers: Sequence[Reader], family: Family, clock: Clock, phases: np.ndarray, parts: np.ndarray
-) -> list[np.ndarray]:
-    """What `fold` would give for each reader. They differ only in their channels and tones."""
-    reader, lines = readers[0], list[np.ndarray]()
-    _, _, low, high = reader.blocks(math.floor(clock.start), math.ceil(clock.at(len(parts))) + 1)
-    for first in range(0, len(readers), PAIRS):
-        group = [readers[min(first + lane, len(readers) - 1)] for lane in range(PAIRS)]
-        raws, steps = zip(
-            *(own.tapes.channel(own.channel, own.origin + low, own.origin + high) for own in group),
-            strict=True,
-        )
-        tones = _NO_TONES
-        if any(len(own.tones) for own in group):
-            tones = stacked_tones([own.tones for own in group]).transpose(1, 2, 0).copy()
-        lines += list(
-            _fold(raws, steps[0], low, high, tones, reader.cfo, family, clock, phases, parts)
-        )
-    return lines[: len(readers)]
-
-
-@kernel
-def _fold(
-    raws: tuple[np.ndarray, ...],
-    step: int,
-    low: int,
-    high: int,
+@helper
+def fold_group(
+    group: Group,
     tones: np.ndarray,
-    cfo: float,
     family: Family,
     clock: Clock,
     phases: np.ndarray,
     parts: np.ndarray,
 ) -> np.ndarray:
-    """`raws` hold samples `low` to `high`, `step` numbers apart. The rest are silent."""
-    size, count = family.grid, 0
+    """The lines of the symbols from `clock.start` on, as the code sent them: a row a part.
+
+    `phases` holds the carrier's at the start of each symbol, and at the end of the last.
+    `parts` holds the row that each symbol is summed in, or -1 to leave it out.
+
+    The carrier turns alike within every symbol. So each symbol is added at its starting phase, and
+    that turn is taken out of the grid, which has far fewer places than there are samples.
+    """
+    size, count, period = family.grid, 0, clock.period
     for part in parts:
         count = max(count, part + 1)
-    lines = np.empty((PAIRS, count, family.taps), np.complex64)
-    block, ramp = np.empty(PAIRS * BLOCK, np.complex64), phasors(-cfo, BLOCK)
-    start = stop = low  # of the samples in the block
+    turn = (phases[len(parts)] - phases[0]) / len(parts)
+    ramp = phasors(-(group.cfo * period + turn) / size, size + 2)
+    lines = np.empty((count, PAIRS * family.taps), np.complex64)
+    is_whole = group.raws[0].itemsize == 2 and not tones.shape[1]  # so that no floats are needed
+    waves, block = _by_place(tones), np.empty(WIDTH * BLOCK * (not is_whole), np.float32)
+    room = np.empty(WIDTH * BLOCK * is_whole, group.raws[0].dtype)
+    frames, mean = group.raws[0], pairs(0.0, 0.0)
+    start = stop = group.low  # of the samples in the block
     for part in range(count):
         grid = np.zeros(PAIRS * (size + 2), np.complex64)
         for symbol in range(len(parts)):
-            begin = clock.start + symbol * clock.period
-            at, end = max(math.ceil(begin), low), min(math.ceil(begin + clock.period), high)
-            while parts[symbol] == part and at < end:
+            if parts[symbol] != part:
+                continue
+            begin = clock.start + symbol * period
+            at, end = max(math.ceil(begin), group.low), min(math.ceil(begin + period), group.high)
+            phase = group.cfo * begin + (phases[symbol] + phases[symbol + 1] - turn) / 2
+            weight = pairs(math.cos(phase), -math.sin(phase))
+            while at < end:
                 if not start <= at < stop:
                     edge = at // BLOCK * BLOCK
-                    start, stop = max(edge, low), min(edge + BLOCK, high)
-                    _load(raws, step * (start - low), step, block[: PAIRS * (stop - start)])
-                    _clean(block[: PAIRS * (stop - start)], tones, ramp)
-                carrier = cfo * start
-                run = block[PAIRS * (at - start) : PAIRS * (min(end, stop) - start)]
-                first, last = phases[symbol] + carrier, phases[symbol + 1] + carrier
-                _spread(run, (at - begin) / clock.period, 1 / clock.period, first, last, grid)
+                    start, stop = max(edge, group.low), min(edge + BLOCK, group.high)
+                    if is_whole:
+                        frames = _frames(group, start, stop, room)
+                        mean = _mean(frames)
+                    else:
+                        _clean(group, start, waves, block[: WIDTH * (stop - start)])
+                run = slice(WIDTH * (at - start), WIDTH * (min(end, stop) - start))
+                if is_whole:
+                    _spread(frames[run], mean, weight, (at - begin) / period, 1 / period, grid)
+                else:
+                    _spread(block[run], mean, weight, (at - begin) / period, 1 / period, grid)
                 at = min(end, stop)
-        for i in range(2 * PAIRS):
-            grid[i] += grid[PAIRS * size + i]
-        own = np.empty(size, np.complex64)
-        for lane in range(PAIRS):
-            for i in range(size):
-                own[np.uint64(i)] = grid[np.uint64(PAIRS * i + lane)]
-            take_lines(family, fft(own, size), lines[lane, part])
+        _take_lines(grid, ramp, family, lines[part])
     return lines
 
 
 @helper
-def _load(raws: tuple[np.ndarray, ...], skip: int, step: int, block: np.ndarray) -> None:
-    """A 16-bit file of four channels has them in the lanes' order already."""
-    first, count = raws[0], len(block) // PAIRS
-    apart = np.int64(raws[PAIRS - 1].ctypes.data) - np.int64(first.ctypes.data)
-    if first.itemsize == 2 and step == WIDTH and apart == 4 * (PAIRS - 1):
-        for i in range(count):
-            store(block, PAIRS * i, load(first, skip + WIDTH * i))
+def _take_lines(grid: np.ndarray, ramp: np.ndarray, family: Family, lines: np.ndarray) -> None:
+    size = family.grid
+    for i in range(size + 2):
+        store(grid, PAIRS * i, product(load(grid, PAIRS * i), item(ramp, i)))
+    for i in range(2 * PAIRS):
+        grid[i] += grid[PAIRS * size + i]
+    spectrum = fft_of_lanes(grid[: PAIRS * size])
+    for i in range(family.taps):
+        line, gain = (
+            load(spectrum, PAIRS * place_of_line(i, family.taps, size)),
+            line_gain(family, i),
+        )
+        store(lines, PAIRS * i, line * pairs(gain, gain))
+
+
+@helper
+def _by_place(tones: np.ndarray) -> np.ndarray:
+    waves = np.empty((tones.shape[1], BLOCK, PAIRS), np.complex64)
+    for row in range(len(waves)):
+        for i in range(BLOCK):
+            for lane in range(PAIRS):
+                waves[row, i, lane] = tones[lane, row, i]
+    return waves
+
+
+@helper
+def _frames(group: Group, start: int, stop: int, room: np.ndarray) -> np.ndarray:
+    """16-bit samples in the lanes' order, in which a file of four channels has them already."""
+    a, b, c, d = group.raws
+    skip, count, out = group.step * (start - group.low), stop - start, room.view(np.int32)
+    if group.step == WIDTH and np.int64(d.ctypes.data) - np.int64(a.ctypes.data) == 4 * (PAIRS - 1):
+        return a[skip : skip + WIDTH * count]
+    words = (
+        a[skip:].view(np.int32),
+        b[skip:].view(np.int32),
+        c[skip:].view(np.int32),
+        d[skip:].view(np.int32),
+    )
+    if group.step == 2:  # Only a step that is known when it is compiled is vectorised.
+        _interleave(words, 1, out, count)
     else:
-        for lane in range(PAIRS):
-            pick(raws[lane][skip:], step, block.view(np.float32)[2 * lane :], WIDTH, 1, count)
+        _interleave(words, group.step // 2, out, count)
+    return room[: WIDTH * count]
+
+
+@inlined
+def _interleave(words: tuple[np.ndarray, ...], step: int, out: np.ndarray, count: int) -> None:
+    a, b, c, d = words
+    for i in range(count):
+        at = np.uint64(step * i)
+        out[np.uint64(PAIRS * i)], out[np.uint64(PAIRS * i + 1)] = a[at], b[at]
+        out[np.uint64(PAIRS * i + 2)], out[np.uint64(PAIRS * i + 3)] = c[at], d[at]
 
 
 @inner
-def _clean(block: np.ndarray, tones: np.ndarray, ramp: np.ndarray) -> None:
-    """Take out each channel's mean and tones, then the carrier from the block's start on."""
-    count = len(block) // PAIRS
-    share, mean = pairs(1 / count, 1 / count), pairs(0.0, 0.0)
-    for i in range(0, len(block), PAIRS):
-        mean += load(block, i)
-    mean *= share
-    for row in range(len(tones)):
-        tone, size = tones[row], pairs(0.0, 0.0)
-        for i in range(0, len(block), PAIRS):
-            size += product(load(block, i) - mean, load(tone, i) * pairs(1.0, -1.0))
-        for i in range(0, len(block), PAIRS):
-            store(block, i, load(block, i) - product(load(tone, i), size * share))
+def _mean(frames: np.ndarray) -> Lanes:
+    summed, whole = pairs(0.0, 0.0), len(frames) - len(frames) % (4 * WIDTH)
+    for i in range(0, whole, 4 * WIDTH):  # four at once, so that the sum seldom waits
+        early = load(frames, i) + load(frames, i + WIDTH)
+        summed += early + (load(frames, i + 2 * WIDTH) + load(frames, i + 3 * WIDTH))
+    for i in range(whole, len(frames), WIDTH):
+        summed += load(frames, i)
+    return summed * pairs(WIDTH / len(frames), WIDTH / len(frames))
+
+
+@helper
+def _clean(group: Group, start: int, waves: np.ndarray, block: np.ndarray) -> None:
+    """Fill the block with finite numbers, less each channel's mean and tones."""
+    count, skip = len(block) // WIDTH, group.step * (start - group.low)
+    for lane in range(PAIRS):
+        pick(group.raws[lane][skip:], group.step, block[2 * lane :], WIDTH, 1, count)
+    mean = _mean(block)
     for i in range(count):
-        turn = ramp[np.uint64(i)]
-        store(block, PAIRS * i, product(load(block, PAIRS * i) - mean, pairs(turn.real, turn.imag)))
+        store(block, WIDTH * i, load(block, WIDTH * i) - mean)
+    for row in range(len(waves)):
+        tone, size = waves[row], pairs(0.0, 0.0)
+        for i in range(count):
+            size += product(load(block, WIDTH * i), load(tone, PAIRS * i) * pairs(1.0, -1.0))
+        size *= pairs(1 / count, 1 / count)
+        for i in range(count):
+            store(block, WIDTH * i, load(block, WIDTH * i) - product(load(tone, PAIRS * i), size))
 
 
 @inner
 def _spread(
-    run: np.ndarray, into: float, hop: float, phase: float, last: float, grid: np.ndarray
+    run: np.ndarray, mean: Lanes, weight: Lanes, into: float, hop: float, grid: np.ndarray
 ) -> None:
-    """Add samples to the grid that start `into` a symbol and lie `hop` apart, as shares of it.
-
-    The carrier that is taken out turns from `phase` to `last` over the whole symbol.
-    """
+    """Add samples to the grid that start `into` a symbol and lie `hop` apart, as shares of it."""
     size = len(grid) // PAIRS - 2
-    change = np.exp(-1j * last) - np.exp(-1j * phase)
-    weight, change = np.exp(-1j * phase) + into * change, hop * change
-    re, im = pairs(weight.real, weight.real), pairs(-weight.imag, weight.imag)
-    re_step, im_step = pairs(change.real, change.real), pairs(-change.imag, change.imag)
     place, advance = int(into * size * 2**32), int(hop * size * 2**32)  # in fixed point
-    for i in range(0, len(run), PAIRS):
-        value, below = load(run, i), PAIRS * (place >> 32)
-        turned = value * re + swapped(value) * im
+    for i in range(0, len(run), WIDTH):
+        value, below = product(load(run, i) - mean, weight), PAIRS * (place >> 32)
         share = np.float32(place & 0xFFFFFFFF) * np.float32(2.0**-32)
-        upper = turned * pairs(share, share)
-        store(grid, below, load(grid, below) + (turned - upper))
+        upper = value * pairs(share, share)
+        store(grid, below, load(grid, below) + (value - upper))
         store(grid, below + PAIRS, load(grid, below + PAIRS) + upper)
-        re, im, place = re + re_step, im + im_step, place + advance
+        place += advance

@@ -9,16 +9,15 @@ import numpy as np
 
 from mirrorfix_blocks.clock import SampleClock
 from mirrorfix_blocks.hrp import frames
-from mirrorfix_blocks.hrp.acquisition import Lock
-from mirrorfix_blocks.hrp.channels import Reception, fold_all
+from mirrorfix_blocks.hrp.channels import Reception
 from mirrorfix_blocks.hrp.consistency import frame_pulses, preamble_pulses
-from mirrorfix_blocks.hrp.folding import RESPONSE_RATE_HZ, Family
+from mirrorfix_blocks.hrp.folding import RESPONSE_RATE_HZ
 from mirrorfix_blocks.hrp.payload import decode
-from mirrorfix_blocks.hrp.preamble import Preamble
-from mirrorfix_blocks.hrp.response import LEAD_CHIPS, cut_response
-from mirrorfix_blocks.hrp.samples import NO_TONES, Reader, StarvedError
+from mirrorfix_blocks.hrp.response import LEAD_CHIPS, Sync, cut_response, fold_sync
+from mirrorfix_blocks.hrp.samples import Reader, StarvedError
 from mirrorfix_blocks.hrp.standard import preamble_code
 from mirrorfix_blocks.hrp.tapes import Tapes
+from mirrorfix_blocks.numerics.lanes import PAIRS
 from mirrorfix_blocks.stream import Burst
 
 
@@ -26,12 +25,10 @@ class Detection(NamedTuple):
     """A preamble on the lead channel."""
 
     reader: Reader
-    family: Family
-    lock: Lock
-    preamble: Preamble
+    code: int
+    sync: Sync
     clock: SampleClock  # of the tapes' sample 0
     template: np.ndarray
-    look_samples: int  # in which each channel's tones are sought
 
 
 class Outcome(NamedTuple):
@@ -49,49 +46,42 @@ def measure(detection: Detection, tapes: Tapes) -> Outcome:
 
 
 def _measure(detection: Detection, lead: Reader) -> Outcome:
-    _, family, lock, preamble, clock, template, _ = detection
-    readers = [
-        lead if channel == lead.channel else _reader_of(channel, lead, detection)
-        for channel in range(lead.tapes.channels)
-    ]
-    folded = fold_all(readers, preamble, family, lock.code_lines)
-    if not folded or (response := cut_response(folded[lead.channel], family, 0)) is None:
+    _, code, sync, clock, template = detection
+    family, preamble, count = sync.family, sync.preamble, lead.tapes.channels
+    groups = [range(first, min(first + PAIRS, count)) for first in range(0, count, PAIRS)]
+    folds = [folded for channels in groups if (folded := fold_sync(lead, channels, sync))]
+    group, lane = divmod(lead.channel, PAIRS)
+    if not folds or (response := cut_response(folds[group], lane, family, 0)) is None:
         return Outcome([])
-    payload = decode(lead, family, lock.code, preamble, response) if preamble.sfd.size else None
+    payload = decode(lead, family, code, preamble, response) if preamble.sfd.size else None
     frame = payload.frame if payload else None
     is_valid = frame is not None and frames.checksum_holds(frame)
     if payload and is_valid:
         known = frame_pulses(family, payload)
     else:
-        known = preamble_pulses(family, preamble_code(lock.code), preamble)
-    reception = Reception(family, lock.code_lines, preamble, known, is_valid)
-    if (checked := reception.check_lead(lead, response)) is None:
+        known = preamble_pulses(family, preamble_code(code), preamble)
+    reception, heard = Reception(lead, sync, known, is_valid), {}
+    for channels, folded in zip(groups, folds, strict=True):
+        heard.update(reception.responses(channels, folded))
+    if lead.channel not in heard:
         return Outcome([], is_collision=True)
 
-    bursts, tag = [], (frame and frames.source_address(frame)) or f"code{lock.code}"
-    for reader, own in zip(readers, folded, strict=True):
-        if heard := (0.0, checked) if reader is lead else reception.align(reader, own):
-            lag, response = heard
-            first = preamble.clock.start + lag - LEAD_CHIPS * family.samples_per_chip
-            start = clock.at(lead.origin, first)
-            burst = Burst(
-                samples=response.taps,
-                rate_hz=RESPONSE_RATE_HZ,
-                time=start.time,
-                noise_power=response.noise_power,
-                bandwidth_hz=family.bandwidth_hz,
-                template=template,
-                tag=tag,
-                frame=frame,
-                frame_ok=None if frame is None else is_valid,
-                channel=reader.channel,
-                clock_ns=start.clock_ns,
-            )
-            bursts.append(burst)
+    bursts, tag = [], (frame and frames.source_address(frame)) or f"code{code}"
+    for channel, (lag, response) in heard.items():
+        first = preamble.clock.start + lag - LEAD_CHIPS * family.samples_per_chip
+        start = clock.at(lead.origin, first)
+        burst = Burst(
+            samples=response.taps,
+            rate_hz=RESPONSE_RATE_HZ,
+            time=start.time,
+            noise_power=response.noise_power,
+            bandwidth_hz=family.bandwidth_hz,
+            template=template,
+            tag=tag,
+            frame=frame,
+            frame_ok=None if frame is None else is_valid,
+            channel=channel,
+            clock_ns=start.clock_ns,
+        )
+        bursts.append(burst)
     return Outcome(bursts)
-
-
-def _reader_of(channel: int, lead: Reader, detection: Detection) -> Reader:
-    plain = Reader(lead.tapes, channel, lead.origin, lead.earliest, NO_TONES)
-    tones = plain.without_tones(detection.family, detection.look_samples)[0].tones
-    return Reader(lead.tapes, channel, lead.origin, lead.earliest, tones, lead.cfo)

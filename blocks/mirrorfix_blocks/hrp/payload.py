@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mirrorfix.numerics.algebra import zero
-from mirrorfix.numerics.kernels import brief, helper, kernel
+from mirrorfix.numerics.kernels import helper, inner, kernel
 from mirrorfix_blocks.hrp import coding
-from mirrorfix_blocks.hrp.coding import HEADER_BITS, HEADER_SYMBOLS, Header, Layout
+from mirrorfix_blocks.hrp.coding import HEADER_BITS, Header, Layout
 from mirrorfix_blocks.hrp.filters import Bank, match_group
 from mirrorfix_blocks.hrp.folding import (
     BANK_ROWS_PER_CHIP,
@@ -22,7 +22,7 @@ from mirrorfix_blocks.hrp.folding import (
 from mirrorfix_blocks.hrp.frames import checksum_holds
 from mirrorfix_blocks.hrp.preamble import Preamble
 from mirrorfix_blocks.hrp.response import LEAD_CHIPS, Response
-from mirrorfix_blocks.hrp.samples import Reader
+from mirrorfix_blocks.hrp.samples import Reader, Span, conditioned
 from mirrorfix_blocks.hrp.standard import FAST_HEADER_KBPS, header_rate_kbps
 from mirrorfix_blocks.hrp.sts import TIMING_STEP, Loop, skip_sts
 from mirrorfix_blocks.numerics.fourier import fft, ifft
@@ -41,6 +41,8 @@ _RAKE_SHARE = 0.99
 # This is the time constant of the carrier's loop. That of the timing loop is 8 times as long.
 _LOOP_CHIPS = 2048
 
+_NO_SYMBOLS = np.zeros((0, 4))
+
 
 class Payload(NamedTuple):
     """A frame, and when and at what phase each of its data symbols arrived."""
@@ -48,8 +50,7 @@ class Payload(NamedTuple):
     frame: bytes
     header_bits: np.ndarray
     layout: Layout
-    positions: np.ndarray  # the sample of `layout.starts`, by the strongest path
-    phases: np.ndarray
+    symbols: np.ndarray  # as `_demodulate` gives them; positions are by the strongest path
 
 
 def decode(
@@ -76,27 +77,18 @@ def _attempt(
 ) -> Payload | None:
     """The frame whose header starts here, at this rate."""
     layout = coding.data_layout(code, header_kbps, Header(header_kbps, 0))
-    head, loop = _receive(reader, rake, layout, 0, start)
-    if not _mean_amplitude(head) > _MIN_HEADER * layout.edges[1]:
+    head, bits, loop, amplitude = _receive(reader, rake, layout, _NO_SYMBOLS, start)
+    if not amplitude > _MIN_HEADER * layout.edges[1]:
         return None
-    header_bits = _viterbi(head, False)[:HEADER_BITS]
+    header_bits = bits[:HEADER_BITS]
     header = coding.read_header(header_bits)
     if not (header and header.frame_bytes) or (header.rate_kbps == 110) != (header_kbps == 110):
         return None
     layout = coding.data_layout(code, header_kbps, header)
     if reader.ended and start.position + layout.starts[-1] * loop.samples_per_chip > reader.end:
         return None
-    symbols = np.concatenate([head, _receive(reader, rake, layout, HEADER_SYMBOLS, loop)[0]])
-    frame = coding.read_frame(_viterbi(symbols, True))
-    return Payload(frame, header_bits, layout, symbols[:, 2], symbols[:, 3])
-
-
-@brief
-def _mean_amplitude(symbols: np.ndarray) -> float:
-    total = 0.0
-    for i in range(len(symbols)):
-        total += max(abs(symbols[i, 0]), abs(symbols[i, 1]))
-    return total / len(symbols)
+    symbols, bits, _, _ = _receive(reader, rake, layout, head, loop)
+    return Payload(coding.read_frame(bits), header_bits, layout, symbols)
 
 
 @kernel
@@ -135,27 +127,45 @@ def _invert(lines: np.ndarray, noise: float) -> np.ndarray:
 
 
 def _receive(
-    reader: Reader, rake: Bank, layout: Layout, first: int, loop: Loop
-) -> tuple[np.ndarray, Loop]:
-    """Demodulate the symbols from `first` on."""
+    reader: Reader, rake: Bank, layout: Layout, earlier: np.ndarray, loop: Loop
+) -> tuple[np.ndarray, np.ndarray, Loop, float]:
+    """The `earlier` symbols and the rest, their bits, the loop after them, and their mean size."""
     slack = 8 * loop.samples_per_chip + 2  # for the timing loop to move in
     start = math.floor(loop.position + rake.first - slack)
-    span = (layout.chips - loop.chip) * loop.samples_per_chip + rake.taps.shape[1] + 2 * slack
-    samples = reader.read(start, start + math.ceil(span))
-    symbols, loop = _demodulate(
-        samples, rake, layout, first, loop._replace(position=loop.position - start)
-    )
-    symbols[:, 2] += start
-    return symbols, loop._replace(position=loop.position + start)
+    length = (layout.chips - loop.chip) * loop.samples_per_chip + rake.taps.shape[1] + 2 * slack
+    stop = start + math.ceil(length)
+    return _read_symbols(reader.span(start, stop), start, stop, rake, layout, earlier, loop)
 
 
 @kernel
+def _read_symbols(
+    span: Span, start: int, stop: int, rake: Bank, layout: Layout, earlier: np.ndarray, loop: Loop
+) -> tuple[np.ndarray, np.ndarray, Loop, float]:
+    symbols, total = np.empty((len(layout.starts), 4)), 0.0
+    for i in range(len(earlier)):
+        for column in range(4):
+            symbols[i, column] = earlier[i, column]
+    loop = _demodulate(
+        conditioned(span, start, stop), start, rake, layout, len(earlier), loop, symbols
+    )
+    for i in range(len(symbols)):
+        total += max(abs(symbols[i, 0]), abs(symbols[i, 1]))
+    return symbols, _viterbi(symbols, len(earlier) > 0), loop, total / len(symbols)
+
+
+@inner
 def _demodulate(
-    samples: np.ndarray, rake: Bank, layout: Layout, first: int, loop: Loop
-) -> tuple[np.ndarray, Loop]:
-    """For each symbol: the amplitudes in its early and late halves, its position and its phase."""
+    samples: np.ndarray,
+    offset: int,
+    rake: Bank,
+    layout: Layout,
+    first: int,
+    loop: Loop,
+    out: np.ndarray,
+) -> Loop:
+    """Fill a row for each symbol: its early and late halves' amplitudes, position and phase."""
     chip, position, step, phase, turn = loop
-    out = np.empty((len(layout.starts) - first, 4))
+    position -= offset
     for symbol in range(first, len(layout.starts)):
         position += (layout.starts[symbol] - chip) * step
         phase += (layout.starts[symbol] - chip) * turn
@@ -164,7 +174,8 @@ def _demodulate(
         early = match_group(samples, rake, signs, position, step) * np.exp(-1j * phase)
         late = match_group(samples, rake, signs, position + shift * step, step)
         late *= np.exp(-1j * (phase + shift * turn))
-        out[symbol - first] = early.real, late.real, position, phase
+        out[symbol, 0], out[symbol, 1] = early.real, late.real
+        out[symbol, 2], out[symbol, 3] = position + offset, phase
 
         is_late = abs(late.real) > abs(early.real)
         value, at = (late, position + shift * step) if is_late else (early, position)
@@ -177,17 +188,17 @@ def _demodulate(
             difference = abs(match_group(samples, rake, signs, at + TIMING_STEP * step, step))
             difference -= abs(match_group(samples, rake, signs, at - TIMING_STEP * step, step))
             position += gain / 4 * min(max(difference / size, -1.0), 1.0) * step
-    return out, Loop(chip, position, step, phase, turn)
+    return Loop(chip, position + offset, step, phase, turn)
 
 
-@brief
+@helper
 def _viterbi(symbols: np.ndarray, terminated: bool) -> np.ndarray:
     """The likeliest bits. A state is twice the newest bit plus the one before it."""
     scores = np.array([0.0, -np.inf, -np.inf, -np.inf])
     came_from = np.empty((len(symbols), 4), np.uint8)
     before = np.empty(4)
     for i in range(len(symbols)):
-        before[:] = scores
+        before, scores = scores, before
         for state in range(4):
             bit, last = state >> 1, state & 1
             amplitude = symbols[i, last] * (1 - 2 * bit)

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from mirrorfix.numerics.algebra import ranking
-from mirrorfix.numerics.kernels import brief, helper, inner, kernel, record
+from mirrorfix.numerics.kernels import helper, inner, kernel, record
 from mirrorfix.numerics.selection import median, nth_least
 from mirrorfix_blocks.hrp.acquisition import EARLY_LATE_CHIPS, Lock
 from mirrorfix_blocks.hrp.filters import Bank, match
 from mirrorfix_blocks.hrp.folding import Clock, Family
 from mirrorfix_blocks.hrp.gate import LOOK_SYMBOLS
-from mirrorfix_blocks.hrp.samples import BLOCK, Reader, StarvedError, dot
+from mirrorfix_blocks.hrp.samples import BLOCK, Reader, Span, StarvedError, conditioned, dot
 from mirrorfix_blocks.hrp.standard import MAX_SYNC_SYMBOLS, SFDS
 
 # A preamble is traced this far back, since a weak one may have passed several looks unseen.
@@ -56,8 +56,6 @@ class Preamble(NamedTuple):
     turn: float  # of that phase, in a symbol
     usable: np.ndarray  # for each SYNC symbol, whether it is settled and has the air to itself
     overpowered: int  # the first SYNC symbol under a stronger packet, or else the number of symbols
-    samples: np.ndarray
-    offset: int  # the number of samples[0]
 
     @property
     def symbols(self) -> int:
@@ -80,13 +78,13 @@ def follow(reader: Reader, family: Family, lock: Lock, expected: int) -> Preambl
         offset = max(reader.earliest, -int(back * family.period)) - int(family.period)
         wanted = int(lock.clock.at(reach))
         stop = wanted if reader.ended else min(wanted, reader.end)
-        samples, step = reader.read(offset, stop), EARLY_LATE_CHIPS * family.samples_per_chip
-        trace, has_begun, has_ended = _trace(samples, offset, lock, step)
+        span, step = reader.span(offset, stop), EARLY_LATE_CHIPS * family.samples_per_chip
+        preamble, has_begun, has_ended = _follow(span, offset, stop, lock, step)
         if not has_begun and back < LOOK_BACK_SYMBOLS:
             back = LOOK_BACK_SYMBOLS
             continue
         if has_ended or (reach == _MAX_SYMBOLS and stop == wanted):
-            return _interpret(trace, family.period, samples, offset)
+            return preamble
         if stop < wanted:
             # Asking for half as much again keeps a long preamble from being traced at every chunk.
             more = stop // 2 if reach > first_reach else 0
@@ -95,6 +93,15 @@ def follow(reader: Reader, family: Family, lock: Lock, expected: int) -> Preambl
 
 
 @kernel
+def _follow(
+    span: Span, offset: int, stop: int, lock: Lock, step: float
+) -> tuple[Preamble | None, bool, bool]:
+    """What samples `offset` to `stop` hold of it; and whether they hold its start, and its end."""
+    trace, has_begun, has_ended = _trace(conditioned(span, offset, stop), offset, lock, step)
+    return _interpret(trace, lock.clock.period, offset), has_begun, has_ended
+
+
+@helper
 def _trace(
     samples: np.ndarray, offset: int, lock: Lock, step: float
 ) -> tuple[np.ndarray, bool, bool]:
@@ -128,10 +135,8 @@ def _ends_in_silence(trace: np.ndarray) -> bool:
     return silent == _END_SILENCE
 
 
-@brief
-def _interpret(
-    trace: np.ndarray, nominal: float, samples: np.ndarray, offset: int
-) -> Preamble | None:
+@helper
+def _interpret(trace: np.ndarray, nominal: float, offset: int) -> Preamble | None:
     amplitudes, heard, lead = np.empty(len(trace)), 0, 0.0
     for i in range(len(trace)):
         if abs(trace[i].amplitude) > _HEARD:
@@ -160,7 +165,7 @@ def _interpret(
         Clock(offset + start, nominal + drift),
         overpowered if overpowered < sync else count,
     )
-    return Preamble(clock, sync, sfd, edges, turn, usable, overpowered, samples, offset)
+    return Preamble(clock, sync, sfd, edges, turn, usable, overpowered)
 
 
 @inner

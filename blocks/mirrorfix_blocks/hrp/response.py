@@ -1,23 +1,25 @@
 """The channel's response, from the whole of a preamble."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from mirrorfix.numerics.kernels import brief, helper, kernel
-from mirrorfix.numerics.selection import highest, where_highest
+from mirrorfix.numerics.algebra import zero
+from mirrorfix.numerics.kernels import brief, helper, inlined, kernel
+from mirrorfix.numerics.selection import where_highest
 from mirrorfix_blocks.hrp.folding import (
     TAPS_PER_CHIP,
     Clock,
     Family,
-    despread,
     floor_power,
-    fold,
-    weighted,
+    place_of_line,
 )
+from mirrorfix_blocks.hrp.joint_fold import fold_group
 from mirrorfix_blocks.hrp.preamble import Preamble
-from mirrorfix_blocks.numerics.fourier import ifft
-from mirrorfix_blocks.pulse.noise import power_of
+from mirrorfix_blocks.hrp.samples import Group, Reader, tones_of
+from mirrorfix_blocks.numerics.fourier import fft_of_lanes
+from mirrorfix_blocks.numerics.lanes import PAIRS, item, load, pairs, product, store
 
 # A response starts this long before its strongest path (128 ns, or 38 m), which leaves room for a
 # first path that is blocked and weak. The rest of the symbol is left to the tail.
@@ -39,6 +41,9 @@ _MIN_PEAK = 36.0
 _TAIL_MARGIN_TAPS = 96
 # Folding is not exact below this share of the strongest path's power.
 _DYNAMIC_RANGE = 1e-5
+# Powers are measured at this many points of a symbol: the power of two, and so the quick transform,
+# that is next above the number of taps.
+_POINTS = 1024
 
 
 class Response(NamedTuple):
@@ -50,60 +55,149 @@ class Response(NamedTuple):
 
 
 class Folded(NamedTuple):
-    """The usable SYNC symbols, folded in a few parts. Its taps are cyclic."""
+    """The usable SYNC symbols of a `Group`, with a row for each channel. Its taps are cyclic."""
 
-    cycles: np.ndarray  # a row for each part; their sum is the mean over the symbols
-    counts: np.ndarray  # of the symbols in each part
+    taps: np.ndarray  # the mean over the symbols
     power: np.ndarray  # of each tap, through the matched filter
-    strongest: int  # how far that path lies from the clock, within half a symbol either way
-    is_clear: bool  # whether it is surely a path
+    scatter: np.ndarray  # the variance of each tap among the parts of SYNC, if that is unsteady
+    strongest: np.ndarray  # how far that path lies from the clock, within half a symbol either way
+    floor: np.ndarray  # of the power
+    tones: np.ndarray  # that were taken out
+    symbols: int  # how many were folded
+
+    def is_clear(self, lane: int) -> bool:
+        """Whether the strongest path is surely a path."""
+        peak = self.power[lane, LEAD_TAPS + self.strongest[lane]]
+        return bool(peak > PATH_POWER * self.floor[lane])
+
+
+class Sync(NamedTuple):
+    """A packet's SYNC, as the lead channel found it."""
+
+    family: Family
+    code_lines: np.ndarray
+    preamble: Preamble
+    look_samples: int  # in which each channel's tones are sought
+
+
+def fold_sync(reader: Reader, channels: range, sync: Sync, lag: float = 0.0) -> Folded | None:
+    """Up to four channels, `lag` samples behind the lead. None if too few symbols are usable."""
+    preamble = sync.preamble
+    first = preamble.clock.at(1 - LEAD_CHIPS / sync.family.chips) + lag
+    end = math.ceil(first + (preamble.sync_symbols - 1) * preamble.clock.period) + 1
+    group = reader.group(channels, min(math.floor(first), 0), max(end, sync.look_samples))
+    return _fold_sync(group, sync, first)
 
 
 @kernel
-def fold_sync(preamble: Preamble, family: Family, code_lines: np.ndarray) -> Folded | None:
-    """None if too few symbols are usable."""
-    parts, counts = share_out(preamble.usable)
+def _fold_sync(group: Group, sync: Sync, first: float) -> Folded | None:
+    family, code_lines, preamble, look_samples = sync
+    parts, counts = _share_out(preamble.usable)
     if not len(counts):
         return None
-    first, period = preamble.clock
-    clock = Clock(first + (1 - LEAD_CHIPS / family.chips) * period - preamble.offset, period)
-    cycles = fold(family, preamble.samples, clock, preamble.phases[1:], parts)
-    return despread_parts(cycles, counts, family, code_lines)
+    tones, clock = tones_of(group, look_samples, family), Clock(first, preamble.clock.period)
+    lines = fold_group(group, tones, family, clock, preamble.phases[1:], parts)
+    taps, power, scatter = despread_parts(lines, counts, family, code_lines)
+    strongest, floor = np.zeros(PAIRS, np.int64), np.zeros(PAIRS)
+    for lane in range(group.channels):
+        peak = where_highest(power[lane])
+        strongest[lane] = (peak - LEAD_TAPS + family.chips) % family.taps - family.chips
+        floor[lane] = floor_power(power[lane])
+    return Folded(taps, power, scatter, strongest, floor, tones, counts.sum())
 
 
-@kernel
+@helper
 def despread_parts(
-    cycles: np.ndarray, counts: np.ndarray, family: Family, code_lines: np.ndarray
-) -> Folded:
-    """Turn the lines of each part into its taps, in place."""
-    summed, scale = np.zeros(family.taps, np.complex64), np.float32(1 / counts.sum())
+    lines: np.ndarray, counts: np.ndarray, family: Family, code_lines: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The taps, power and scatter of a `Folded`, from the lines of parts of `counts` symbols."""
+    symbols, summed = counts.sum(), np.zeros(lines.shape[1], np.complex64)
+    gain = 1 / (abs(code_lines[0]) ** 2 * symbols * family.taps)
+    for i in range(family.taps):
+        inverse, at = item(code_lines, i) * pairs(gain, -gain), PAIRS * i
+        for part in range(len(counts)):
+            line = product(load(lines, part * len(summed) + at), inverse)
+            store(lines, part * len(summed) + at, line)
+            store(summed, at, load(summed, at) + line)
+    points = zero() + _POINTS
+    variance, mean = np.zeros(PAIRS * points, np.complex64), _taps(summed, family.passband, points)
     for part in range(len(counts)):
-        lines = despread(cycles[part], code_lines)
-        for i in range(family.taps):
-            lines[i] = complex(lines[i].real * scale, lines[i].imag * scale)
-            summed[i] += lines[i]
-        for i, tap in enumerate(ifft(weighted(lines, family.passband))):
-            cycles[part, i] = tap
-    power = power_of(ifft(weighted(summed, family.pulse)))
-    peak = where_highest(power)
-    strongest = (peak - LEAD_TAPS + family.chips) % family.taps - family.chips
-    return Folded(cycles, counts, power, strongest, power[peak] > PATH_POWER * floor_power(power))
+        own, share = _taps(lines[part], family.passband, points), counts[part] / symbols
+        for at in range(0, len(own), PAIRS):
+            miss = load(own, at) - load(mean, at) * pairs(share, share)
+            store(variance, at, load(variance, at) + miss * miss * pairs(1 / share, 1 / share))
+    exact, matched = (
+        _taps(summed, family.passband, family.taps),
+        _taps(summed, family.pulse, points),
+    )
+
+    taps = np.empty((PAIRS, family.taps), np.complex64)
+    power, scatter = np.empty(taps.shape), np.empty(taps.shape)
+    for tap in range(family.taps):
+        nearest = PAIRS * int(tap * (points / family.taps) + 0.5)
+        for lane in range(PAIRS):
+            at = np.uint64(nearest + lane)
+            taps[lane, tap], power[lane, tap] = (
+                exact[np.uint64(PAIRS * tap + lane)],
+                _square(matched[at]),
+            )
+            varied = variance[at].real + variance[at].imag
+            scatter[lane, tap] = varied if varied > _UNSTEADY * _square(mean[at]) else 0.0
+    return taps, power, scatter
+
+
+@inlined
+def _square(value: complex) -> float:
+    return float(np.float64(value.real) ** 2 + np.float64(value.imag) ** 2)
+
+
+@helper
+def _taps(lines: np.ndarray, weights: np.ndarray, points: int) -> np.ndarray:
+    """Four responses at so many points. The lines go in backwards, which inverts the transform."""
+    backwards = np.zeros(PAIRS * points, np.complex64)
+    for i in range(len(weights)):
+        at = points - place_of_line(i, len(weights), points) if i else 0
+        store(backwards, PAIRS * at, load(lines, PAIRS * i) * pairs(weights[i], weights[i]))
+    return fft_of_lanes(backwards)
 
 
 @brief
-def cut_response(folded: Folded, family: Family, later: int) -> Response | None:
-    """The response from so many taps later. None if no path stands clear of what else is there."""
-    length, floor = _extent(folded.power, later)
-    if not length:
+def cut_response(folded: Folded, lane: int, family: Family, later: int) -> Response | None:
+    """The response from so many taps later. None if no path stands clear of what else is there.
+
+    A tap that comes and goes among the parts is a trace of another tag. However faint, it could be
+    taken for the first pulse and move every delay, so the noise is raised until it is masked.
+    """
+    power, size = folded.power[lane], family.taps
+    peak = power[LEAD_TAPS + folded.strongest[lane]]
+    floor, last = max(folded.floor[lane], _DYNAMIC_RANGE * peak), size - _TAIL_MARGIN_TAPS - 1
+    if not peak > _MIN_PEAK * floor:
         return None
+    while last > LEAD_TAPS and not power[_wrapped(last + later, size)] > PATH_POWER * floor:
+        last -= 1
     noise = floor / family.pulse_power
-    taps, stray = _join(folded.cycles, later, length, folded.counts, noise * family.band_power)
-    noise = max(noise, family.masking * stray)
-    return Response(taps, noise, float(family.code_pulses * folded.counts.sum()))
+    taps, least = (
+        np.empty(last + _TAIL_MARGIN_TAPS, np.complex64),
+        PATH_POWER * noise * family.band_power,
+    )
+    stray = 0.0
+    for tap in range(len(taps)):
+        at = _wrapped(tap + later, size)
+        taps[tap] = folded.taps[lane, at]
+        if folded.scatter[lane, at] > least and _square(taps[tap]) > least / 2:
+            stray = max(stray, _square(taps[tap]))
+    pulses = float(family.code_pulses * folded.symbols)
+    return Response(taps, max(noise, family.masking * stray), pulses)
 
 
-@brief
-def share_out(usable: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+@inlined
+def _wrapped(tap: int, size: int) -> int:
+    """A tap that is less than a symbol out of range. One below zero counts from the end."""
+    return tap - size if tap >= size else tap
+
+
+@helper
+def _share_out(usable: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each symbol's part, or -1; and how many each part has.
 
     The first symbol lacks the echoes of one before it, and the last must end before the first path
@@ -119,43 +213,6 @@ def share_out(usable: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
             parts[i] = parts[i] * len(counts) // count
             counts[parts[i]] += 1
     return parts, counts
-
-
-@helper
-def _extent(power: np.ndarray, later: int) -> tuple[int, float]:
-    """How many taps are worth keeping, or 0 if none is; and the floor."""
-    peak = highest(power)
-    floor, last = max(floor_power(power), _DYNAMIC_RANGE * peak), LEAD_TAPS
-    for tap in range(LEAD_TAPS, len(power) - _TAIL_MARGIN_TAPS):
-        if power[(tap + later) % len(power)] > PATH_POWER * floor:
-            last = tap
-    return last + _TAIL_MARGIN_TAPS if peak > _MIN_PEAK * floor else 0, floor
-
-
-@helper
-def _join(
-    cycles: np.ndarray, later: int, length: int, counts: np.ndarray, noise: float
-) -> tuple[np.ndarray, float]:
-    """The parts' sum, and the power of the strongest tap that comes and goes among them.
-
-    That is a trace of another tag. However faint, it could be taken for the first pulse, and move
-    every delay.
-    """
-    taps, strongest, count = np.zeros(length, np.complex64), 0.0, counts.sum()
-    for tap in range(length):
-        at = (tap + later) % cycles.shape[1]
-        for part in range(len(counts)):
-            taps[tap] += cycles[part, at]
-        power = float(np.float64(taps[tap].real) ** 2 + np.float64(taps[tap].imag) ** 2)
-        scatter = 0.0
-        if power > max(strongest, PATH_POWER / 2 * noise):
-            for part in range(len(counts)):
-                weight = counts[part] / count
-                miss = cycles[part, at] - weight * taps[tap]
-                scatter += (miss.real**2 + miss.imag**2) / weight
-            if scatter > max(_UNSTEADY * power, PATH_POWER * noise):
-                strongest = power
-    return taps, strongest
 
 
 def template(family: Family) -> np.ndarray:

@@ -15,6 +15,7 @@ from mirrorfix_blocks.hrp.folding import Family
 from mirrorfix_blocks.hrp.tapes import Tapes
 from mirrorfix_blocks.numerics.fourier import fft, phasors
 from mirrorfix_blocks.numerics.lanes import PAIRS, correlate, load, pairs, product, store, total
+from mirrorfix_blocks.prefetch import prefetch_item
 from mirrorfix_blocks.pulse.noise import power_of
 
 # DC and each tone are fitted to this many samples at a time. Each fit costs the packet one part in
@@ -36,6 +37,28 @@ class StarvedError(Exception):
 
     def __init__(self, until: int) -> None:
         self.until = until
+
+
+class Span(NamedTuple):
+    """What a kernel needs of a `Reader`: the stream's own numbers, for `conditioned` to read."""
+
+    raw: np.ndarray  # from the I of sample `low` on
+    step: int  # from one sample's I to the next one's
+    low: int  # the samples before this one are silent,
+    high: int  # and so are those from this one on
+    tones: np.ndarray
+    cfo: float
+
+
+class Group(NamedTuple):
+    """The same for up to four channels. The last one also fills any lanes that are left."""
+
+    raws: tuple[np.ndarray, ...]
+    channels: int
+    step: int
+    low: int
+    high: int
+    cfo: float
 
 
 class Reader(NamedTuple):
@@ -60,26 +83,34 @@ class Reader(NamedTuple):
 
     def read(self, start: int, stop: int) -> np.ndarray:
         """Samples `start` to `stop`, as complex64."""
-        first, last, low, high = self.blocks(start, stop)
-        if low >= high:
-            return np.zeros(stop - start, np.complex64)
-        raw, step = self.tapes.channel(self.channel, self.origin + low, self.origin + high)
-        whole_blocks = _condition(raw, step, low, high, first, last, self.tones, self.cfo)
-        return whole_blocks[start - first : stop - first]
+        return conditioned(self.span(start, stop), start, stop)
 
-    def blocks(self, start: int, stop: int) -> tuple[int, int, int, int]:
-        """The ends of the whole blocks about these samples, and of the part that is not silent."""
+    def span(self, start: int, stop: int) -> Span:
+        """The whole blocks about these samples."""
+        low, high = self._blocks(start, stop)
+        raw, step = self.tapes.channel(self.channel, self.origin + low, self.origin + high)
+        return Span(raw, step, low, high, self.tones, self.cfo)
+
+    def group(self, channels: range, start: int, stop: int) -> Group:
+        """The same blocks of up to four channels."""
+        low, high = self._blocks(start, stop)
+        first, end = self.origin + low, self.origin + high
+        raws, steps = zip(*[self.tapes.channel(n, first, end) for n in channels], strict=True)
+        return Group(
+            raws + raws[-1:] * (PAIRS - len(raws)), len(raws), steps[0], low, high, self.cfo
+        )
+
+    def _blocks(self, start: int, stop: int) -> tuple[int, int]:
+        """The ends of the whole blocks about these samples, less what is silent."""
         first, last, end = start // BLOCK * BLOCK, -(-stop // BLOCK) * BLOCK, self.end
         if last > end and not self.ended:
             raise StarvedError(self.origin + last)
-        return first, last, max(first, self.earliest), min(last, end)
+        low, high = max(first, self.earliest), min(last, end)
+        return (low, high) if low < high else (0, 0)
 
     def without_tones(self, family: Family, count: int) -> tuple["Reader", np.ndarray]:
         """A reader that removes the tones found in samples 0 to `count`, and those samples."""
-        _, last, low, high = self.blocks(0, count)
-        raw, step = self.tapes.channel(self.channel, self.origin + low, self.origin + high)
-        band = 1 / family.samples_per_chip
-        look, tones = _look(raw, step, high, last, count, family.period, band)
+        look, tones = _look(self.span(0, count), count, family.period, family.samples_per_chip)
         if not len(tones):
             return self, look
         reader = self._replace(tones=tones)
@@ -115,7 +146,7 @@ def dot(samples: np.ndarray, pattern: np.ndarray) -> complex:
 @inner
 def _subtract(tone: np.ndarray, samples: np.ndarray) -> None:
     amplitude = np.complex64(dot(samples, tone) / len(samples))
-    for i in range(len(samples)):
+    for i in range(len(samples) if amplitude else 0):
         samples[i] -= amplitude * tone[i]
 
 
@@ -143,48 +174,77 @@ def pick(raw: np.ndarray, step: int, out: np.ndarray, stride: int, gap: int, cou
 
 
 @kernel
-def _condition(
-    raw: np.ndarray,
-    step: int,
-    low: int,
-    high: int,
-    first: int,
-    last: int,
-    tones: np.ndarray,
-    cfo: float,
-) -> np.ndarray:
-    """Samples `first` to `last`. `raw` holds `low` to `high`, `step` apart; the rest are silent."""
-    out, ramp = np.zeros(last - first + PAIRS, np.complex64), phasors(-cfo, BLOCK + PAIRS)
-    flat, start = out.view(np.float32), low
-    while start < high:
-        count, at = min(BLOCK - start % BLOCK, high - start), start - first
-        source, target = raw[step * (start - low) :], flat[2 * at :]
-        pick(source, step, target, 2, 1, count)
-        summed = pairs(0.0, 0.0)
+def conditioned(span: Span, start: int, stop: int) -> np.ndarray:
+    """Samples `start` to `stop`, less each block's mean and tones, and less the carrier."""
+    first, last = start // BLOCK * BLOCK, -(-stop // BLOCK) * BLOCK
+    out, ramp = np.empty(last - first + PAIRS, np.complex64), phasors(-span.cfo, BLOCK + PAIRS)
+    flat, step = out.view(np.float32), span.step
+    begin, end = min(max(first, span.low), last), max(min(last, span.high), first)
+    out[: begin - first] = 0
+    while begin < end:
+        count, at = min(BLOCK - begin % BLOCK, end - begin), begin - first
+        source = span.raw[step * (begin - span.low) :]
+        pick(source, step, flat[2 * at :], 2, 1, count)
+        block = out[at : at + count]
+        out[at + count : at + count + PAIRS] = 0
+        mean = _mean(block)
+        if len(span.tones):
+            for i in range(count):
+                block[i] -= mean
+            for row in range(len(span.tones)):
+                _subtract(span.tones[row], block)
+            mean = np.complex64(0)
+        turn, level = np.exp(-1j * span.cfo * begin), pairs(mean.real, mean.imag)
         for i in range(0, count, PAIRS):
-            summed += load(out, at + i)
-        mean, turn = total(summed) / count, np.exp(-1j * cfo * start)
-        for i in range(0, count, PAIRS):
-            store(out, at + i, load(out, at + i) - pairs(mean.real, mean.imag))
-        for i in range(PAIRS):
-            out[at + count + i] = 0
+            prefetch_item(source, step * (count + i))
+            turned = product(load(block, i) - level, pairs(turn.real, turn.imag))
+            store(block, i, product(turned, load(ramp, i)))
+        begin += count
+    out[end - first :] = 0
+    return out[start - first : stop - first]
+
+
+@inner
+def _mean(block: np.ndarray) -> np.complex64:
+    """Of samples that have zeros after them, to fill the last vector."""
+    summed = pairs(0.0, 0.0)
+    whole = len(block) - len(block) % (4 * PAIRS)
+    for i in range(0, whole, 4 * PAIRS):  # four at once, so that the sum seldom waits
+        early = load(block, i) + load(block, i + PAIRS)
+        summed += early + (load(block, i + 2 * PAIRS) + load(block, i + 3 * PAIRS))
+    for i in range(whole, len(block), PAIRS):
+        summed += load(block, i)
+    return np.complex64(total(summed) / len(block))
+
+
+@helper
+def span_of(group: Group, lane: int, tones: np.ndarray, cfo: float) -> Span:
+    return Span(group.raws[lane], group.step, group.low, group.high, tones, cfo)
+
+
+@helper
+def tones_of(group: Group, count: int, family: Family) -> np.ndarray:
+    """For each lane, a block of each tone in samples 0 to `count`. Silent ones fill up the rows."""
+    none = np.empty((0, BLOCK), np.complex64)
+    out = np.empty((PAIRS, 0, BLOCK), np.complex64)
+    for lane in range(group.channels):
+        span = span_of(group, lane, none, 0.0)
+        tones = _look(span, count, family.period, family.samples_per_chip)[1]
+        if len(tones) and not out.shape[1]:
+            out = np.zeros((PAIRS, MAX_TONES, BLOCK), np.complex64)
         for row in range(len(tones)):
-            _subtract(tones[row], out[at : at + count])
-        for i in range(0, count, PAIRS):
-            turned = product(load(out, at + i), pairs(turn.real, turn.imag))
-            store(out, at + i, product(turned, load(ramp, i)))
-        start += count
+            for i in range(BLOCK):
+                out[lane, row, i] = tones[row, i]
     return out
 
 
 @kernel
 def _look(
-    raw: np.ndarray, step: int, high: int, last: int, count: int, period: float, band: float
+    span: Span, count: int, period: float, samples_per_chip: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """The first `count` samples, and the tones in them."""
-    none = np.empty((0, BLOCK), np.complex64)
-    look = _condition(raw, step, zero(), high, zero(), last, none, 0.0)[:count]
-    return look, _find_tones(look, period, band)
+    look = conditioned(span, zero(), count)
+    return look, _find_tones(look, period, 1 / samples_per_chip)
 
 
 @helper

@@ -8,7 +8,17 @@ taken out is transformed directly, so that should be small: 127 costs as much as
 import numpy as np
 
 from mirrorfix.numerics.kernels import brief, helper, inner
-from mirrorfix_blocks.numerics.lanes import PAIRS, Lanes, load, pairs, product, store, times_j
+from mirrorfix_blocks.numerics.lanes import (
+    PAIRS,
+    Lanes,
+    item,
+    load,
+    pairs,
+    product,
+    store,
+    times_j,
+    transposed,
+)
 
 # This many phasors are rotated together, which fills several vectors.
 _RUN = 32
@@ -36,18 +46,37 @@ def fft(values: np.ndarray, size: int) -> np.ndarray:
     if size % 8 or size < len(values):
         raise ValueError("a transform's size must be a multiple of 8 that holds its values")
     roots = phasors(-2 * np.pi / size, size)
-    source, target = np.zeros(size, np.complex64), np.empty(size, np.complex64)
+    room = size + PAIRS * PAIRS  # The first stage works in whole vectors, and may overshoot.
+    source, target = np.zeros(room, np.complex64), np.empty(room, np.complex64)
     for i in range(len(values)):
         source[i] = values[i]
-    _first_stage(source, roots, target)
-    stride = 4
-    while size // stride % 2 == 0:
+    _first_stage(source[:size], roots, target)
+    return _later_stages(target[:size], roots, source[:size])
+
+
+@helper
+def fft_of_lanes(values: np.ndarray) -> np.ndarray:
+    """Of four interleaved sequences, whose length is a multiple of 8. It overwrites them."""
+    size = len(values) // PAIRS
+    return _later_stages(values, phasors(-2 * np.pi / size, size), np.empty_like(values))
+
+
+@helper
+def _later_stages(source: np.ndarray, roots: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """Transform four interleaved sequences. The result is in one array or the other."""
+    stride = PAIRS
+    while stride < len(source):
+        length = len(source) // stride
+        if length % 4 == 0:
+            _quarter(source, roots, stride, target)
+            stride *= 4
+        elif length % 2 == 0:
+            _halve(source, roots, stride, target)
+            stride *= 2
+        else:
+            _odd_stage(source, roots, stride, target)
+            stride *= length
         source, target = target, source
-        _halve(source, roots, stride, target)
-        stride *= 2
-    if stride == size:
-        return target
-    _odd_stage(target, roots, stride, source)
     return source
 
 
@@ -64,30 +93,55 @@ def ifft(spectrum: np.ndarray) -> np.ndarray:
 
 
 @inner
+def _butterfly(source: np.ndarray, at: int) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """The transform of the four terms that lie a quarter of the length apart."""
+    quarter = len(source) >> 2
+    a, b = load(source, at), load(source, at + quarter)
+    c, d = load(source, at + 2 * quarter), load(source, at + 3 * quarter)
+    turned = times_j(b - d)
+    return (a + c) + (b + d), (a - c) - turned, (a + c) - (b + d), (a - c) + turned
+
+
+@inner
 def _first_stage(source: np.ndarray, roots: np.ndarray, target: np.ndarray) -> None:
     """Into four sequences, which then fill the lanes."""
-    quarter, two, three = np.uint64(len(source) // 4), np.uint64(2), np.uint64(3)
-    for p in range(quarter):  # unsigned, so that no index is tested for counting from the end
-        a, b = source[p], source[p + quarter]
-        c, d = source[p + two * quarter], source[p + three * quarter]
-        turned, at = np.complex64(complex((d - b).imag, (b - d).real)), two * two * p
-        target[at] = a + c + b + d
-        target[at + three - two] = (a - c - turned) * roots[p]
-        target[at + two] = (a + c - b - d) * roots[two * p]
-        target[at + three] = (a - c + turned) * roots[three * p]
+    for at in range(0, len(source) // 4, PAIRS):
+        a, b, c, d = _butterfly(source, at)
+        once = load(roots, at)
+        twice = product(once, once)
+        rows = transposed(a, product(b, once), product(c, twice), product(d, product(twice, once)))
+        store(target, 4 * at, rows[0])
+        store(target, 4 * at + PAIRS, rows[1])
+        store(target, 4 * at + 2 * PAIRS, rows[2])
+        store(target, 4 * at + 3 * PAIRS, rows[3])
+
+
+@inner
+def _quarter(source: np.ndarray, roots: np.ndarray, stride: int, target: np.ndarray) -> None:
+    """From `stride` interleaved sequences to four times as many."""
+    angle, hop = 0, stride * len(roots) // len(source)
+    for start in range(0, len(source) // 4, stride):
+        once, twice, thrice = item(roots, angle), item(roots, 2 * angle), item(roots, 3 * angle)
+        for at in range(start, start + stride, PAIRS):
+            a, b, c, d = _butterfly(source, at)
+            store(target, at + 3 * start, a)
+            store(target, at + 3 * start + stride, product(b, once))
+            store(target, at + 3 * start + 2 * stride, product(c, twice))
+            store(target, at + 3 * start + 3 * stride, product(d, thrice))
+        angle += hop
 
 
 @inner
 def _halve(source: np.ndarray, roots: np.ndarray, stride: int, target: np.ndarray) -> None:
     """From `stride` interleaved sequences to twice as many."""
-    half = len(source) // 2
+    half, angle, hop = len(source) // 2, 0, stride * len(roots) // len(source)
     for start in range(0, half, stride):
-        root = roots[np.uint64(start)]
-        turn = pairs(root.real, root.imag)
+        turn = item(roots, angle)
         for at in range(start, start + stride, PAIRS):
             a, b = load(source, at), load(source, at + half)
             store(target, at + start, a + b)
             store(target, at + start + stride, product(a - b, turn))
+        angle += hop
 
 
 @inner
@@ -100,20 +154,36 @@ def _odd_stage(source: np.ndarray, roots: np.ndarray, stride: int, target: np.nd
             a, b = load(source, at), load(source, mirror)
             store(source, at, a + b)
             store(source, mirror, times_j(a - b))
-    for result in range(0, size // 2 + 1, stride):
-        for at in range(0, stride, 2 * PAIRS):  # two at once, so that no sum waits for itself
-            even, next_even = load(source, at), load(source, at + PAIRS)
-            odd, next_odd, angle = pairs(0.0, 0.0), pairs(0.0, 0.0), 0
+    for result in range(0, size // 2 + 1, 2 * stride):
+        # Two results of two vectors at once, so that each load is used twice and no sum waits.
+        hop, next_hop = result * len(roots) // size, (result + stride) * len(roots) // size
+        for at in range(0, stride, 2 * PAIRS):
+            even0 = even2 = load(source, at)
+            even1 = even3 = load(source, at + PAIRS)
+            odd0 = odd1 = odd2 = odd3 = pairs(0.0, 0.0)
+            angle = next_angle = np.uint64(0)
             for term in range(stride, size // 2 + 1, stride):
-                angle += result - size * (angle + result >= size)
-                root = roots[np.uint64(angle)]
-                cos, sin = pairs(root.real, root.real), pairs(root.imag, root.imag)
-                even += load(source, at + term) * cos
-                next_even += load(source, at + term + PAIRS) * cos
-                odd += load(source, at + size - term) * sin
-                next_odd += load(source, at + size - term + PAIRS) * sin
-            _put(target, result, at, even, odd)
-            _put(target, result, at + PAIRS, next_even, next_odd)
+                a, b = load(source, at + term), load(source, at + term + PAIRS)
+                c, d = load(source, at + size - term), load(source, at + size - term + PAIRS)
+                angle, cos, sin = _turn(roots, angle, hop)
+                even0, even1 = even0 + a * cos, even1 + b * cos
+                odd0, odd1 = odd0 + c * sin, odd1 + d * sin
+                next_angle, cos, sin = _turn(roots, next_angle, next_hop)
+                even2, even3 = even2 + a * cos, even3 + b * cos
+                odd2, odd3 = odd2 + c * sin, odd3 + d * sin
+            _put(target, result, at, even0, odd0)
+            _put(target, result, at + PAIRS, even1, odd1)
+            _put(target, result + stride, at, even2, odd2)
+            _put(target, result + stride, at + PAIRS, even3, odd3)
+
+
+@inner
+def _turn(roots: np.ndarray, angle: np.uint64, hop: int) -> tuple[np.uint64, Lanes, Lanes]:
+    """The angle that is `hop` roots further round, with its cosine and sine."""
+    angle += np.uint64(hop)
+    angle = min(angle, angle - np.uint64(len(roots)))  # Below zero, it would wrap to a huge number.
+    root = roots[angle]
+    return angle, pairs(root.real, root.real), pairs(root.imag, root.imag)
 
 
 @inner

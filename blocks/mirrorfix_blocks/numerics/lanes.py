@@ -5,7 +5,7 @@ These are its own portable vectors, with `+`, `-` and `*` lane by lane. No index
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, cast
 
 import numpy as np
@@ -43,8 +43,10 @@ _define("fsub", operator.sub, operator.isub)
 _define("fmul", operator.mul, operator.imul)
 
 
-def _shuffled(builder: Any, lanes: Any, order: list[int]) -> Any:
-    return builder.shuffle_vector(lanes, lanes, ir.Constant(ir.VectorType(_INDEX, WIDTH), order))
+def _shuffled(builder: Any, sources: Sequence[Any], order: Sequence[int]) -> Any:
+    """Lanes of one vector, or of two that are numbered as one."""
+    mask = ir.Constant(ir.VectorType(_INDEX, WIDTH), list(order))
+    return builder.shuffle_vector(sources[0], sources[-1], mask)
 
 
 def _address(context: Any, builder: Any, signature: Any, args: Any, vector: Any) -> Any:
@@ -84,7 +86,8 @@ def pairs(_: Any, real: Any = None, imag: Any = None) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         lanes = builder.insert_element(ir.Constant(_VECTOR, None), args[0], _INDEX(0))
-        return _shuffled(builder, builder.insert_element(lanes, args[1], _INDEX(1)), [0, 1] * PAIRS)
+        lanes = builder.insert_element(lanes, args[1], _INDEX(1))
+        return _shuffled(builder, [lanes], [0, 1] * PAIRS)
 
     return _LANES(types.float32, types.float32), generate
 
@@ -99,7 +102,14 @@ def lane(_: Any, lanes: Any = None, number: Any = None) -> Any:
 
 def _shuffle(*order: int) -> Any:
     def typed(_: Any, lanes: Any = None) -> Any:
-        return _LANES(_LANES), lambda c, builder, s, args: _shuffled(builder, args[0], list(order))
+        return _LANES(_LANES), lambda c, builder, s, args: _shuffled(builder, args, order)
+
+    return _intrinsic(typed)
+
+
+def _merge(*order: int) -> Any:
+    def typed(_: Any, first: Any = None, second: Any = None) -> Any:
+        return _LANES(_LANES, _LANES), lambda c, builder, s, args: _shuffled(builder, args, order)
 
     return _intrinsic(typed)
 
@@ -107,6 +117,15 @@ def _shuffle(*order: int) -> Any:
 swapped = _shuffle(1, 0, 3, 2, 5, 4, 7, 6)  # I and Q
 _reals, _imags = _shuffle(0, 0, 2, 2, 4, 4, 6, 6), _shuffle(1, 1, 3, 3, 5, 5, 7, 7)
 _neighbours, _halves = _shuffle(2, 3, 0, 1, 6, 7, 4, 5), _shuffle(4, 5, 6, 7, 0, 1, 2, 3)
+_evens, _odds = _merge(0, 1, 8, 9, 4, 5, 12, 13), _merge(2, 3, 10, 11, 6, 7, 14, 15)
+_lows, _highs = _merge(0, 1, 2, 3, 8, 9, 10, 11), _merge(4, 5, 6, 7, 12, 13, 14, 15)
+
+
+@inner
+def transposed(a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """The columns of the complex matrix that has these rows."""
+    a, b, c, d = _evens(a, b), _odds(a, b), _evens(c, d), _odds(c, d)
+    return _lows(a, c), _lows(b, d), _highs(a, c), _highs(b, d)
 
 
 @inner
@@ -118,6 +137,13 @@ def times_j(lanes: Lanes) -> Lanes:
 def product(a: Lanes, b: Lanes) -> Lanes:
     """Of complex numbers. It is cheapest when `b` stays the same throughout a loop."""
     return a * _reals(b) + swapped(a) * (_imags(b) * pairs(-1.0, 1.0))
+
+
+@inner
+def item(values: np.ndarray, at: int) -> Lanes:
+    """One complex number of an array, four times over."""
+    value = values[np.uint64(at)]
+    return pairs(value.real, value.imag)
 
 
 @inner
@@ -138,14 +164,18 @@ def total(lanes: Lanes) -> np.complex64:
 @inner
 def correlate(a: np.ndarray, a_at: int, b: np.ndarray, b_at: int, count: int) -> complex:
     """The sum of a stretch of `a` times the conjugate of one of `b`. Both are complex64."""
-    straight = crossed = pairs(0.0, 0.0)
-    whole = count - count % PAIRS
-    for i in range(0, whole, PAIRS):
+    straight = crossed = next_straight = next_crossed = pairs(0.0, 0.0)
+    whole = count - count % (2 * PAIRS)
+    for i in range(0, whole, 2 * PAIRS):  # two at once, so that no sum waits for itself
         own, other = load(a, a_at + i), load(b, b_at + i)
-        straight += own * other
-        crossed += swapped(own) * other
-    real, imag = total(straight), total(crossed)
+        straight, crossed = straight + own * other, crossed + swapped(own) * other
+        own, other = load(a, a_at + i + PAIRS), load(b, b_at + i + PAIRS)
+        next_straight, next_crossed = (
+            next_straight + own * other,
+            next_crossed + swapped(own) * other,
+        )
+    real, imag = total(straight + next_straight), total(crossed + next_crossed)
     result = complex(real.real + real.imag, imag.real - imag.imag)
     for i in range(whole, count):
-        result += a[a_at + i] * b[b_at + i].conjugate()
+        result += a[np.uint64(a_at + i)] * b[np.uint64(b_at + i)].conjugate()
     return result

@@ -11,7 +11,7 @@ import numpy as np
 
 from mirrorfix.errors import RecordingError
 from mirrorfix.messages import ARRIVAL_PERIOD_NS, DelayVector
-from mirrorfix.numerics.kernels import brief
+from mirrorfix.numerics.kernels import brief, helper, kernel
 from mirrorfix_blocks import workers
 from mirrorfix_blocks.clock import clock_ns_of
 from mirrorfix_blocks.pulse import fitting
@@ -49,10 +49,13 @@ class Measurement(NamedTuple):
 class _Problem(NamedTuple):
     """A burst that is ready to be fitted."""
 
-    arguments: tuple[np.ndarray, MatchedFilter, float, fitting.Tolerance, float, bool]
+    arguments: tuple[np.ndarray, MatchedFilter, float, fitting.Tolerance, float, bool, float, float]
     start: int  # the burst's sample that the fit counts from
-    scale: float  # of the samples, which are fitted with a peak of 1
     bandwidth: float
+
+
+# This is a vector's four rows of numbers, the sample at which its first pulse peaks, and its noise.
+_Fit = tuple[np.ndarray, float, float]
 
 
 class DelayEstimator:
@@ -90,7 +93,7 @@ class DelayEstimator:
             yield list(filter(None, map(self._measurement, bursts, problems, fits.result())))
 
     def _measurement(
-        self, burst: Burst, problem: _Problem | None, fit: fitting.Fit | None
+        self, burst: Burst, problem: _Problem | None, fit: _Fit | None
     ) -> Measurement | None:
         station, tag = self._names(burst)
         if problem and fit:
@@ -120,19 +123,19 @@ class DelayEstimator:
         is_sure = not (is_shared or (burst.bandwidth_hz is None and burst.template is None))
         narrow = samples.astype(np.complex64)
         arguments = narrow, matched, stated, tolerance, float(early), is_sure
-        return _Problem(arguments, start, scale, bandwidth)
+        return _Problem((*arguments, 1e9 / burst.rate_hz, scale), start, bandwidth)
 
     def _with_pulses(
-        self, burst: Burst, problem: _Problem, fit: fitting.Fit, station: str | None, tag: str
+        self, burst: Burst, problem: _Problem, fit: _Fit, station: str | None, tag: str
     ) -> Measurement:
-        _, start, scale, bandwidth = problem
+        (_, start, bandwidth), (columns, peak, noise) = problem, fit
         is_shared = len(self._signal.stations) > 1
-        first = float(start + fit.delays[0])
+        first = start + peak
         clock_ns = (
             clock_ns_of(burst.time) if is_shared and burst.clock_ns is None else burst.clock_ns
         )
         sample_ns = 1e9 / burst.rate_hz
-        delays, sigmas, sizes, phases = _columns(*fit[:3], sample_ns, scale).tolist()
+        delays, sigmas, sizes, phases = columns.tolist()
         vector = DelayVector(
             station=station,
             tag=tag,
@@ -145,7 +148,7 @@ class DelayEstimator:
             amplitudes=tuple(sizes),
             phases=tuple(phases),
             bandwidth_hz=float(f"{bandwidth * burst.rate_hz:.4g}"),
-            noise=float(f"{fit.noise * scale:.4g}"),
+            noise=float(f"{noise:.4g}"),
             frame=None if burst.frame is None else burst.frame.hex(),
             frame_ok=burst.frame_ok,
         )
@@ -191,8 +194,8 @@ def _transform_size(samples: int) -> int:
     return fast_size(samples * 9 / 8 + 32)
 
 
-def _fit(problems: list[_Problem | None]) -> list[fitting.Fit | None]:
-    return [problem and fitting.fit_pulses(*problem.arguments) for problem in problems]
+def _fit(problems: list[_Problem | None]) -> list[_Fit | None]:
+    return [problem and _fit_columns(*problem.arguments) for problem in problems]
 
 
 def _make_learner(
@@ -235,10 +238,11 @@ def _about_peak(samples: np.ndarray, reach: int) -> tuple[np.ndarray, int, float
     peak = strongest(samples)
     scale, start = abs(samples[peak]), max(0, peak - reach)
     part = samples[start : peak + reach]
-    for n in range(len(part) if scale else 0):
-        part[n] /= scale
+    numbers = part.view(np.float64)  # numba's complex division is slow
+    for n in range(len(numbers) if scale else 0):
+        numbers[n] /= scale
     onset = 0
-    while onset < peak - start and abs(part[onset]) <= _ONSET:
+    while onset < peak - start and part[onset].real ** 2 + part[onset].imag ** 2 <= _ONSET**2:
         onset += 1
     return part, start, scale, onset
 
@@ -247,7 +251,26 @@ def _arrival_ns(clock_ns: float) -> float:
     return round(float(clock_ns) % ARRIVAL_PERIOD_NS, 4) % ARRIVAL_PERIOD_NS
 
 
-@brief
+@kernel
+def _fit_columns(
+    samples: np.ndarray,
+    matched: MatchedFilter,
+    stated: float,
+    tolerance: fitting.Tolerance,
+    early: float,
+    is_sure: bool,
+    sample_ns: float,
+    scale: float,
+) -> _Fit | None:
+    """`fit_pulses` in the vector's units, for samples that were divided by `scale`."""
+    fit = fitting.fit_pulses(samples, matched, stated, tolerance, early, is_sure)
+    if fit is None:
+        return None
+    columns = _columns(fit.delays, fit.sigmas, fit.amplitudes, sample_ns, scale)
+    return columns, fit.delays[0], fit.noise * scale
+
+
+@helper
 def _columns(
     delays: np.ndarray, sigmas: np.ndarray, amplitudes: np.ndarray, sample_ns: float, scale: float
 ) -> np.ndarray:

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from mirrorfix.numerics.algebra import zero
-from mirrorfix.numerics.kernels import helper, inner, kernel
+from mirrorfix.numerics.kernels import helper, inner
 from mirrorfix.numerics.selection import highest, median, where_highest
 from mirrorfix_blocks.pulse import pursuit
 from mirrorfix_blocks.pulse.matched import MatchedFilter, respond
 from mirrorfix_blocks.pulse.noise import Noise, measure_noise, power_of, threshold
 from mirrorfix_blocks.pulse.pursuit import Pulses
-from mirrorfix_blocks.pulse.refine import RIDGE, Response
+from mirrorfix_blocks.pulse.refine import RIDGE, Response, make_response
 
 # A vector holds at most this many pulses.
 MOST_PULSES = 128
@@ -67,7 +67,7 @@ class Fit(NamedTuple):
     noise: float
 
 
-@kernel
+@helper
 def fit_pulses(
     samples: np.ndarray,
     matched: MatchedFilter,
@@ -93,13 +93,13 @@ def fit_pulses(
 def _fit(
     output: np.ndarray, matched: MatchedFilter, noise: Noise, tolerance: Tolerance, early: float
 ) -> Fit | None:
-    table, cell, step, gap = matched.table, matched.cell, matched.step, tolerance.gap * matched.cell
+    cell, step, gap = matched.cell, matched.step, tolerance.gap
     power = power_of(output)
     start, stop = _span(power, noise, cell)
     if start == stop:
         return None
     limit = min(threshold(noise, (stop - start) / cell, FALSE_PULSE_CHANCE), 0.99 * highest(power))
-    response = Response(output[start:stop].copy(), table, cell, gap, noise.power, RIDGE)
+    response = make_response(output[start:stop].copy(), matched, gap, noise.power, RIDGE)
     priority = _priority(start - noise.onset, stop - start, early / step)
 
     pulses, bar = pursuit.no_pulses(MOST_PULSES), np.full(stop - start, limit)
@@ -110,7 +110,7 @@ def _fit(
     else:
         _prune(response, pulses, bar)
         if highest(power_of(response.residual)) < limit:
-            response = Response(response.residual, table, cell, gap, noise.power, _SPARSE_RIDGE)
+            response = make_response(response.residual, matched, gap, noise.power, _SPARSE_RIDGE)
     # Leading pulses may be no more than the foot, or a side lobe, of a later one.
     while pulses.used[0] > 1 and _is_precursor(pulses, cell, tolerance.precursor):
         pursuit.drop(response, pulses, zero(), 1e300)

@@ -13,6 +13,7 @@ from numba.extending import register_jitable
 from mirrorfix.numerics.kernels import brief, helper
 from mirrorfix.numerics.selection import highest
 from mirrorfix_blocks.numerics.fourier import fft
+from mirrorfix_blocks.numerics.lanes import PAIRS
 from mirrorfix_blocks.pulse.noise import output_power, power_of
 from mirrorfix_blocks.pulse.shapes import GAUSSIAN, Form, spectrum_of, spread
 
@@ -66,13 +67,14 @@ def make_band(size: int, real: bool, bandwidth: float) -> Band:
 
 
 class MatchedFilter(NamedTuple):
-    """Correlates with one shape. A pulse of peak `a` comes out as `a` times `table[0]`."""
+    """Correlates with one shape. A pulse of peak `a` comes out as `a` times `shape`."""
 
     step: float  # samples from one point of a response to the next
     cell: float  # in points
     energy: float  # of a pulse of peak 1
     noise_gain: float  # the power that white noise of power 1 leaves
-    table: np.ndarray  # the pulse's autocorrelation and its two derivatives; lag 0 is in the middle
+    shape: np.ndarray  # the pulse's autocorrelation, with lag 0 in the middle
+    table: np.ndarray  # a row for each lag: that, its two derivatives, and 0 to fill a vector
     taps: np.ndarray  # a weight for each line of a `transform`,
     bins: np.ndarray  # and where that line goes at baseband
     points: int  # of the response
@@ -131,18 +133,20 @@ def make_filter(form: Form, band: Band) -> MatchedFilter:
         gain += length * (tap.real**2 + tap.imag**2) * (4 if real else 1)
     table = _autocorrelation(power, bins, size, min(round(_SKIRT_CELLS * cell), size // 2 - 1))
     energy = total / (length * peak**2)
-    return MatchedFilter(step, cell, energy, gain, table, taps, bins, size, length, real)
+    return MatchedFilter(
+        step, cell, energy, gain, table[:, 0].copy(), table, taps, bins, size, length, real
+    )
 
 
 @helper
 def _autocorrelation(power: np.ndarray, bins: np.ndarray, size: int, half: int) -> np.ndarray:
-    table, spectrum = np.empty((3, 2 * half + 1), np.complex64), np.zeros(size, np.complex64)
+    table, spectrum = np.zeros((2 * half + 1, PAIRS), np.complex64), np.zeros(size, np.complex64)
     for n in range(len(bins)):
         spectrum[bins[n]] += power[n]
-    for row in range(3):
+    for order in range(3):
         backwards = fft(spectrum, size)
         for lag in range(-half, half + 1):
-            table[row, half + lag] = backwards[-lag]
+            table[half + lag, order] = backwards[-lag]
         for n in range(-size // 2, size // 2):
             spectrum[n] *= 2j * math.pi / size * n
     return table

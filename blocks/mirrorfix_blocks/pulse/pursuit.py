@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mirrorfix.numerics.kernels import helper, inner
+from mirrorfix.numerics.algebra import zero
+from mirrorfix.numerics.kernels import Record, helper, inner
 from mirrorfix_blocks.pulse.refine import (
+    MOST_TOGETHER,
     Response,
-    Solution,
     add_pulse,
     climb,
     divide,
@@ -20,7 +21,7 @@ from mirrorfix_blocks.pulse.refine import (
 )
 
 # Pulses are refined together with up to this many on each side, within this many cells.
-_NEIGHBOURS = 2
+_NEIGHBOURS = MOST_TOGETHER // 2
 _OVERLAP_CELLS = 3.0
 # What a wrong shape leaves beside a pulse is half its power this far off, and falls as a sinc does.
 _LEAK_CELLS = 3.0
@@ -58,35 +59,47 @@ def _group(response: Response, pulses: Pulses, index: int) -> tuple[int, int]:
 
 
 @inner
-def _lift(response: Response, pulses: Pulses, start: int, stop: int) -> tuple[float, float]:
-    """Put a range of pulses back into the residual. Gives the span in which they may move."""
+def _add(response: Response, pulses: Pulses, start: int, stop: int, sign: float) -> None:
+    """Put a range of pulses back into the residual, or with a `sign` of -1 take them out."""
     for i in range(start, stop):
         if pulses.amplitudes[i] != 0:
-            add_pulse(response, pulses.delays[i], pulses.amplitudes[i])
-    low = pulses.delays[start - 1] + response.gap if start else 0.0
-    high = (
-        pulses.delays[stop] - response.gap
-        if stop < pulses.used[0]
-        else len(response.residual) - 1.0
-    )
-    return low, high
+            add_pulse(response, pulses.delays[i], sign * pulses.amplitudes[i])
 
 
 @inner
-def _settle(response: Response, pulses: Pulses, start: int, solution: Solution) -> None:
-    for i in range(len(solution.delays)):
-        pulses.delays[start + i] = solution.delays[i]
-        pulses.amplitudes[start + i] = solution.amplitudes[i]
-        add_pulse(response, solution.delays[i], -solution.amplitudes[i])
+def _climb(
+    response: Response, pulses: Pulses, start: int, stop: int, without: int, enough: float
+) -> int:
+    """Fit a range of pulses that the residual holds, between their neighbours. Gives the slot.
+
+    The one numbered `without` is left out, if that is not -1. Such a fit has room of its own.
+    """
+    slot = 2 * (without >= 0)
+    fit = response.solutions[slot]
+    fit.count = 0
+    for i in range(start, stop):
+        if i != without:
+            fit.delays[fit.count] = pulses.delays[i]
+            fit.count += 1
+    low = pulses.delays[start - 1] + response.gap if start else 0.0
+    is_last = stop == pulses.used[0]
+    high = len(response.residual) - 1.0 if is_last else pulses.delays[stop] - response.gap
+    return climb(response, slot, low, high, enough)
 
 
-@helper
-def _refit(response: Response, pulses: Pulses, index: int, enough: float) -> Solution:
+@inner
+def _adopt(pulses: Pulses, start: int, fit: Record) -> None:
+    for i in range(fit.count):
+        pulses.delays[start + i], pulses.amplitudes[start + i] = fit.delays[i], fit.amplitudes[i]
+
+
+@inner
+def _refit(response: Response, pulses: Pulses, index: int, enough: float) -> None:
     start, stop = _group(response, pulses, index)
-    low, high = _lift(response, pulses, start, stop)
-    solution = climb(response, pulses.delays[start:stop].copy(), low, high, enough)
-    _settle(response, pulses, start, solution)
-    return solution
+    _add(response, pulses, start, stop, 1.0)
+    slot = _climb(response, pulses, start, stop, zero() - 1, enough)
+    _adopt(pulses, start, response.solutions[slot])
+    _add(response, pulses, start, stop, -1.0)
 
 
 @inner
@@ -112,12 +125,17 @@ def _delete(pulses: Pulses, index: int) -> None:
 
 @inner
 def _strongest(residual: np.ndarray, bar: np.ndarray, priority: np.ndarray) -> int:
-    best, where = 0.0, -1
+    """Where the power that passes the bar is greatest, by priority; or -1.
+
+    Positive floats order as their bits do. With its place in the low bits of each, one maximum
+    of integers finds both, and that is vectorised.
+    """
+    best = 0
     for n in range(len(residual)):
         power = residual[n].real ** 2 + residual[n].imag ** 2
-        if power > bar[n] and power * priority[n] > best:
-            best, where = power * priority[n], n
-    return where
+        bits = np.float64(power * priority[n] * (power > bar[n])).view(np.int64)
+        best = max(best, int(bits >> 32 << 32) + n)
+    return best & 0xFFFFFFFF if best >> 32 else -1
 
 
 @helper
@@ -162,30 +180,27 @@ def _raise_bar(response: Response, bar: np.ndarray, at: int, size: float, leak: 
     """Allow for a wrong shape, and for the skirts beyond the table, which are not subtracted."""
     skirt = 0.0
     for n in range(int(2 * response.cell)):
-        skirt = max(skirt, response.table[0, n].real ** 2 + response.table[0, n].imag ** 2)
+        skirt = max(skirt, response.shape[n].real ** 2 + response.shape[n].imag ** 2)
     near, far = np.float32((leak * size) ** 2), np.float32(skirt * (_SKIRT_MARGIN * size) ** 2)
     near_reach, one = np.float32((_LEAK_CELLS * response.cell) ** -2), np.float32(1)
-    far_reach = np.float32((response.table.shape[1] / 2) ** -2)
+    far_reach = np.float32((len(response.shape) / 2) ** -2)
     for n in range(len(bar)):
         square = np.float32(np.int32(n - at)) ** 2
         bar[n] = max(bar[n], near / (one + square * near_reach), far / (one + square * far_reach))
 
 
-@helper
+@inner
 def drop(response: Response, pulses: Pulses, index: int, worth: float) -> bool:
     """Drop a pulse if its neighbours, refitted, explain all but `worth` of its energy."""
     start, stop = _group(response, pulses, index)
-    low, high = _lift(response, pulses, start, stop)
-    delays = pulses.delays[start:stop].copy()
-    kept = climb(response, delays, low, high, response.noise)
-    rest = np.empty(len(delays) - 1)
-    for i in range(len(rest)):
-        rest[i] = delays[i + (start + i >= index)]
-    others = climb(response, rest, low, high, response.noise)
-    needless = kept.energy - others.energy < worth
+    _add(response, pulses, start, stop, 1.0)
+    kept = response.solutions[_climb(response, pulses, start, stop, zero() - 1, response.noise)]
+    others = response.solutions[_climb(response, pulses, start, stop, index, response.noise)]
+    needless = bool(kept.energy - others.energy < worth)
     if needless:
         _delete(pulses, index)
-    _settle(response, pulses, start, others if needless else kept)
+    _adopt(pulses, start, others if needless else kept)
+    _add(response, pulses, start, stop - needless, -1.0)
     return needless
 
 
@@ -196,13 +211,22 @@ def polish(response: Response, pulses: Pulses, clutter: np.ndarray) -> np.ndarra
     It is the Cramér-Rao bound of the pulse among its neighbours, in noise of the power that
     `clutter` has for it, and never much over a cell, which a pulse cannot stray beyond.
     """
-    sigmas = np.empty(pulses.used[0])
+    sigmas, unit = np.empty(pulses.used[0]), np.zeros(MOST_TOGETHER)
+    fit, low, high = response.solutions[0], zero(), zero()  # The residual holds `low` to `high`.
     for index in range(len(sigmas)):
-        own = index - _group(response, pulses, index)[0]
-        curvature = _refit(response, pulses, index, response.noise).curvature
-        unit = np.zeros(len(curvature))
-        unit[own] = half = clutter[index] / 2
-        sigmas[index] = math.sqrt(abs(divide(curvature, unit, 0.0, half / response.cell**2)[own]))
+        start, stop = _group(response, pulses, index)
+        if start != low or stop != high:  # Neighbouring groups share most of their pulses.
+            _add(response, pulses, low, min(high, start), -1.0)
+            _add(response, pulses, max(low, stop), high, -1.0)
+            _add(response, pulses, start, min(stop, low), 1.0)
+            _add(response, pulses, max(start, high), stop, 1.0)
+            slot = _climb(response, pulses, start, stop, zero() - 1, response.noise)
+            fit, low, high = response.solutions[slot], start, stop
+            _adopt(pulses, start, fit)
+        unit[index - start] = half = clutter[index] / 2
+        divide(fit, unit, 0.0, half / response.cell**2)
+        sigmas[index], unit[index - start] = math.sqrt(abs(fit.quotient[index - start])), 0
+    _add(response, pulses, low, high, -1.0)
     return sigmas
 
 
@@ -211,7 +235,7 @@ def explained(response: Response, output: np.ndarray, pulses: Pulses) -> float:
     """How much of the energy of the matched filter's `output` the pulses take away."""
     energy = 0.0
     for i in range(pulses.used[0]):
-        before = interpolate(output, pulses.delays[i])
-        after = interpolate(response.residual, pulses.delays[i])
+        before = interpolate(output, pulses.delays[i])[0]
+        after = interpolate(response.residual, pulses.delays[i])[0]
         energy += (np.conj(pulses.amplitudes[i]) * (before + after)).real
     return energy

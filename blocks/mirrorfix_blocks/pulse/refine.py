@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mirrorfix.numerics.kernels import helper, inner
-from mirrorfix_blocks.numerics.lanes import PAIRS, load, pairs, product, store
+from mirrorfix.numerics.kernels import Record, helper, inlined, inner, record
+from mirrorfix_blocks.numerics.lanes import PAIRS, Lanes, lane, load, pairs, product, store
+from mirrorfix_blocks.pulse.matched import MatchedFilter
 
 # A fit takes at most this many Gauss-Newton steps.
 _MOST_STEPS = 12
@@ -23,30 +24,48 @@ _SETTLED = 0.05
 # Amplitudes are charged this share of their energy, or a chain of close pulses would fit the noise
 # with large amplitudes of opposite sign.
 RIDGE = 2e-3
-# The residual's slope is taken over this many points on each side.
-_NUDGE = 1e-3
+# At most this many pulses are refined together.
+MOST_TOGETHER = 5
+
+# This is a fit of `count` pulses. `energy` is what they explain, `gradient` is half that of the
+# energy by delay, and `curvature` is the delays' Fisher information times half the noise power.
+_SOLUTION = record(
+    count="i8",
+    delays=("f8", MOST_TOGETHER),
+    amplitudes=("c16", MOST_TOGETHER),
+    energy="f8",
+    gradient=("f8", MOST_TOGETHER),
+    curvature=("f8", (MOST_TOGETHER, MOST_TOGETHER)),
+    quotient=("f8", MOST_TOGETHER),
+    system=("c16", (2 * MOST_TOGETHER, 2 * MOST_TOGETHER + 1)),  # room for `solve`
+    steps=("f8", (MOST_TOGETHER, MOST_TOGETHER + 1)),  # room for `divide`
+)
 
 
 class Response(NamedTuple):
     """What is being fitted."""
 
     residual: np.ndarray  # the matched filter's output, less the pulses so far
-    table: np.ndarray  # R, R' and R'', with lag 0 in the middle
+    shape: np.ndarray  # R, with lag 0 in the middle
+    table: np.ndarray  # for each of those lags, a vector of R, R', R'' and 0
     cell: float  # in points
     gap: float  # the least that pulses may be apart, in points
     noise: float  # the output's noise power
-    ridge: float = RIDGE
+    ridge: float
+    solutions: np.ndarray  # room for two climbs, which take two each
 
 
-class Solution(NamedTuple):
-    delays: np.ndarray
-    amplitudes: np.ndarray
-    energy: float  # that these pulses explain
-    gradient: np.ndarray  # half that of the energy, by delay
-    curvature: np.ndarray  # the delays' Fisher information, times half the noise power
+@helper
+def make_response(
+    residual: np.ndarray, matched: MatchedFilter, gap_cells: float, noise: float, ridge: float
+) -> Response:
+    cell, room = matched.cell, np.empty(4, _SOLUTION)
+    return Response(
+        residual, matched.shape, matched.table, cell, gap_cells * cell, noise, ridge, room
+    )
 
 
-@inner
+@inlined
 def _weights(x: float) -> tuple[float, float, float, float, float, float]:
     """Lagrange's weights of the points -2 to 3, for the value at x."""
     a, b, c, d, e, f = x + 2, x + 1, x, x - 1, x - 2, x - 3
@@ -61,33 +80,53 @@ def _weights(x: float) -> tuple[float, float, float, float, float, float]:
     )
 
 
-@inner
-def interpolate(values: np.ndarray, at: float) -> complex:
-    """The value between points. Beyond the ends there are zeros."""
-    first, w = math.floor(at) - 2, _weights(at - math.floor(at))
-    re = im = 0.0
-    for n in range(max(0, -first), min(6, len(values) - first)):
-        re += w[n] * values[first + n].real
-        im += w[n] * values[first + n].imag
-    return complex(re, im)
+@inlined
+def _slopes(x: float) -> tuple[float, float, float, float, float, float]:
+    """The derivatives of those weights."""
+    a, b, c, d, e, f = x + 2, x + 1, x, x - 1, x - 2, x - 3
+    ab, cd, ef = a * b, c * d, e * f
+    abcd, abef, cdef = ab * cd, ab * ef, cd * ef
+    rise_abcd, rise_abef = (a + b) * cd + ab * (c + d), (a + b) * ef + ab * (e + f)
+    rise_cdef = (c + d) * ef + cd * (e + f)
+    return (
+        (cdef + b * rise_cdef) / -120,
+        (cdef + a * rise_cdef) / 24,
+        (abef + d * rise_abef) / -12,
+        (abef + c * rise_abef) / 12,
+        (abcd + f * rise_abcd) / -24,
+        (abcd + e * rise_abcd) / 120,
+    )
 
 
-@inner
-def _correlations(table: np.ndarray, lag: float) -> tuple[complex, complex, complex]:
-    at = lag + table.shape[1] // 2
-    if not 2 <= at < table.shape[1] - 3:
-        return 0j, 0j, 0j
-    first, w = np.uint64(int(at) - 2), _weights(at - int(at))
-    value = slope = bend = 0j
+@inlined
+def interpolate(values: np.ndarray, at: float) -> tuple[complex, complex]:
+    """The value between points, and its slope. Beyond the ends there are zeros."""
+    below = math.floor(at)
+    weights, slopes, value, slope = _weights(at - below), _slopes(at - below), 0j, 0j
     for n in range(6):
-        point = first + np.uint64(n)
-        value += _scaled(table[0, point], w[n])
-        slope += _scaled(table[1, point], w[n])
-        bend += _scaled(table[2, point], w[n])
-    return value, slope, bend
+        point = np.uint64(below - 2 + n)  # One below zero wraps to a huge number.
+        if point < np.uint64(len(values)):
+            value += _scaled(values[point], weights[n])
+            slope += _scaled(values[point], slopes[n])
+    return value, slope
 
 
-@inner
+@inlined
+def _correlations(table: np.ndarray, lag: float) -> tuple[complex, complex, complex]:
+    at, summed = lag + (len(table) >> 1), pairs(0.0, 0.0)
+    if 2 <= at < len(table) - 3:
+        w = _weights(at - int(at))
+        for n in range(6):
+            summed += load(table, PAIRS * (int(at) - 2 + n)) * pairs(w[n], w[n])
+    return _number(summed, 0), _number(summed, 1), _number(summed, 2)
+
+
+@inlined
+def _number(lanes: Lanes, index: int) -> complex:
+    return complex(np.float64(lane(lanes, 2 * index)), np.float64(lane(lanes, 2 * index + 1)))
+
+
+@inlined
 def _scaled(value: complex, weight: float) -> complex:
     """numba would make the weight complex first."""
     return complex(value.real * weight, value.imag * weight)
@@ -96,7 +135,7 @@ def _scaled(value: complex, weight: float) -> complex:
 @inner
 def add_pulse(response: Response, delay: float, amplitude: complex) -> None:
     """Add one pulse to the residual; a negative amplitude takes it away."""
-    shape = response.table[0]
+    shape = response.shape
     start = math.ceil(delay) - len(shape) // 2 + 2  # the point that shape[2 + x] falls on
     x = math.ceil(delay) - delay
     w = _weights(x)
@@ -117,70 +156,65 @@ def add_pulse(response: Response, delay: float, amplitude: complex) -> None:
         out[n] += amplitude * complex(re, im)
 
 
-@inner
-def _eliminate(matrix: np.ndarray, pivots: int) -> None:
-    """Gauss-Jordan on a positive definite corner, in place.
+@inlined
+def _eliminate(matrix: np.ndarray, size: int, pivots: int) -> None:
+    """Gauss's elimination on the upper triangle of a Hermitian matrix, with a right-hand side.
 
-    [[A, B], [C, D]] is left with A^-1 B in place of B, and D - C A^-1 B in place of D.
+    [[A, B], [B*, D]] is left with D - B* A^-1 B in place of D, and A^-1 b in place of A's
+    right-hand side b. That side is column `size`, and A has `pivots` rows.
     """
-    one, rows, columns = np.uint64(1), np.uint64(matrix.shape[0]), np.uint64(matrix.shape[1])
-    for p in range(np.uint64(pivots)):  # unsigned: no index is tested for counting from the end
-        scale = 1 / max(matrix[p, p].real, 1e-300)
-        for j in range(p + one, columns):
-            matrix[p, j] *= scale
-        for i in range(rows):
-            if i != p:
-                factor = matrix[i, p]
-                for j in range(p + one, columns):
-                    matrix[i, j] -= factor * matrix[p, j]
+    one, last, count = np.uint64(1), np.uint64(size), np.uint64(pivots)
+    for p in range(count):  # unsigned: no index is tested for counting from the end
+        scale = matrix[p, p] = 1 / max(matrix[p, p].real, 1e-300)
+        for i in range(p + one, last):
+            factor = np.conj(matrix[p, i]) * scale
+            for j in range(i, last + one):
+                matrix[i, j] -= factor * matrix[p, j]
+    for back in range(count):
+        p = count - one - back
+        rest = matrix[p, last]
+        for j in range(p + one, count):
+            rest -= matrix[p, j] * matrix[j, last]
+        matrix[p, last] = rest * matrix[p, p].real
 
 
-@helper
-def solve(response: Response, delays: np.ndarray) -> Solution:
-    """The best amplitudes for these delays. The residual must still hold these pulses."""
-    k = len(delays)
+@inner
+def solve(response: Response, fit: Record) -> None:
+    """Fill in a fit from its delays. The residual must still hold these pulses."""
+    k, delays, amplitudes, table = np.uint64(fit.count), fit.delays, fit.amplitudes, response.table
     # The normal equations of the pulses, then of their derivatives, beside the right-hand side.
-    system = np.empty((2 * k, 2 * k + 1), np.complex128)
-    heard, amplitudes = np.empty(k, np.complex128), np.empty(k, np.complex128)
+    system, side, middle = fit.system, k + k, len(table) >> 1
     for i in range(k):
-        before = interpolate(response.residual, delays[i] - _NUDGE)
-        after = interpolate(response.residual, delays[i] + _NUDGE)
-        system[i, 2 * k], system[k + i, 2 * k] = (
-            (before + after) * 0.5,
-            (after - before) * (0.5 / _NUDGE),
-        )
-        heard[i] = system[i, 2 * k]
-        for j in range(i + 1):
-            value, slope, bend = _correlations(response.table, delays[i] - delays[j])
-            system[i, j], system[j, i] = value, np.conj(value)
-            system[k + i, j], system[j, k + i] = slope, np.conj(slope)
-            system[i, k + j], system[k + j, i] = -slope, -np.conj(slope)
-            system[k + i, k + j], system[k + j, k + i] = -bend, -np.conj(bend)
-        system[i, i] += response.ridge
-    _eliminate(system, k)
-    energy, gradient, curvature = 0.0, np.empty(k), np.empty((k, k))
+        system[i, side], system[k + i, side] = interpolate(response.residual, delays[i])
+        amplitudes[i] = system[i, side]
+        system[i, i], system[i, k + i] = table[middle, 0] + response.ridge, -table[middle, 1]
+        system[k + i, k + i] = -table[middle, 2]
+        for j in range(i):
+            value, slope, bend = _correlations(table, delays[i] - delays[j])
+            system[j, i], system[k + j, k + i] = np.conj(value), -np.conj(bend)
+            system[j, k + i], system[i, k + j] = np.conj(slope), -slope
+    _eliminate(system, side, k)
+    fit.energy = 0.0
     for i in range(k):
-        amplitudes[i] = system[i, 2 * k]
-        own = np.conj(amplitudes[i])
-        energy += (own * heard[i]).real
-        gradient[i] = (own * system[k + i, 2 * k]).real
-        for j in range(k):
-            curvature[i, j] = (own * system[k + i, k + j] * system[j, 2 * k]).real
-    return Solution(delays, amplitudes, energy, gradient, curvature)
+        own = np.conj(system[i, side])
+        fit.energy += (own * amplitudes[i]).real
+        amplitudes[i], fit.gradient[i] = system[i, side], (own * system[k + i, side]).real
+        for j in range(i, k):
+            fit.curvature[i, j] = (own * system[k + i, k + j] * system[j, side]).real
 
 
-@helper
-def divide(curvature: np.ndarray, vector: np.ndarray, damping: float, prior: float) -> np.ndarray:
-    """Solve a curvature whose diagonal has been raised by a share, and by a constant."""
-    k = len(vector)
-    system = np.empty((k, k + 1))
+@inner
+def divide(fit: Record, vector: np.ndarray, damping: float, prior: float) -> None:
+    """Set `quotient` to the vector over the curvature, whose diagonal is raised both ways."""
+    k, system = np.uint64(fit.count), fit.steps
     for i in range(k):
-        for j in range(k):
-            system[i, j] = curvature[i, j]
-        system[i, i] += damping * curvature[i, i] + prior
+        for j in range(i, k):
+            system[i, j] = fit.curvature[i, j]
+        system[i, i] += damping * fit.curvature[i, i] + prior
         system[i, k] = vector[i]
-    _eliminate(system, k)
-    return system[:, k].copy()
+    _eliminate(system, k, k)
+    for i in range(k):
+        fit.quotient[i] = system[i, k]
 
 
 @inner
@@ -196,28 +230,31 @@ def _space_out(delays: np.ndarray, gap: float, low: float, high: float) -> None:
         delays[i] = min(delays[i], delays[i + 1] - gap if i + 1 < len(delays) else high)
 
 
-@helper
-def climb(
-    response: Response, delays: np.ndarray, low: float, high: float, enough: float
-) -> Solution:
-    """Move the delays between `low` and `high`, until a step gains little beside `enough`."""
-    best = solve(response, delays)
+@inner
+def climb(response: Response, slot: int, low: float, high: float, enough: float) -> int:
+    """Move the delays between `low` and `high`, until a step gains little beside `enough`.
+
+    They start as in `solutions[slot]`, which is even. Gives the result's slot: that, or the next.
+    """
+    best, trial = response.solutions[slot], response.solutions[slot + 1]
+    count = trial.count = best.count
+    solve(response, best)
     longest, damping = _LONGEST_STEP * response.cell, 1e-3
     for _ in range(_MOST_STEPS):
-        step = divide(best.curvature, best.gradient, damping, response.noise / response.cell**2)
-        moved, promise = best.delays.copy(), 0.0
-        for i in range(len(step)):
-            moved[i] += min(max(step[i], -longest), longest)
+        divide(best, best.gradient, damping, response.noise / response.cell**2)
+        step, promise = best.quotient, 0.0
+        for i in range(count):
+            trial.delays[i] = best.delays[i] + min(max(step[i], -longest), longest)
             promise += step[i] * best.gradient[i]
         if promise < _SETTLED * enough:
             break
-        _space_out(moved, response.gap, low, high)
-        trial = solve(response, moved)
+        _space_out(trial.delays[:count], response.gap, low, high)
+        solve(response, trial)
         gain = trial.energy - best.energy
         if gain > 0:
-            best, damping = trial, damping / 4
+            best, trial, slot, damping = trial, best, slot ^ 1, damping / 4
         if 0 < gain < _SETTLED * enough or damping > 3:
             break
         if gain <= 0:
             damping = max(10 * damping, 0.3)
-    return best
+    return slot

@@ -21,7 +21,7 @@ from mirrorfix_blocks.pulse.matched import (
     transform,
 )
 from mirrorfix_blocks.pulse.noise import measure_noise, power_of, threshold
-from mirrorfix_blocks.pulse.refine import RIDGE, Response
+from mirrorfix_blocks.pulse.refine import RIDGE, make_response
 from mirrorfix_blocks.pulse.shapes import Form, Shape
 
 # A snippet reaches this far on each side of the strongest pulse.
@@ -148,10 +148,8 @@ class Snippet:
 @kernel
 def _try(form: Form, band: Band, spectrum: np.ndarray, gap: float, misfit: float) -> Trial:
     matched, is_template, real = make_filter(form, band), len(form.lines) > 0, band.real
-    output, cell = filtered(spectrum, matched.taps, matched.bins, matched.points), matched.cell
-    response = Response(
-        output.copy(), matched.table, cell, gap * cell, misfit / matched.energy, RIDGE
-    )
+    output = filtered(spectrum, matched.taps, matched.bins, matched.points)
+    response = make_response(output.copy(), matched, gap, misfit / matched.energy, RIDGE)
     pulses, unit = pursuit.no_pulses(_MOST_PULSES), response.noise
     bar = np.full(len(output), PULSE_PRICE * unit)
     pursuit.grow(response, pulses, bar, np.ones(len(output)), 0.0)
