@@ -24,17 +24,18 @@ def collide(
     late: float,
     louder_db: float,
     ppms: tuple[float, float],
+    rate_hz: float = RATE_HZ,
 ) -> list[DelayVector]:
     """The vectors of two blinks, of which the second starts `late` by this share of a packet."""
     first, second = (
-        send(Packet(blink_frame(int(tag, 16), rng.integers(256)), code), RATE_HZ, db, paths, ppm)
+        send(Packet(blink_frame(int(tag, 16), rng.integers(256)), code), rate_hz, db, paths, ppm)
         for (tag, paths), code, db, ppm in zip(
             PATHS.items(), codes, (SNR_DB, SNR_DB + louder_db), ppms, strict=True
         )
     )
     second *= np.exp(2j * np.pi * rng.random())
     samples = on_air(rng, (5000, first), (5000 + int(late * len(first)), second))
-    return list(vectors(detect(samples, RATE_HZ), Signal(kind="hrp")))
+    return list(vectors(detect(samples, rate_hz), Signal(kind="hrp")))
 
 
 def is_true(vector: DelayVector) -> bool:
@@ -49,13 +50,16 @@ def is_true(vector: DelayVector) -> bool:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--pairs", type=int, default=500)
-    pairs, rng = parser.parse_args().pairs, np.random.default_rng(0)
+    parser.add_argument("--rate", type=float, default=RATE_HZ, help="in samples a second")
+    options, rng = parser.parse_args(), np.random.default_rng(0)
+    pairs = options.pairs
     print(f"{pairs} pairs, with any overlap, within 12 dB of each other and 20 ppm of the radio")
     for codes in ((9, 9), (9, 10)):
         counts: Counter[str] = Counter()
         for _ in range(pairs):
             ppms = rng.uniform(-20, 20), rng.uniform(-20, 20)
-            for vector in collide(rng, codes, rng.random(), rng.uniform(-12, 12), ppms):
+            late, louder_db = rng.random(), rng.uniform(-12, 12)
+            for vector in collide(rng, codes, late, louder_db, ppms, options.rate):
                 named = "named and true" if is_true(vector) else "named and false"
                 counts["unnamed" if vector.tag.startswith("code") else named] += 1
         kinds = ("named and true", "named and false", "unnamed")

@@ -18,6 +18,12 @@ def packet_on_air(rate_hz=RATE_HZ, snr_db=15, ppm=17, paths=ECHOES, frame=BLINK,
     return on_air(np.random.default_rng(seed), (START, send(packet, rate_hz, snr_db, paths, ppm)))
 
 
+def as_file(rows):
+    """16-bit channels as views of one array of frames."""
+    frames = np.rint(np.stack([rows.real.T, rows.imag.T], axis=2)).astype(np.int16, order="C")
+    return frames.swapaxes(0, 1)
+
+
 def heard(samples, rate_hz=RATE_HZ, codes=(), **flags):
     return list(vectors(detect(samples, rate_hz, codes), Signal(kind="hrp", **flags)))
 

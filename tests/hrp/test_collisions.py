@@ -1,5 +1,7 @@
 """Two packets on the air at once."""
 
+from itertools import product
+
 import numpy as np
 import pytest
 
@@ -23,6 +25,15 @@ def test_no_tag_is_given_the_others_paths(codes, louder_db):
         assert all(map(is_true, named))
 
 
+def test_no_tag_is_given_the_others_paths_where_one_tap_a_chip_is_checked():
+    rng, named = np.random.default_rng(0), []
+    for late, louder_db in product((0.01, 0.15, 0.45, 0.85), (-12, -4, 0, 4, 12)):
+        found = collide(rng, (9, 9), late, louder_db, rng.uniform(-20, 20, 2), rate_hz=250e6)
+        named += [vector for vector in found if vector.tag in PATHS]
+    assert len(named) >= 20
+    assert all(map(is_true, named))
+
+
 @pytest.mark.parametrize("symbols_late", [2.95, 20.9, 52.9, 58.9])
 @pytest.mark.parametrize("ppm_apart", [0, 0.5, 14])
 def test_a_faint_packet_just_ahead_in_the_symbol_is_no_first_pulse(symbols_late, ppm_apart):
@@ -34,8 +45,9 @@ def test_a_faint_packet_just_ahead_in_the_symbol_is_no_first_pulse(symbols_late,
 
 
 @pytest.mark.parametrize("late", [0.0003, 0.0008, 0.001])
-def test_packets_that_start_together_on_one_crystal_are_told_apart_by_their_frames(late):
-    (vector,) = collide(np.random.default_rng(0), (9, 9), late, 8, (5, 5))
+@pytest.mark.parametrize("rate_hz", [250e6, RATE_HZ])
+def test_packets_that_start_together_on_one_crystal_are_told_apart_by_their_frames(late, rate_hz):
+    (vector,) = collide(np.random.default_rng(0), (9, 9), late, 8, (5, 5), rate_hz)
     assert vector.tag == SECOND
     assert is_true(vector)
 

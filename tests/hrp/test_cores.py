@@ -1,19 +1,16 @@
-"""Work that is shared among channels or spread over cores gives what it would give one by one."""
+"""Work that is spread over cores gives what it would give one by one."""
 
 import time
 
 import numpy as np
 import pytest
 
-from benchmarks.hrp_air import noise, on_air, room, send
+from benchmarks.hrp_air import on_air, room, send
 from mirrorfix_blocks import workers
 from mirrorfix_blocks.hrp import HrpDetector, Packet, backlog, blink_frame
-from mirrorfix_blocks.hrp.folding import Clock, make_family
-from mirrorfix_blocks.hrp.joint_fold import fold_channels
-from mirrorfix_blocks.hrp.samples import BLOCK, NO_TONES, Reader
-from mirrorfix_blocks.hrp.tapes import Tapes
 from mirrorfix_blocks.receiver import Signal, make_estimator
 from mirrorfix_blocks.stream import Chunk, transmissions
+from tests.hrp.support import as_file
 
 RATE_HZ = 250e6
 PACKETS = [
@@ -22,41 +19,6 @@ PACKETS = [
         [(9, 128, 6810), (9, 16, 850), (10, 64, 6810), (3, 32, 6810), (9, 16, 6810)] * 2
     )
 ]
-
-
-def as_file(rows):
-    """16-bit channels as views of one array of frames."""
-    frames = np.rint(np.stack([rows.real.T, rows.imag.T], axis=2)).astype(np.int16, order="C")
-    return frames.swapaxes(0, 1)
-
-
-@pytest.mark.parametrize(
-    ("channels", "layout"), [(4, as_file), (5, as_file), (4, lambda rows: as_file(rows).copy())]
-)
-def test_channels_folded_at_once_give_the_spectral_lines_of_each(channels, layout):
-    rng, family, count, cfo = np.random.default_rng(0), make_family(508, RATE_HZ), 4 * BLOCK, 2e-3
-    tone = np.exp(0.7j * np.arange(count))
-    rows = 300 * noise(rng, channels * count).reshape(channels, count) + 500
-    rows[1] += 2000 * tone
-    tapes, samples = Tapes(channels), layout(rows)
-    tapes.borrow(list(samples))
-    tones = [NO_TONES, tone[None, :BLOCK].astype(np.complex64), *[NO_TONES] * (channels - 2)]
-    readers = [Reader(tapes, n, 0, 0, tones[n], cfo) for n in range(channels)]
-    clock, parts = Clock(-100.3, family.period * 1.00002), np.array([0, 0, -1, 0, 1, 1, 1, 1, 1])
-    found = fold_channels(readers, family, clock, 0.02 * np.arange(10), parts)
-
-    blocks = (samples @ [1, 1j]).reshape(channels, -1, BLOCK)
-    blocks -= blocks.mean(axis=2, keepdims=True)
-    blocks[1] -= np.outer(blocks[1] @ tone[:BLOCK].conj() / BLOCK, tone[:BLOCK])
-    at = np.arange(int(clock.at(len(parts))) + 1)
-    symbols = (at - clock.start) / clock.period
-    clean = blocks.reshape(channels, -1)[:, at] * np.exp(-1j * (cfo * at + 0.02 * symbols))
-    orders = np.r_[0:100, -100:0]
-    waves = np.exp(-2j * np.pi * np.outer(symbols, orders)) * family.taps / family.period
-    for part in (0, 1):
-        expected = clean * (parts[symbols.astype(int)] == part) @ waves
-        error = np.array(found)[:, part, orders] - expected
-        assert np.linalg.norm(error) < 0.005 * np.linalg.norm(expected)
 
 
 @pytest.fixture(scope="module")
@@ -86,7 +48,7 @@ def test_bursts_keep_their_order_and_values_when_later_packets_finish_first(
     expected, measure = received(samples, 1 << 20, False), backlog.measure
 
     def slow_if_long(detection, tapes):
-        time.sleep(0.02 * (detection.preamble.symbols > 100))
+        time.sleep(0.02 * (detection.sync.preamble.symbols > 100))
         return measure(detection, tapes)
 
     monkeypatch.setattr(workers, "cores", lambda: 4)

@@ -82,7 +82,7 @@ class Reception(NamedTuple):
     def _try(
         self, channels: range, folded: Folded, later: dict[int, int], folded_at: int
     ) -> dict[int, _Trial]:
-        """Some lanes' responses, each so many taps `later` than the lag that they were folded at."""
+        """Some lanes' responses, each so many taps `later` than the lag of their fold."""
         rows = [
             (lane, taps, (folded_at + taps) * self._samples_per_tap) for lane, taps in later.items()
         ]

@@ -9,7 +9,9 @@ from mirrorfix.numerics.kernels import brief
 from mirrorfix_blocks.hrp import reed_solomon
 from mirrorfix_blocks.hrp.standard import SYMBOL_CHIPS, preamble_code
 
+# The standard's PHY header has this many bits.
 HEADER_BITS = 19
+# This many zeros bring the convolutional encoder back to its first state.
 TAIL_BITS = 2
 # This many symbols go at the header's rate.
 HEADER_SYMBOLS = HEADER_BITS + TAIL_BITS
@@ -19,6 +21,7 @@ HEADER_SYMBOLS = HEADER_BITS + TAIL_BITS
 _SYNDROMES = np.array([3, 5, 6, 7, 9, 10, 11, 12, 13, 14, 15, 17, 18, 0, 16, 8, 4, 2, 1])
 # The header's rate and length are sent with the most significant bit first.
 _FIELD_VALUES = 1 << np.arange(9)[::-1]
+# The scrambler is a shift register of 15 bits, and repeats after this many.
 _SCRAMBLER_PERIOD = 2**15 - 1
 
 
@@ -55,7 +58,7 @@ def header_bits(header: Header, sync_symbols: int) -> np.ndarray:
 
 def read_header(bits: np.ndarray) -> Header | None:
     """Mend one wrong bit. None if more are wrong, or the rate is not one that is decoded."""
-    return _read_header(bits.astype(np.uint8).tobytes())
+    return _read_header(np.asarray(bits, np.uint8).tobytes())
 
 
 @lru_cache(maxsize=64)  # A site's tags send few different headers.
@@ -73,10 +76,17 @@ def _syndrome(bits: np.ndarray) -> int:
     return int(np.bitwise_xor.reduce(_SYNDROMES[: len(bits)] * bits))
 
 
+@brief
 def packet_bits(header: np.ndarray, frame: bytes) -> np.ndarray:
     """What enters the convolutional encoder: a bit for each data symbol."""
-    bits = np.unpackbits(np.frombuffer(frame, np.uint8), bitorder="little")
-    return np.concatenate([header, reed_solomon.encode(bits), np.zeros(TAIL_BITS, np.uint8)])
+    data = np.empty(8 * len(frame), np.uint8)
+    for i in range(len(data)):
+        data[i] = frame[i // 8] >> i % 8 & 1
+    coded = reed_solomon.encode(data)
+    bits = np.zeros(len(header) + len(coded) + TAIL_BITS, np.uint8)
+    for i in range(len(bits) - TAIL_BITS):
+        bits[i] = header[i] if i < len(header) else coded[i - len(header)]
+    return bits
 
 
 def read_frame(bits: np.ndarray) -> bytes:

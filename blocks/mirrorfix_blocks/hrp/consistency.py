@@ -69,13 +69,15 @@ class KnownPulses(NamedTuple):
 
 def frame_pulses(family: Family, payload: Payload) -> KnownPulses:
     """The end of a valid frame, which no other tag sent alike."""
-    bits = coding.packet_bits(payload.header_bits, payload.frame)
-    return _frame_pulses(bits, payload.layout, payload.symbols, family.chips)
+    frame, header_bits, layout, symbols = payload
+    return _frame_pulses(frame, header_bits, layout, symbols, family.chips)
 
 
 @brief
-def _frame_pulses(bits: np.ndarray, layout: Layout, symbols: np.ndarray, reach: int) -> KnownPulses:
-    chips, signs = coding.pulses(bits, layout)
+def _frame_pulses(
+    frame: bytes, header_bits: np.ndarray, layout: Layout, symbols: np.ndarray, reach: int
+) -> KnownPulses:
+    chips, signs = coding.pulses(coding.packet_bits(header_bits, frame), layout)
     start = max(layout.starts[-_CHECK_SYMBOLS], layout.chips - _MAX_CHIPS)
     track = np.empty((len(symbols), 3))
     for i in range(len(track)):

@@ -1,15 +1,17 @@
 """The RS(63, 55) code over GF(64) that guards a frame, in blocks of up to 330 bits."""
 
-from functools import cache
-
 import numpy as np
 
-from mirrorfix.numerics.kernels import brief
+from mirrorfix.numerics.kernels import brief, inner
 
+# The standard's block has at most this many bits of data, which are 55 symbols of 6 bits.
 BLOCK_BITS = 330
+# This many bits of parity follow each block.
 PARITY_BITS = 48
 
+# A code word has this many symbols, as many as the field has that are not zero.
 _ORDER = 63
+# This many of them are parity, so half as many wrong symbols can be mended.
 _CHECKS = 8
 # A symbol's first bit is its least significant.
 _BIT_VALUES = 1 << np.arange(6)
@@ -46,6 +48,10 @@ def _parity_of_each_place() -> np.ndarray:
 _PARITY = _parity_of_each_place()
 # Row j and column i hold root j + 1 of the generator, to the degree of the symbol at place i.
 _ROOT_POWERS = _POWER[np.outer(np.arange(1, _CHECKS + 1), np.arange(_ORDER)[::-1]) % _ORDER]
+# This is the parity of a block that has only one bit set, as a number whose lowest bit is first.
+_PARITY_OF_BIT = np.array(
+    [_PRODUCT[value, row] @ 64 ** np.arange(_CHECKS) for row in _PARITY for value in _BIT_VALUES]
+)
 
 
 def coded_length(bits: int) -> int:
@@ -53,45 +59,54 @@ def coded_length(bits: int) -> int:
     return bits + PARITY_BITS * -(-bits // BLOCK_BITS)
 
 
+@brief
 def encode(bits: np.ndarray) -> np.ndarray:
     """The bits, with parity after each block."""
-    parts = [bits[:0]]
+    out, at = np.empty(len(bits) + PARITY_BITS * -(-len(bits) // BLOCK_BITS), np.uint8), 0
     for start in range(0, len(bits), BLOCK_BITS):
         block = bits[start : start + BLOCK_BITS]
-        parts += [block, _parity(block)]
-    return np.concatenate(parts)
+        for bit in block:
+            out[at], at = bit, at + 1
+        parity = _parity(block)
+        for i in range(PARITY_BITS):
+            out[at], at = parity >> i & 1, at + 1
+    return out
 
 
 def decode(bits: np.ndarray) -> np.ndarray:
     """The bits without their parity. A block with over four wrong symbols stays as it came."""
-    parts, size = [bits[:0]], BLOCK_BITS + PARITY_BITS
-    for start in range(0, len(bits), size):
-        block = bits[start : start + size]
-        if _parity(block[:-PARITY_BITS]).tobytes() != block[-PARITY_BITS:].tobytes():
-            word = _symbols(block, size)
-            block = _bits(word ^ _errors(word))[-len(block) :]
-        parts.append(block[:-PARITY_BITS])
-    return np.concatenate(parts)
-
-
-def _parity(block: np.ndarray) -> np.ndarray:
-    return _sum_of_rows(block, _parity_of_each_bit()[-len(block) :])
+    data, is_sound = _without_parity(bits)
+    for block in range(0 if is_sound else -(-len(data) // BLOCK_BITS)):
+        size = BLOCK_BITS + PARITY_BITS
+        coded = bits[block * size :][:size]
+        word = _symbols(coded, size)
+        data[block * BLOCK_BITS :][:BLOCK_BITS] = _bits(word ^ _errors(word))[
+            -len(coded) : -PARITY_BITS
+        ]
+    return data
 
 
 @brief
-def _sum_of_rows(bits: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """The sum, modulo 2, of the rows whose bits are set."""
-    out = np.zeros(PARITY_BITS, np.uint8)
-    for row in range(len(bits)):
-        for i in range(PARITY_BITS if bits[row] else 0):
-            out[i] ^= rows[row, i]
-    return out
+def _without_parity(bits: np.ndarray) -> tuple[np.ndarray, bool]:
+    """Also tells whether every block's parity holds."""
+    data, at, is_sound = np.empty(len(bits), np.uint8), 0, True
+    for start in range(0, len(bits), BLOCK_BITS + PARITY_BITS):
+        block = bits[start : start + BLOCK_BITS + PARITY_BITS]
+        for bit in block[:-PARITY_BITS]:
+            data[at], at = bit, at + 1
+        parity = _parity(block[:-PARITY_BITS])
+        for i, bit in enumerate(block[-PARITY_BITS:]):
+            is_sound &= bit == parity >> i & 1
+    return data[:at], is_sound
 
 
-@cache
-def _parity_of_each_bit() -> np.ndarray:
-    rows = [_bits(_PRODUCT[value, row]) for row in _PARITY for value in _BIT_VALUES]
-    return np.array(rows, np.uint8)
+@inner
+def _parity(block: np.ndarray) -> int:
+    """The code is linear, so this is the sum, modulo 2, of the parity of each bit that is set."""
+    parity = 0
+    for i in range(len(block)):
+        parity ^= block[i] * _PARITY_OF_BIT[BLOCK_BITS - len(block) + i]
+    return parity
 
 
 def _symbols(bits: np.ndarray, size: int) -> np.ndarray:
@@ -122,13 +137,13 @@ def _locator(syndromes: np.ndarray) -> tuple[np.ndarray, int]:
     """The error locator, lowest degree first, and the number of errors (Berlekamp and Massey)."""
     locator = np.zeros(_CHECKS + 1, int)
     locator[0] = 1
-    spare, count = locator, 0
+    correction, count = locator, 0
     for step in range(_CHECKS):
-        spare = np.append(0, spare[:-1])
+        correction = np.append(0, correction[:-1])
         miss = _product_term(locator, syndromes, step)
-        mended = locator ^ _PRODUCT[miss, spare]
+        mended = locator ^ _PRODUCT[miss, correction]
         if miss and 2 * count <= step:
-            spare, count = _PRODUCT[_INVERSE[miss], locator], step + 1 - count
+            correction, count = _PRODUCT[_INVERSE[miss], locator], step + 1 - count
         locator = mended
     return locator, count
 

@@ -97,7 +97,7 @@ def _fold_sync(group: Group, sync: Sync, first: float) -> Folded | None:
         return None
     tones, clock = tones_of(group, look_samples, family), Clock(first, preamble.clock.period)
     lines = fold_group(group, tones, family, clock, preamble.phases[1:], parts)
-    taps, power, scatter = despread_parts(lines, counts, family, code_lines)
+    taps, power, scatter = _despread_parts(lines, counts, family, code_lines)
     strongest, floor = np.zeros(PAIRS, np.int64), np.zeros(PAIRS)
     for lane in range(group.channels):
         peak = where_highest(power[lane])
@@ -107,7 +107,7 @@ def _fold_sync(group: Group, sync: Sync, first: float) -> Folded | None:
 
 
 @helper
-def despread_parts(
+def _despread_parts(
     lines: np.ndarray, counts: np.ndarray, family: Family, code_lines: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The taps, power and scatter of a `Folded`, from the lines of parts of `counts` symbols."""
@@ -136,13 +136,11 @@ def despread_parts(
     for tap in range(family.taps):
         nearest = PAIRS * int(tap * (points / family.taps) + 0.5)
         for lane in range(PAIRS):
-            at = np.uint64(nearest + lane)
-            taps[lane, tap], power[lane, tap] = (
-                exact[np.uint64(PAIRS * tap + lane)],
-                _square(matched[at]),
-            )
-            varied = variance[at].real + variance[at].imag
-            scatter[lane, tap] = varied if varied > _UNSTEADY * _square(mean[at]) else 0.0
+            point = np.uint64(nearest + lane)
+            taps[lane, tap] = exact[np.uint64(PAIRS * tap + lane)]
+            power[lane, tap] = _square(matched[point])
+            varied = variance[point].real + variance[point].imag
+            scatter[lane, tap] = varied if varied > _UNSTEADY * _square(mean[point]) else 0.0
     return taps, power, scatter
 
 

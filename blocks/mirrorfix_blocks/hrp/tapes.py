@@ -1,6 +1,5 @@
 """The recent past of channels that were sampled together, as flat numbers for the kernels."""
 
-import copy
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -41,8 +40,8 @@ class Tapes:
 
     def snapshot(self) -> "Tapes":
         """The tapes as they are now, for another thread to read. No sample is copied."""
-        other = copy.copy(self)
-        other._tapes = [tape.snapshot() for tape in self._tapes]
+        other = Tapes(0)
+        vars(other).update(vars(self), _tapes=[tape.snapshot() for tape in self._tapes])
         return other
 
     def frames(self, start: int, stop: int) -> list[Frames]:
