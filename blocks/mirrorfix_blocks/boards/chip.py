@@ -2,16 +2,25 @@
 
 import numpy as np
 
+# The accumulator has two taps for each chip of 499.2 MHz.
 RATE_HZ = 998.4e6
-BANDWIDTH_HZ, WIDE_BANDWIDTH_HZ = 600e6, 900e6  # at -10 dB; the DW1000's channels 4 and 7 are wide
-WHOLE = (1016, 992)  # taps, at a PRF of 64 MHz and of 16 MHz
-STS_TAPS = 512  # of the DW3000's second and third responses, to the same packet
+# These are the pulse's bandwidths at -10 dB. The DW1000's channels 4 and 7 have the wide one.
+BANDWIDTH_HZ, WIDE_BANDWIDTH_HZ = 600e6, 900e6
+# A whole accumulator has this many taps, at a PRF of 64 MHz and of 16 MHz.
+WHOLE = (1016, 992)
+# The DW3000's second and third responses to the same packet have this many taps.
+STS_TAPS = 512
+# A printed response is accepted if its number of taps lies between these limits.
 MIN_TAPS, MAX_TAPS = 32, 4096
-FIRST_PATH_TAP = 750  # near which the chip puts the first path
+# The chip puts the first path near this tap.
+FIRST_PATH_TAP = 750
 USUAL_PEAK = range(700, 850)
+# The chip's timestamps count this many ticks in a tap.
 TICKS_PER_TAP = 64
-TICKS_PER_SECOND = 128 * 499_200_000  # so a tick is 15.65 ps
-TICKS_PER_WRAP = 2**40  # 17.2 s
+# They count 128 ticks in a chip, so a tick is 15.65 ps.
+TICKS_PER_SECOND = 128 * 499_200_000
+# The counter has 40 bits, and so wraps after 17.2 s.
+TICKS_PER_WRAP = 2**40
 # No such board reaches this far: the DW1000 is rated for 290 m. UCI marks a failure by 655.35 m.
 MAX_RANGE_M = 500.0
 ALL_ZERO = (
@@ -19,7 +28,9 @@ ALL_ZERO = (
     "one SPI transfer holds (read 16 taps at a time), or the accumulator's clocks are off"
 )
 
-_PEAK_OVER_QUARTILE = 7  # about one tap of noise in a million passes it
+# A peak is this many times the lower quartile, which about one tap of noise in a million passes.
+_PEAK_OVER_QUARTILE = 7
+# A window starts quietly if its peak is this many times the mean size of this many first taps.
 _PEAK_OVER_START, _START_TAPS = 5, 4
 
 

@@ -9,8 +9,10 @@ from mirrorfix_blocks.boards.details import Details
 log = logging.getLogger(__name__)
 
 _WRAP_S = chip.TICKS_PER_WRAP / chip.TICKS_PER_SECOND
-_DRIFT = 1e-4  # more than any two crystals differ by
-_MAX_LAG_S = 1.0  # of printing behind receiving; beyond it, the counter has been restarted
+# Two clocks may drift apart by this share, which is more than any two crystals differ by.
+_DRIFT = 1e-4
+# Printing may lag this far behind receiving. A greater lag means that the counter was restarted.
+_MAX_LAG_S = 1.0
 # A firmware's clock that falls below this share of its last reading has started again from 0.
 _RESTARTED = 0.5
 

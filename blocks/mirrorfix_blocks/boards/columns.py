@@ -10,8 +10,10 @@ from mirrorfix_blocks.boards import chip, rows
 from mirrorfix_blocks.boards.lines import NUMBER
 from mirrorfix_blocks.iq_text import iq_columns
 
-_PROBED_LINES = 8  # that must count up in ones, for a column to be the taps' index
-_MIN_WRAPPED = 4  # signed numbers on a line, for it to hold several taps
+# A column is the taps' index if it counts up in ones over this many lines.
+_PROBED_LINES = 8
+# A line with at least this many signed numbers holds several taps.
+_MIN_WRAPPED = 4
 _TIME_WORDS = {"time", "t", "timestamp"}
 
 

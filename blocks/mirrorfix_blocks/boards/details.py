@@ -6,8 +6,10 @@ from dataclasses import dataclass
 from mirrorfix.files import table
 from mirrorfix_blocks.boards import chip
 
+# Only this much of a remark is searched, which bounds the cost of a garbled line.
 _MAX_CHARACTERS = 4096
-_FULL_DIGITS = 13  # of seconds, with their point, that still tell one tick from the next
+# Seconds need this many digits, with their point, to tell one tick from the next.
+_FULL_DIGITS = 13
 _IS = r"\"?\s*[:=(, ]\s*\"?"
 _NUMBER = r"(\d{1,20}(?:\.\d{1,20})?(?:e[-+]?\d\d?)?)"
 
@@ -28,9 +30,10 @@ _BARE_SENDER = _field(_NOT_A_SENDERS + r"addr(?:ess)?", _ADDRESS)
 _STAMP = _field(
     r"rx (?:time stamp|stamp|ts|time)|(?<!tx\s)(?:time stamp|ts|toa)", r"(0x)?([0-9a-f]{1,13})"
 )
-_LOGGED_STAMP = re.compile(r"rx time = (\d[.,]\d+e[-+]0+\d)\b")  # DecaRanging's, in seconds
+# DecaRanging logs its timestamps in this form, in seconds.
+_LOGGED_STAMP = re.compile(r"rx time = (\d[.,]\d+e[-+]0+\d)\b")
 _TIME = r"(?:time|time stamp|uptime|ts|t)"
-# The firmware's own clock, by the seconds in its unit.
+# These are the firmware's own clocks, each with the length of its unit in seconds.
 _CLOCKS = {
     1.0: _field(rf"{_TIME} s|(?<!x\s)time(?=\W+\d+\.)", _NUMBER),
     1e-3: _field(rf"{_TIME} ms|millis", _NUMBER),

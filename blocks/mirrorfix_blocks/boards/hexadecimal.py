@@ -8,9 +8,13 @@ import numpy as np
 from mirrorfix_blocks.boards import chip
 from mirrorfix_blocks.boards.lines import Line
 
+# The shortest response has this many hex digits, at eight to a tap.
 MIN_DIGITS = 8 * chip.MIN_TAPS
-_WIDTHS = (2, 4, 6, 8, 12)  # digits of a byte, and of a part or a tap of either chip
+# A word has one of these numbers of digits: those of a byte, or of a part or a tap of either chip.
+_WIDTHS = (2, 4, 6, 8, 12)
+# In judging a reading by how compactly it codes, a number costs this many bits beside its size.
 _SIGN_AND_STOP_BITS = 2
+# One dump may have this many lines, which is the longest response at a byte to a line.
 _MAX_LINES = 4 * chip.MAX_TAPS
 _ADDRESS = re.compile(r"\s*(?:\[\s*\w+\]:?|(?:0x)?[0-9a-f]+:\s)", re.IGNORECASE)
 _DUMP = re.compile(r"[0-9a-fx\s,;]+", re.IGNORECASE)

@@ -10,9 +10,10 @@ from mirrorfix.files.times import unix_seconds
 DECIMAL = r"(?:\d{1,20}(?:\.\d{0,20})?|\.\d{1,20})(?:[eE][-+]?\d{1,3})?"
 NUMBER = re.compile(rf"[-+]?{DECIMAL}")
 _LOOSE_SIGN = re.compile(rf"(?<=[\d.]) ?([-+]) ?([-+]?)(?={DECIMAL}[ij](?![a-z]))")
-# What a terminal, or the logger of Zephyr, ESP-IDF or nRF, puts before every line.
+# A terminal, or the logger of Zephyr, ESP-IDF or nRF, puts such a time before every line.
 _CLOCK = r"(?:\d{4}-\d\d-\d\d[ T])?\d\d:\d\d:\d\d(?:[.:]\d+(?:,\d{3}(?=\]))?)?"
-_UNIX = r"[12]\d{9}\.\d{6}"  # as `ts %.s` prints it
+# This is Unix time as `ts %.s` prints it.
+_UNIX = r"[12]\d{9}\.\d{6}"
 _PREFIX = re.compile(
     rf"(?:\[({_CLOCK}|{_UNIX})\] ?|({_CLOCK}) ?-?> |({_UNIX}) (?=\D|\w{{4}}\[))?"
     r"(?:(?:<(?:inf|info|dbg)>|[ID] \(\d+\)) [\w.]+: )?"
@@ -26,7 +27,8 @@ class Line(NamedTuple):
     logged: float | None = None  # seconds, by a terminal's prefix that has been taken off
 
 
-IDLE = Line(0, "")  # stands for a pause on a port
+# This line stands for a pause on a port.
+IDLE = Line(0, "")
 
 
 def dated(lines: Iterable[tuple[int, str]], is_live: bool) -> Iterator[Line]:

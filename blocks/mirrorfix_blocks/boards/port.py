@@ -25,9 +25,12 @@ from mirrorfix_blocks.stream import Burst
 
 log = logging.getLogger(__name__)
 
+# A read or a write on the port gives up after this long, so that a stop is noticed soon.
 _POLL_S = 0.2
-_PATIENCE_S = 10.0  # with no measurement, before saying so
-_MAX_WAITING_BYTES = 16 << 20  # three minutes at 921,600 baud
+# The user is told if no measurement has come for this long.
+_PATIENCE_S = 10.0
+# This much may wait unread, which is three minutes at 921,600 baud.
+_MAX_WAITING_BYTES = 16 << 20
 _LINE_END = re.compile(rb"\r\n|\n|\r")
 # pyserial lets termios.error out of `open`, and that is no OSError.
 _PORT_ERRORS = (OSError, ValueError, OverflowError, termios.error)

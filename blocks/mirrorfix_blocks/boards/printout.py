@@ -15,8 +15,8 @@ from mirrorfix_blocks.boards.lines import IDLE, Line, tidy
 from mirrorfix_blocks.iq_text import iq_columns
 
 _HEADING = re.compile(r"[#\s]*\"?[A-Za-z][\w.]*\"?(?: ?[,;\t] ?\"?[A-Za-z][\w.]*\"?)+[,;]?")
-# Words or a rule, and neither junk nor the end of a line of hex. The word is sought in a lookahead,
-# which is never tried again, so that the time is linear in the line's length.
+# A marker is words or a rule, and neither junk nor the end of a line of hex. The word is sought in
+# a lookahead, which is never tried again, so that the time is linear in the line's length.
 _MARKER = re.compile(
     r"(?![a-f\s,]+$)(?:[^\d\0-\x08\x0e-\x1f\ufffd]*|(?=.*[a-z]{3})[ -~\t]*)", re.IGNORECASE
 )

@@ -20,6 +20,7 @@ from mirrorfix_blocks.stream import Burst
 
 log = logging.getLogger(__name__)
 
+# A file is recognised from at most this many of its first lines, and this many responses.
 _PROBED_LINES, _PROBED_RESPONSES = 20_000, 4
 _BANNER_LINES = 500  # A shell's banner, its help and a session's settings take fewer lines.
 _MIXED_LINES = 2500  # So many lines hold two whole accumulators, printed a tap to a line.

@@ -12,8 +12,10 @@ from mirrorfix_blocks.iq_text import part_columns
 
 ONE_PART = "its rows hold one part only, such as magnitudes, and not I and Q"
 TORN = "a response is not whole"
-_MAX_LEADING = 16  # numbers before the taps
-_MAX_LABEL = 400  # characters before and after the taps; more is the rest of a garbled line
+# At most this many other numbers may come before the taps.
+_MAX_LEADING = 16
+# At most this many characters may surround the taps. More are the rest of a garbled line.
+_MAX_LABEL = 400
 _TAP = re.compile(rf"[-+]?{DECIMAL}(?:(?:[-+]{DECIMAL})?[ij])?")
 _CELL = re.compile(r"[^\s,;|:=()\[\]{}<>\"']+")
 _THOUSANDS = re.compile(r'"-?\d{1,3},\d{3}"|\d[\xa0\u202f]\d{3}')

@@ -8,8 +8,10 @@ LISTEN_S = 1.5
 # The commands are sent again after this long, until the board reports. It may have been booting.
 RETRY_S = 10.0
 _WAKE_S = 1.0  # PANS needs this long to enter its shell, after two returns.
-_KEY_S = 0.02  # between characters, since a shell may poll for them one at a time
-_COMMAND_S = 0.3  # for a shell to answer one command before the next
+# Characters are sent this far apart, since a shell may poll for them one at a time.
+_KEY_S = 0.02
+# A shell is given this long to answer one command before the next is sent.
+_COMMAND_S = 0.3
 
 
 def send(write: Callable[[bytes], object], commands: Sequence[str]) -> None:

@@ -6,8 +6,10 @@ from collections.abc import Callable
 from mirrorfix_blocks.boards import chip
 from mirrorfix_blocks.boards.printout import Printed
 
+# At most this many responses are held back until it is known whether they are whole.
 _MAX_HELD = 4
-_PROOF = 3  # responses of one size show that windows are steady; of as many sizes, that they vary
+# This many responses of one size show that windows are steady, and as many sizes that they vary.
+_PROOF = 3
 
 
 class Sizes:

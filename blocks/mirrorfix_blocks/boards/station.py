@@ -9,7 +9,8 @@ from mirrorfix_blocks.pulse.estimator import DelayEstimator
 from mirrorfix_blocks.settings import Signal
 from mirrorfix_blocks.stream import Burst
 
-_CONNECT_S = 0.5  # a solver that is there answers well within this
+# A solver that is running answers well within this time.
+_CONNECT_S = 0.5
 
 
 class Station:

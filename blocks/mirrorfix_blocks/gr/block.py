@@ -21,6 +21,7 @@ from mirrorfix_blocks.gr.failure import guarded
 QUEUE_LENGTH = 32
 # A call to a Python block costs as much as 200,000 idle samples do, so buffers must be large.
 BUFFER_ITEMS = 1 << 22
+# GNU Radio takes this result of `general_work` for the end of a stream.
 WORK_DONE = -1
 # A thread that needs longer than this to close is waiting on a pipe or a radio, and is left.
 _CLOSE_S = 0.3

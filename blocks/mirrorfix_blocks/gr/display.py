@@ -19,12 +19,19 @@ from mirrorfix_blocks.gr.failure import guarded
 from mirrorfix_blocks.gr.pdu import pdu_to_burst, pdu_to_message
 from mirrorfix_blocks.stream import Burst
 
+# The plots are drawn this often, which is as often as a tag usually sends.
 _REFRESH_MS = 100
+# A tag's trail shows this many of its last fixes.
 _TRAIL_FIXES = 60
+# The plan shows at most this many tags.
 _MOST_TAGS = 32
+# A tag leaves the plan when it has not been heard for this long.
 _STALE_S = 10.0
+# A response is drawn down to this far below its peak, and each lies this far below the last.
 _RANGE_DB, _LANE_DB = 40.0, 45.0
+# The plot shows at most this many responses.
 _MOST_LANES = 16
+# A response is interpolated to this many points a sample, so that its curve is smooth.
 _POINTS_A_SAMPLE = 8
 _INK, _BLUE, _ORANGE, _GREY = "#263238", "#1565c0", "#e65100", "#90a4ae"
 

@@ -82,11 +82,11 @@ class Receiver:
             **scene,
         )
         assert source.rate_hz is not None
-        _rehearse(signal, source.rate_hz, source.channels, "fc32")
+        _warm_up(signal, source.rate_hz, source.channels, "fc32")
         self._detect(source, source.sample_type, source.rate_hz, source.channels)
 
     def listen(self, tuning: Tuning) -> None:
-        _rehearse(self._signal, tuning.rate_hz, tuning.channels)
+        _warm_up(self._signal, tuning.rate_hz, tuning.channels)
         self._detect(RadioSource(self._flowgraph, tuning), "sc16", tuning.rate_hz, tuning.channels)
 
     def run(self) -> bool:
@@ -120,7 +120,7 @@ class Receiver:
         self._flowgraph.msg_connect(self._detector, "bursts", self._estimator, "bursts")
 
 
-def _rehearse(signal: Signal, rate_hz: float, channels: int, kind: SampleType = "sc16") -> None:
+def _warm_up(signal: Signal, rate_hz: float, channels: int, kind: SampleType = "sc16") -> None:
     """Load the kernels on a made-up burst. A live source would run on while they loaded."""
     sent = np.hanning(7)
     if signal.kind == "hrp":

@@ -21,8 +21,9 @@ log = logging.getLogger(__name__)
 STALL_S = 2.0
 # The tries to open it are this far apart.
 RETRY_S = 1.0
-# The buffer rides out a pause of this long in the detector, up to 128 MB for all channels.
+# The buffer rides out a pause of this long in the detector.
 _BUFFER_S = 0.1
+# All the channels' buffers together hold at most this many samples, which is 128 MB.
 _MOST_BUFFER_ITEMS = 1 << 25
 # A source hands its samples on after this many at most, which is 4 ms at 250 MS/s.
 _ITEMS_A_CALL = 1 << 20

@@ -22,8 +22,10 @@ from mirrorfix_blocks.receiver import Signal
 from mirrorfix_blocks.recordings import mapped, open_recording
 from mirrorfix_blocks.stream import Burst, Chunk, Recording, SampleType, transmissions
 
+# The scheduler's thread waits this long for a chunk, and then returns so that it can be stopped.
 _PATIENCE_S = 0.1
-_MOST_LATE_S = 0.3  # A simulated walk waits for a host that is slower, and leaves no backlog.
+# A simulated walk that falls this far behind waits for the host, and so leaves no backlog.
+_MOST_LATE_S = 0.3
 
 
 class Player(Block):

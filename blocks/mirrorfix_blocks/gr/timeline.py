@@ -17,18 +17,20 @@ from mirrorfix_blocks.stream import Chunk
 
 log = logging.getLogger(__name__)
 
-# gr-uhd's stream tags.
+# These are gr-uhd's stream tags.
 RX_TIME = pmt.intern("rx_time")
 RX_RATE = pmt.intern("rx_rate")
-# On a complex stream whose imaginary part is only padding.
+# This tag marks a complex stream whose imaginary part is only padding.
 RX_REAL = pmt.intern("rx_real")
-# Beside an `rx_time`, whose fraction of a second it replaces as the sample clock.
+# This tag stands beside an `rx_time`, and replaces its fraction of a second as the sample clock.
 CLOCK_NS = pmt.intern("clock_ns")
-# The source of an `rx_time` that starts a segment on purpose, so that the gap is no loss.
+# An `rx_time` from this source starts a segment on purpose, so the gap before it is no loss.
 SEGMENT = pmt.intern("segment")
 
+# A warning of lost samples is given at most this often.
 _WARNING_INTERVAL_S = 10.0
-_MOST_APART_S = 10.0  # longer than any overflow: inputs so far apart are not on one clock
+# Inputs that are this far apart are not on one clock, since no overflow lasts so long.
+_MOST_APART_S = 10.0
 
 
 @dataclass(frozen=True)

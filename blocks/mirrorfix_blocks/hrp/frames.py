@@ -3,9 +3,12 @@
 import binascii
 import struct
 
-_BLINK = 0xC5  # a multipurpose frame with no destination and a 64-bit source
+# A blink starts with this byte: a multipurpose frame with no destination and a 64-bit source.
+_BLINK = 0xC5
+# This is the standard's number for the multipurpose type of frame.
 _MULTIPURPOSE = 5
-_ADDRESS_BYTES = {0: 0, 2: 2, 3: 8}  # by addressing mode; mode 1 is reserved
+# Each addressing mode has an address of this many bytes. Mode 1 is reserved.
+_ADDRESS_BYTES = {0: 0, 2: 2, 3: 8}
 _MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
 

@@ -10,8 +10,10 @@ from mirrorfix.errors import MirrorfixError
 from mirrorfix_blocks.hrp import coding, standard
 from mirrorfix_blocks.hrp.standard import CHIP_RATE_HZ, SFDS, SYMBOL_CHIPS
 
-LEAD_S = 128e-9  # of samples before the first chip, so that its pulse is whole
-_FLAT_BAND = 0.8  # the share of its sample rate that a USRP passes unchanged
+# The samples start this long before the first chip, so that its pulse is whole.
+LEAD_S = 128e-9
+# A USRP passes this share of its sample rate unchanged.
+_FLAT_BAND = 0.8
 
 
 @dataclass(frozen=True)

@@ -8,21 +8,31 @@ import numpy as np
 
 from mirrorfix.errors import MirrorfixError
 
+# Pulses are sent on a grid of chips at this rate.
 CHIP_RATE_HZ = 499.2e6
+# This is the centre of channel 5.
 CHANNEL_5_HZ = 6489.6e6
-ROLL_OFF = 0.5  # of the reference pulse, a root raised cosine of one chip
+# The reference pulse is a root raised cosine of one chip, with this roll-off.
+ROLL_OFF = 0.5
 CODES = range(1, 33)
+# The longest SYNC has this many symbols.
 MAX_SYNC_SYMBOLS = 4096
+# The header's seven bits of length allow a frame of this many bytes.
 MAX_FRAME_BYTES = 127
 
-# A scrambled timestamp sequence is so many units long, and has a silent unit on each side.
+# A scrambled timestamp sequence is counted in units of this many chips. It has a silent unit on
+# each side.
 STS_UNIT_CHIPS = 512
+# A sequence usually has the first of these numbers of units, and at most the second.
 USUAL_STS_UNITS, MAX_STS_UNITS = 64, 2048
-STS_SPACING = 8  # chips from one of its pulses to the next
+# Its pulses are this many chips apart.
+STS_SPACING = 8
 
-# Chips in a data symbol, by data rate in kb/s. A rate's place here is its number in the header.
+# A data symbol has this many chips at each rate in kb/s. A rate's place is its number in the
+# header.
 SYMBOL_CHIPS = {110: 4096, 850: 512, 6810: 64}
-FAST_HEADER_KBPS = 6810  # 802.15.4z lets the header go at this rate too
+# 802.15.4z lets the header go at this rate too.
+FAST_HEADER_KBPS = 6810
 
 
 def _ternary(text: str) -> np.ndarray:

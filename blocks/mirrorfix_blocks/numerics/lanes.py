@@ -18,6 +18,7 @@ from mirrorfix.numerics.kernels import inner
 Lanes = Any
 # A vector of 256 bits holds this many pairs of I and Q.
 PAIRS = 4
+# It holds this many floats.
 WIDTH = 2 * PAIRS
 
 _INDEX, _VECTOR = ir.IntType(32), ir.VectorType(ir.FloatType(), WIDTH)

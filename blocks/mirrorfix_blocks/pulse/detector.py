@@ -16,15 +16,17 @@ from mirrorfix_blocks.pulse.spans import quiet_samples
 from mirrorfix_blocks.pulse.tape import Tape, packed
 from mirrorfix_blocks.stream import Burst, Chunk, SampleType
 
-FALSE_ALARM_RATE = 1e-12  # per sample: one in 17 minutes at 1 GS/s
+# This is the chance of a false alarm for each sample, which gives one in 17 minutes at 1 GS/s.
+FALSE_ALARM_RATE = 1e-12
 
-# The longest burst, in quiet times. It bounds the memory, whatever the input.
+# A burst lasts at most this many quiet times, which bounds the memory whatever the input.
 _LONGEST_BURST = 16
 # Fewer blocks than this cannot tell noise from a burst, so the floor comes from single samples.
 _FEWEST_BLOCKS = 16
 # A burst whose surroundings are this much louder than its frame is judged against them.
 _LOUDER = 1.5
-_STEADY = 0.25  # of the frame's degrees of freedom: what noise of another colour may still have
+# Noise of another colour may still have this share of the frame's degrees of freedom.
+_STEADY = 0.25
 
 
 class _Run(NamedTuple):

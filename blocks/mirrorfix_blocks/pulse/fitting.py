@@ -9,10 +9,10 @@ from mirrorfix.numerics.algebra import zero
 from mirrorfix.numerics.kernels import helper, inner
 from mirrorfix.numerics.selection import highest, median, where_highest
 from mirrorfix_blocks.pulse import pursuit
-from mirrorfix_blocks.pulse.matched import MatchedFilter, respond
+from mirrorfix_blocks.pulse.matched import MatchedFilter, matched_output
 from mirrorfix_blocks.pulse.noise import Noise, measure_noise, power_of, threshold
 from mirrorfix_blocks.pulse.pursuit import Pulses
-from mirrorfix_blocks.pulse.refine import RIDGE, Response, make_response
+from mirrorfix_blocks.pulse.refine import RIDGE, FitState, make_state
 
 # A vector holds at most this many pulses.
 MOST_PULSES = 128
@@ -21,10 +21,10 @@ MOST_PULSES = 128
 FALSE_PULSE_CHANCE = 1e-5
 
 # A response is dense if it has this many sure pulses, or a tail of echoes that are each too weak to
-# be sure of. Most of what passes a lower bar there is real.
+# be sure of. Most of what passes a lower threshold there is real.
 _DENSE = 12
 # In a dense response a pulse needs this many times the noise power. Noise passes it in 3% of cells.
-_DENSE_BAR = 4.0
+_DENSE_THRESHOLD = 4.0
 # A tail is tested for this power over the noise's.
 _TAIL = 3.0
 # Two points of the output that are this far apart are all but independent.
@@ -81,7 +81,7 @@ def fit_pulses(
     `stated` is the source's figure for the samples' noise power, or 0. If it `is_sure` that there
     is a pulse, one is given even where none stands out.
     """
-    output, power = respond(matched, samples)
+    output, power = matched_output(matched, samples)
     noise = measure_noise(power, matched.cell, stated * matched.noise_gain)
     if not power[noise.onset]:
         return None
@@ -99,29 +99,29 @@ def _fit(
     if start == stop:
         return None
     limit = min(threshold(noise, (stop - start) / cell, FALSE_PULSE_CHANCE), 0.99 * highest(power))
-    response = make_response(output[start:stop].copy(), matched, gap, noise.power, RIDGE)
+    state = make_state(output[start:stop].copy(), matched, gap, noise.power, RIDGE)
     priority = _priority(start - noise.onset, stop - start, early / step)
 
-    pulses, bar = pursuit.no_pulses(MOST_PULSES), np.full(stop - start, limit)
-    pursuit.grow(response, pulses, bar, priority, tolerance.leak)
-    dense = _lower_bar_if_dense(response, pulses, noise, bar, limit)
+    pulses, thresholds = pursuit.no_pulses(MOST_PULSES), np.full(stop - start, limit)
+    pursuit.add_pulses(state, pulses, thresholds, priority, tolerance.leak)
+    dense = _lower_thresholds_if_dense(state, pulses, noise, thresholds, limit)
     if dense:
-        pursuit.grow(response, pulses, bar, priority, tolerance.leak)
+        pursuit.add_pulses(state, pulses, thresholds, priority, tolerance.leak)
     else:
-        _prune(response, pulses, bar)
-        if highest(power_of(response.residual)) < limit:
-            response = make_response(response.residual, matched, gap, noise.power, _SPARSE_RIDGE)
+        _prune(state, pulses, thresholds)
+        if highest(power_of(state.residual)) < limit:
+            state = make_state(state.residual, matched, gap, noise.power, _SPARSE_RIDGE)
     # Leading pulses may be no more than the foot, or a side lobe, of a later one.
     while pulses.used[0] > 1 and _is_precursor(pulses, cell, tolerance.precursor):
-        pursuit.drop(response, pulses, zero(), 1e300)
+        pursuit.drop(state, pulses, zero(), 1e300)
 
     count = pulses.used[0]
     delays, clutter = pulses.delays[:count], np.full(count, noise.power)
     for i in range(count if dense else 0):
         clutter[i] = max(noise.power, _clutter(power, start + delays[0], start + delays[i], cell))
-    sigmas = pursuit.polish(response, pulses, clutter)
+    sigmas = pursuit.polish(state, pulses, clutter)
     # What was too weak for a place in the vector is noise to whoever reads it.
-    left = power_of(response.residual[round(delays[0]) : round(delays[-1]) + 1])
+    left = power_of(state.residual[round(delays[0]) : round(delays[-1]) + 1])
     level = math.sqrt(max(noise.power, left.sum() / len(left) if dense else 0.0))
     for i in range(count):
         delays[i], sigmas[i] = (start + delays[i]) * step, sigmas[i] * step
@@ -143,24 +143,24 @@ def _span(power: np.ndarray, noise: Noise, cell: float) -> tuple[int, int]:
 
 
 @helper
-def _lower_bar_if_dense(
-    response: Response, pulses: Pulses, noise: Noise, bar: np.ndarray, limit: float
+def _lower_thresholds_if_dense(
+    state: FitState, pulses: Pulses, noise: Noise, thresholds: np.ndarray, limit: float
 ) -> bool:
-    """From the first strong pulse on. Where the bar has risen, what is left may be a side lobe."""
+    """From the first strong pulse on. Where they have risen, what is left may be a side lobe."""
     powers, strong = power_of(pulses.amplitudes), 0
     while powers[strong] < 0.01 * highest(powers):
         strong += 1
     first = math.ceil(pulses.delays[strong])
-    among, rest, count = bar[first:], power_of(response.residual[first:]), 0
+    among, rest, count = thresholds[first:], power_of(state.residual[first:]), 0
     for n in range(len(among)):
         rest[count] = rest[n]
         count += among[n] == limit
-    evidence = _tail(rest[:count], noise, response.cell)[0]
+    evidence = _tail(rest[:count], noise, state.cell)[0]
     if pulses.used[0] < _DENSE and evidence <= -math.log(FALSE_PULSE_CHANCE):
         return False
     for n in range(len(among)):
         if among[n] == limit:
-            among[n] = _DENSE_BAR * noise.power
+            among[n] = _DENSE_THRESHOLD * noise.power
     return True
 
 
@@ -194,11 +194,11 @@ def _priority(first: int, count: int, early: float) -> np.ndarray:
 
 
 @helper
-def _prune(response: Response, pulses: Pulses, bar: np.ndarray) -> None:
+def _prune(state: FitState, pulses: Pulses, thresholds: np.ndarray) -> None:
     """Drop each pulse that those found after it have made needless."""
     for index in range(pulses.used[0] - 1, -1, -1):
         if pulses.used[0] > 1:
-            pursuit.drop(response, pulses, index, bar[round(pulses.delays[index])])
+            pursuit.drop(state, pulses, index, thresholds[round(pulses.delays[index])])
 
 
 @inner

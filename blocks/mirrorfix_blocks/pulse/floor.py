@@ -13,18 +13,22 @@ from mirrorfix.numerics.kernels import inner, kernel
 from mirrorfix.numerics.selection import median
 from mirrorfix_blocks.prefetch import prefetch
 
+# Power is summed over blocks of this many samples.
 BLOCK = 64
 
 # Blocks above this multiple of the floor are left out of it. Below 2, the floor of strongly
 # coloured noise would shrink without end.
 _TRIM = 3.0
-_OUTLIER = 5.0  # deviations above the floor
-_DC_BLOCKS = 16  # the DC offset is measured on about this many
+# A block is an outlier if it lies this many standard deviations above the floor.
+_OUTLIER = 5.0
+# The DC offset is measured on about this many blocks.
+_DC_BLOCKS = 16
 # Among dead blocks, a live stretch must be this long to pass for noise and not for a burst.
 _SHORTEST_NOISE = 32
 # With no noise at all, what lies 60 dB under the strongest block counts as silence.
 _DYNAMIC_RANGE = 1e-6
-_BLOCKS_AHEAD = 16  # that are being fetched: a page of 16-bit samples
+# This many blocks are fetched ahead, which is a page of 16-bit samples.
+_BLOCKS_AHEAD = 16
 
 
 class Format(NamedTuple):

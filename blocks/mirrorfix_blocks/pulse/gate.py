@@ -13,10 +13,13 @@ import numpy as np
 from mirrorfix.numerics.kernels import inner, kernel
 from mirrorfix_blocks.pulse.floor import BLOCK, Floor, Format, sample, survey
 
-FRAME = 1024 * BLOCK  # samples that share one noise floor
+# This many samples share one noise floor.
+FRAME = 1024 * BLOCK
+# Energy is tested in windows of these numbers of samples, to suit pulses of any width.
 WINDOWS = (2, 8, 32, 128)
 
-_REACH = WINDOWS[-1]  # samples before a block that its windows cover
+# A block's windows cover this many samples before it.
+_REACH = WINDOWS[-1]
 # A block is read again if it is this many deviations above the floor: 1 in 300 of noise.
 _SUSPECT = 3.0
 

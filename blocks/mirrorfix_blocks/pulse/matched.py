@@ -22,9 +22,9 @@ _POINTS_PER_CELL = 4
 # A pulse is taken to reach this far on each side.
 _SKIRT_CELLS = 20
 # A sharp edge to the band would give each pulse endless skirts. So the filter rolls off over this
-# much below the Nyquist frequency, where aliases fall too, and for real samples over this share
-# of the bandwidth above 0 Hz.
+# many cycles a sample below the Nyquist frequency, where aliases fall too.
 _NYQUIST_ROLL_OFF = 0.05
+# For real samples it also rolls off over this share of the bandwidth above 0 Hz.
 _DC_ROLL_OFF = 0.25
 _GAUSSIAN_SPREAD = spread(GAUSSIAN)
 
@@ -89,7 +89,7 @@ def width_of(form: Form, band: Band) -> float:
 
 
 @brief
-def respond(matched: MatchedFilter, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def matched_output(matched: MatchedFilter, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The response to complex64 samples, for as long as they last; and its power."""
     spectrum = _spectrum(samples, matched.length, matched.real)
     whole = filtered(spectrum, matched.taps, matched.bins, matched.points)

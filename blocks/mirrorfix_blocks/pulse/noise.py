@@ -8,14 +8,20 @@ import numpy as np
 from mirrorfix.numerics.kernels import brief, helper
 from mirrorfix.numerics.selection import highest, median
 
-_ONSET = 25.0  # times the median level: surely a pulse
-_SKIRT_CELLS = 4  # before the onset, which the first pulse reaches into
+# A point with this many times the median power is surely a pulse.
+_ONSET = 25.0
+# The first pulse reaches this far before the onset.
+_SKIRT_CELLS = 4
+# The noise is measured before the burst if there are at least this many cells there.
 _SHORTEST_LEAD_CELLS = 24
 # A lead as short as this still beats the rest of a burst that is so many times louder throughout.
 _FEWEST_LEAD_CELLS, _FILLED = 3, 10.0
-_GAP = 64  # zeros in a row that mean that samples are missing
-_TRIM = 7.0  # times the noise power. Leaving out what is above it lowers the mean by 0.6%.
-_DYNAMIC_RANGE = 1e-6  # the noise is taken to be no more than 60 dB under the peak
+# This many zeros in a row mean that samples are missing.
+_GAP = 64
+# Points with more than this many times the noise power are left out, which lowers the mean by 0.6%.
+_TRIM = 7.0
+# The noise is taken to be at least this share of the peak's power, which is -60 dB.
+_DYNAMIC_RANGE = 1e-6
 
 
 class Noise(NamedTuple):

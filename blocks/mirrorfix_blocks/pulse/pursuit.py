@@ -13,15 +13,16 @@ from mirrorfix.numerics.algebra import zero
 from mirrorfix.numerics.kernels import Record, helper, inner
 from mirrorfix_blocks.pulse.refine import (
     MOST_TOGETHER,
-    Response,
+    FitState,
     add_pulse,
-    climb,
     divide,
+    gauss_newton,
     interpolate,
 )
 
-# Pulses are refined together with up to this many on each side, within this many cells.
+# A pulse is refined together with up to this many on each side.
 _NEIGHBOURS = MOST_TOGETHER // 2
+# Those must lie within this many cells of it, beyond which main lobes do not overlap.
 _OVERLAP_CELLS = 3.0
 # What a wrong shape leaves beside a pulse is half its power this far off, and falls as a sinc does.
 _LEAK_CELLS = 3.0
@@ -45,9 +46,9 @@ def no_pulses(most: int) -> Pulses:
 
 
 @inner
-def _group(response: Response, pulses: Pulses, index: int) -> tuple[int, int]:
+def _group(state: FitState, pulses: Pulses, index: int) -> tuple[int, int]:
     """The range of the pulses that are refined with this one."""
-    delays, reach = pulses.delays, _OVERLAP_CELLS * response.cell
+    delays, reach = pulses.delays, _OVERLAP_CELLS * state.cell
     start, stop = index, index + 1
     while start > max(0, index - _NEIGHBOURS) and delays[index] - delays[start - 1] < reach:
         start -= 1
@@ -59,32 +60,32 @@ def _group(response: Response, pulses: Pulses, index: int) -> tuple[int, int]:
 
 
 @inner
-def _add(response: Response, pulses: Pulses, start: int, stop: int, sign: float) -> None:
+def _add(state: FitState, pulses: Pulses, start: int, stop: int, sign: float) -> None:
     """Put a range of pulses back into the residual, or with a `sign` of -1 take them out."""
     for i in range(start, stop):
         if pulses.amplitudes[i] != 0:
-            add_pulse(response, pulses.delays[i], sign * pulses.amplitudes[i])
+            add_pulse(state, pulses.delays[i], sign * pulses.amplitudes[i])
 
 
 @inner
-def _climb(
-    response: Response, pulses: Pulses, start: int, stop: int, without: int, enough: float
+def _fit_range(
+    state: FitState, pulses: Pulses, start: int, stop: int, without: int, enough: float
 ) -> int:
     """Fit a range of pulses that the residual holds, between their neighbours. Gives the slot.
 
     The one numbered `without` is left out, if that is not -1. Such a fit has room of its own.
     """
     slot = 2 * (without >= 0)
-    fit = response.solutions[slot]
+    fit = state.solutions[slot]
     fit.count = 0
     for i in range(start, stop):
         if i != without:
             fit.delays[fit.count] = pulses.delays[i]
             fit.count += 1
-    low = pulses.delays[start - 1] + response.gap if start else 0.0
+    low = pulses.delays[start - 1] + state.gap if start else 0.0
     is_last = stop == pulses.used[0]
-    high = len(response.residual) - 1.0 if is_last else pulses.delays[stop] - response.gap
-    return climb(response, slot, low, high, enough)
+    high = len(state.residual) - 1.0 if is_last else pulses.delays[stop] - state.gap
+    return gauss_newton(state, slot, low, high, enough)
 
 
 @inner
@@ -94,12 +95,12 @@ def _adopt(pulses: Pulses, start: int, fit: Record) -> None:
 
 
 @inner
-def _refit(response: Response, pulses: Pulses, index: int, enough: float) -> None:
-    start, stop = _group(response, pulses, index)
-    _add(response, pulses, start, stop, 1.0)
-    slot = _climb(response, pulses, start, stop, zero() - 1, enough)
-    _adopt(pulses, start, response.solutions[slot])
-    _add(response, pulses, start, stop, -1.0)
+def _refit(state: FitState, pulses: Pulses, index: int, enough: float) -> None:
+    start, stop = _group(state, pulses, index)
+    _add(state, pulses, start, stop, 1.0)
+    slot = _fit_range(state, pulses, start, stop, zero() - 1, enough)
+    _adopt(pulses, start, state.solutions[slot])
+    _add(state, pulses, start, stop, -1.0)
 
 
 @inner
@@ -124,8 +125,8 @@ def _delete(pulses: Pulses, index: int) -> None:
 
 
 @inner
-def _strongest(residual: np.ndarray, bar: np.ndarray, priority: np.ndarray) -> int:
-    """Where the power that passes the bar is greatest, by priority; or -1.
+def _strongest(residual: np.ndarray, thresholds: np.ndarray, priority: np.ndarray) -> int:
+    """Where the power that passes the threshold is greatest, by priority; or -1.
 
     Positive floats order as their bits do. With its place in the low bits of each, one maximum
     of integers finds both, and that is vectorised.
@@ -133,24 +134,24 @@ def _strongest(residual: np.ndarray, bar: np.ndarray, priority: np.ndarray) -> i
     best = 0
     for n in range(len(residual)):
         power = residual[n].real ** 2 + residual[n].imag ** 2
-        bits = np.float64(power * priority[n] * (power > bar[n])).view(np.int64)
+        bits = np.float64(power * priority[n] * (power > thresholds[n])).view(np.int64)
         best = max(best, int(bits >> 32 << 32) + n)
     return best & 0xFFFFFFFF if best >> 32 else -1
 
 
 @helper
-def grow(
-    response: Response, pulses: Pulses, bar: np.ndarray, priority: np.ndarray, leak: float
+def add_pulses(
+    state: FitState, pulses: Pulses, thresholds: np.ndarray, priority: np.ndarray, leak: float
 ) -> None:
-    """Add pulses while the residual's power passes `bar` anywhere, and there is room.
+    """Add pulses while the residual's power passes `thresholds` anywhere, and there is room.
 
-    `leak` is how far the shape may be wrong, as a share of a pulse's amplitude. The bar rises by
-    that much around each pulse, so that its side lobes are not taken for echoes.
+    `leak` is how far the shape may be wrong, as a share of a pulse's amplitude. The thresholds rise
+    by that much around each pulse, so that its side lobes are not taken for echoes.
     """
-    delays, gap = pulses.delays, response.gap
+    delays, gap = pulses.delays, state.gap
     ranks = priority.copy()
     while pulses.used[0] < len(delays):
-        at = _strongest(response.residual, bar, ranks)
+        at = _strongest(state.residual, thresholds, ranks)
         if at < 0:
             return
         ranks[at] = 0
@@ -160,82 +161,86 @@ def grow(
             index += 1
         if not _has_room(pulses, index, at, gap):
             continue
-        size = abs(response.residual[at])
+        size = abs(state.residual[at])
         # A strong pulse was fitted among the side lobes of those found since. Its error is no echo.
         for beside in range(max(index - 1, 0), min(index + 1, count)):
-            near = abs(delays[beside] - at) < _OVERLAP_CELLS * response.cell
+            near = abs(delays[beside] - at) < _OVERLAP_CELLS * state.cell
             if near and size < _STALE_SHARE * abs(pulses.amplitudes[beside]):
-                _refit(response, pulses, beside, bar[at])
-        size = abs(response.residual[at])
-        if size**2 <= bar[at] or not _has_room(pulses, index, at, gap):
+                _refit(state, pulses, beside, thresholds[at])
+        size = abs(state.residual[at])
+        if size**2 <= thresholds[at] or not _has_room(pulses, index, at, gap):
             continue
         _insert(pulses, index, float(at))
         # A rough fit will do while there are stronger things left in the residual than its error.
-        _refit(response, pulses, index, max(bar[at], (leak * size) ** 2))
-        _raise_bar(response, bar, at, size, leak)
+        _refit(state, pulses, index, max(thresholds[at], (leak * size) ** 2))
+        _raise_thresholds(state, thresholds, at, size, leak)
 
 
 @inner
-def _raise_bar(response: Response, bar: np.ndarray, at: int, size: float, leak: float) -> None:
+def _raise_thresholds(
+    state: FitState, thresholds: np.ndarray, at: int, size: float, leak: float
+) -> None:
     """Allow for a wrong shape, and for the skirts beyond the table, which are not subtracted."""
     skirt = 0.0
-    for n in range(int(2 * response.cell)):
-        skirt = max(skirt, response.shape[n].real ** 2 + response.shape[n].imag ** 2)
+    for n in range(int(2 * state.cell)):
+        skirt = max(skirt, state.shape[n].real ** 2 + state.shape[n].imag ** 2)
     near, far = np.float32((leak * size) ** 2), np.float32(skirt * (_SKIRT_MARGIN * size) ** 2)
-    near_reach, one = np.float32((_LEAK_CELLS * response.cell) ** -2), np.float32(1)
-    far_reach = np.float32((len(response.shape) / 2) ** -2)
-    for n in range(len(bar)):
+    near_reach, one = np.float32((_LEAK_CELLS * state.cell) ** -2), np.float32(1)
+    far_reach = np.float32((len(state.shape) / 2) ** -2)
+    for n in range(len(thresholds)):
         square = np.float32(np.int32(n - at)) ** 2
-        bar[n] = max(bar[n], near / (one + square * near_reach), far / (one + square * far_reach))
+        thresholds[n] = max(
+            thresholds[n], near / (one + square * near_reach), far / (one + square * far_reach)
+        )
 
 
 @inner
-def drop(response: Response, pulses: Pulses, index: int, worth: float) -> bool:
+def drop(state: FitState, pulses: Pulses, index: int, worth: float) -> bool:
     """Drop a pulse if its neighbours, refitted, explain all but `worth` of its energy."""
-    start, stop = _group(response, pulses, index)
-    _add(response, pulses, start, stop, 1.0)
-    kept = response.solutions[_climb(response, pulses, start, stop, zero() - 1, response.noise)]
-    others = response.solutions[_climb(response, pulses, start, stop, index, response.noise)]
+    start, stop = _group(state, pulses, index)
+    _add(state, pulses, start, stop, 1.0)
+    kept = state.solutions[_fit_range(state, pulses, start, stop, zero() - 1, state.noise)]
+    others = state.solutions[_fit_range(state, pulses, start, stop, index, state.noise)]
     needless = bool(kept.energy - others.energy < worth)
     if needless:
         _delete(pulses, index)
     _adopt(pulses, start, others if needless else kept)
-    _add(response, pulses, start, stop - needless, -1.0)
+    _add(state, pulses, start, stop - needless, -1.0)
     return needless
 
 
 @helper
-def polish(response: Response, pulses: Pulses, clutter: np.ndarray) -> np.ndarray:
+def polish(state: FitState, pulses: Pulses, clutter: np.ndarray) -> np.ndarray:
     """Refine every pulse once more. Gives the standard error of each delay.
 
     It is the Cramér-Rao bound of the pulse among its neighbours, in noise of the power that
     `clutter` has for it, and never much over a cell, which a pulse cannot stray beyond.
     """
     sigmas, unit = np.empty(pulses.used[0]), np.zeros(MOST_TOGETHER)
-    fit, low, high = response.solutions[0], zero(), zero()  # The residual holds `low` to `high`.
+    fit, low, high = state.solutions[0], zero(), zero()  # The residual holds `low` to `high`.
     for index in range(len(sigmas)):
-        start, stop = _group(response, pulses, index)
+        start, stop = _group(state, pulses, index)
         if start != low or stop != high:  # Neighbouring groups share most of their pulses.
-            _add(response, pulses, low, min(high, start), -1.0)
-            _add(response, pulses, max(low, stop), high, -1.0)
-            _add(response, pulses, start, min(stop, low), 1.0)
-            _add(response, pulses, max(start, high), stop, 1.0)
-            slot = _climb(response, pulses, start, stop, zero() - 1, response.noise)
-            fit, low, high = response.solutions[slot], start, stop
+            _add(state, pulses, low, min(high, start), -1.0)
+            _add(state, pulses, max(low, stop), high, -1.0)
+            _add(state, pulses, start, min(stop, low), 1.0)
+            _add(state, pulses, max(start, high), stop, 1.0)
+            slot = _fit_range(state, pulses, start, stop, zero() - 1, state.noise)
+            fit, low, high = state.solutions[slot], start, stop
             _adopt(pulses, start, fit)
         unit[index - start] = half = clutter[index] / 2
-        divide(fit, unit, 0.0, half / response.cell**2)
+        divide(fit, unit, 0.0, half / state.cell**2)
         sigmas[index], unit[index - start] = math.sqrt(abs(fit.quotient[index - start])), 0
-    _add(response, pulses, low, high, -1.0)
+    _add(state, pulses, low, high, -1.0)
     return sigmas
 
 
 @inner
-def explained(response: Response, output: np.ndarray, pulses: Pulses) -> float:
+def explained(state: FitState, output: np.ndarray, pulses: Pulses) -> float:
     """How much of the energy of the matched filter's `output` the pulses take away."""
     energy = 0.0
     for i in range(pulses.used[0]):
         before = interpolate(output, pulses.delays[i])[0]
-        after = interpolate(response.residual, pulses.delays[i])[0]
+        after = interpolate(state.residual, pulses.delays[i])[0]
         energy += (np.conj(pulses.amplitudes[i]) * (before + after)).real
     return energy

@@ -42,8 +42,8 @@ _SOLUTION = record(
 )
 
 
-class Response(NamedTuple):
-    """What is being fitted."""
+class FitState(NamedTuple):
+    """What is being fitted, and room to work in."""
 
     residual: np.ndarray  # the matched filter's output, less the pulses so far
     shape: np.ndarray  # R, with lag 0 in the middle
@@ -52,15 +52,15 @@ class Response(NamedTuple):
     gap: float  # the least that pulses may be apart, in points
     noise: float  # the output's noise power
     ridge: float
-    solutions: np.ndarray  # room for two climbs, which take two each
+    solutions: np.ndarray  # room for two fits at once, which take two each
 
 
 @helper
-def make_response(
+def make_state(
     residual: np.ndarray, matched: MatchedFilter, gap_cells: float, noise: float, ridge: float
-) -> Response:
+) -> FitState:
     cell, room = matched.cell, np.empty(4, _SOLUTION)
-    return Response(
+    return FitState(
         residual, matched.shape, matched.table, cell, gap_cells * cell, noise, ridge, room
     )
 
@@ -133,14 +133,14 @@ def _scaled(value: complex, weight: float) -> complex:
 
 
 @inner
-def add_pulse(response: Response, delay: float, amplitude: complex) -> None:
+def add_pulse(state: FitState, delay: float, amplitude: complex) -> None:
     """Add one pulse to the residual; a negative amplitude takes it away."""
-    shape = response.shape
+    shape = state.shape
     start = math.ceil(delay) - len(shape) // 2 + 2  # the point that shape[2 + x] falls on
     x = math.ceil(delay) - delay
     w = _weights(x)
     skip = max(0, -start)
-    out = response.residual[start + skip : start + len(shape) - 5]
+    out = state.residual[start + skip : start + len(shape) - 5]
     near = shape[skip:]
     whole, size = len(out) - len(out) % PAIRS, pairs(amplitude.real, amplitude.imag)
     for n in range(0, whole, PAIRS):
@@ -157,13 +157,13 @@ def add_pulse(response: Response, delay: float, amplitude: complex) -> None:
 
 
 @inlined
-def _eliminate(matrix: np.ndarray, size: int, pivots: int) -> None:
+def _eliminate(matrix: np.ndarray, last: np.uint64, count: np.uint64) -> None:
     """Gauss's elimination on the upper triangle of a Hermitian matrix, with a right-hand side.
 
     [[A, B], [B*, D]] is left with D - B* A^-1 B in place of D, and A^-1 b in place of A's
-    right-hand side b. That side is column `size`, and A has `pivots` rows.
+    right-hand side b. That side is column `last`, and A has `count` rows.
     """
-    one, last, count = np.uint64(1), np.uint64(size), np.uint64(pivots)
+    one = np.uint64(1)
     for p in range(count):  # unsigned: no index is tested for counting from the end
         scale = matrix[p, p] = 1 / max(matrix[p, p].real, 1e-300)
         for i in range(p + one, last):
@@ -179,15 +179,15 @@ def _eliminate(matrix: np.ndarray, size: int, pivots: int) -> None:
 
 
 @inner
-def solve(response: Response, fit: Record) -> None:
+def solve(state: FitState, fit: Record) -> None:
     """Fill in a fit from its delays. The residual must still hold these pulses."""
-    k, delays, amplitudes, table = np.uint64(fit.count), fit.delays, fit.amplitudes, response.table
+    k, delays, amplitudes, table = np.uint64(fit.count), fit.delays, fit.amplitudes, state.table
     # The normal equations of the pulses, then of their derivatives, beside the right-hand side.
     system, side, middle = fit.system, k + k, len(table) >> 1
     for i in range(k):
-        system[i, side], system[k + i, side] = interpolate(response.residual, delays[i])
+        system[i, side], system[k + i, side] = interpolate(state.residual, delays[i])
         amplitudes[i] = system[i, side]
-        system[i, i], system[i, k + i] = table[middle, 0] + response.ridge, -table[middle, 1]
+        system[i, i], system[i, k + i] = table[middle, 0] + state.ridge, -table[middle, 1]
         system[k + i, k + i] = -table[middle, 2]
         for j in range(i):
             value, slope, bend = _correlations(table, delays[i] - delays[j])
@@ -231,25 +231,25 @@ def _space_out(delays: np.ndarray, gap: float, low: float, high: float) -> None:
 
 
 @inner
-def climb(response: Response, slot: int, low: float, high: float, enough: float) -> int:
+def gauss_newton(state: FitState, slot: int, low: float, high: float, enough: float) -> int:
     """Move the delays between `low` and `high`, until a step gains little beside `enough`.
 
     They start as in `solutions[slot]`, which is even. Gives the result's slot: that, or the next.
     """
-    best, trial = response.solutions[slot], response.solutions[slot + 1]
+    best, trial = state.solutions[slot], state.solutions[slot + 1]
     count = trial.count = best.count
-    solve(response, best)
-    longest, damping = _LONGEST_STEP * response.cell, 1e-3
+    solve(state, best)
+    longest, damping = _LONGEST_STEP * state.cell, 1e-3
     for _ in range(_MOST_STEPS):
-        divide(best, best.gradient, damping, response.noise / response.cell**2)
+        divide(best, best.gradient, damping, state.noise / state.cell**2)
         step, promise = best.quotient, 0.0
         for i in range(count):
             trial.delays[i] = best.delays[i] + min(max(step[i], -longest), longest)
             promise += step[i] * best.gradient[i]
         if promise < _SETTLED * enough:
             break
-        _space_out(trial.delays[:count], response.gap, low, high)
-        solve(response, trial)
+        _space_out(trial.delays[:count], state.gap, low, high)
+        solve(state, trial)
         gain = trial.energy - best.energy
         if gain > 0:
             best, trial, slot, damping = trial, best, slot ^ 1, damping / 4

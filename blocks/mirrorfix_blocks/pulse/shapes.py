@@ -10,9 +10,12 @@ from numba.extending import register_jitable
 
 from mirrorfix.numerics.kernels import brief
 
-GAUSSIAN = 2.0  # the order of a Gaussian pulse
+# A Gaussian pulse's band has this order.
+GAUSSIAN = 2.0
 
-_TEMPLATE_PADDING = 32  # so that straight lines between its spectrum's points err by under -55 dB
+# A template is padded by this factor, so that straight lines between the points of its spectrum err
+# by under -55 dB.
+_TEMPLATE_PADDING = 32
 
 
 @register_jitable

@@ -17,11 +17,11 @@ from mirrorfix_blocks.pulse.matched import (
     filtered,
     make_band,
     make_filter,
-    respond,
+    matched_output,
     transform,
 )
 from mirrorfix_blocks.pulse.noise import measure_noise, power_of, threshold
-from mirrorfix_blocks.pulse.refine import RIDGE, make_response
+from mirrorfix_blocks.pulse.refine import RIDGE, make_state
 from mirrorfix_blocks.pulse.shapes import Form, Shape
 
 # A snippet reaches this far on each side of the strongest pulse.
@@ -121,7 +121,7 @@ class Snippet:
         self.real = not np.iscomplexobj(samples)
         size = fast_size(len(samples))
         matched = make_filter(rough.form, make_band(size, self.real, rough.bandwidth))
-        _, power = respond(matched, samples.astype(np.complex64))
+        _, power = matched_output(matched, samples.astype(np.complex64))
         noise = measure_noise(power, matched.cell, stated_noise * matched.noise_gain)
         self.holds_pulse = power.max() > threshold(
             noise, len(power) / matched.cell, FALSE_PULSE_CHANCE
@@ -149,14 +149,14 @@ class Snippet:
 def _try(form: Form, band: Band, spectrum: np.ndarray, gap: float, misfit: float) -> Trial:
     matched, is_template, real = make_filter(form, band), len(form.lines) > 0, band.real
     output = filtered(spectrum, matched.taps, matched.bins, matched.points)
-    response = make_response(output.copy(), matched, gap, misfit / matched.energy, RIDGE)
-    pulses, unit = pursuit.no_pulses(_MOST_PULSES), response.noise
-    bar = np.full(len(output), PULSE_PRICE * unit)
-    pursuit.grow(response, pulses, bar, np.ones(len(output)), 0.0)
+    state = make_state(output.copy(), matched, gap, misfit / matched.energy, RIDGE)
+    pulses, unit = pursuit.no_pulses(_MOST_PULSES), state.noise
+    thresholds = np.full(len(output), PULSE_PRICE * unit)
+    pursuit.add_pulses(state, pulses, thresholds, np.ones(len(output)), 0.0)
     count = pulses.used[0]
-    cost = PULSE_PRICE * count - pursuit.explained(response, output, pulses) / unit
+    cost = PULSE_PRICE * count - pursuit.explained(state, output, pulses) / unit
     delays, powers = pulses.delays[:count], power_of(pulses.amplitudes[:count])
-    close = _CLOSE_CELLS * response.cell
+    close = _CLOSE_CELLS * state.cell
     return Trial(cost, count, count > 0 and _fits(delays, powers, close, is_template, real))
 
 

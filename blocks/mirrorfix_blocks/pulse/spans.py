@@ -1,14 +1,20 @@
 """How long a room's response lasts. The sample rate tells sound from radio."""
 
+# Samples at a higher rate than this are taken for radio, and others for sound.
 _FASTEST_SOUND_HZ = 10e6
-# 120 m of radio path, or 27 m of sound: more than the gap between two echoes of a hall.
+# This silence ends a radio burst. It is 120 m of path, more than lies between two echoes of a hall.
 _RADIO_QUIET_S = 400e-9
+# This silence ends a burst of sound, and is 27 m of path.
 _SOUND_QUIET_S = 0.08
+# It is cut to this many samples, at rates above those of common sound cards.
 _MOST_SOUND_QUIET_SAMPLES = 4096
-_CABLES_S = 600e-9  # how far apart cables may put one burst's channels: 120 m of coax
+# Cables may put one burst's channels this far apart, which is 120 m of coax.
+_CABLES_S = 600e-9
+# At any rate, the silence has between these numbers of samples.
 _QUIET_SAMPLES = (256, 1 << 18)
-# Later echoes than this are mostly reverberation: 90 m of radio path, or 10 m of sound.
+# Radio echoes that are later than this, which is 90 m of path, are mostly reverberation.
 _RADIO_EARLY_S = 300e-9
+# So are echoes of sound that are later than this, which is 10 m of path.
 _SOUND_EARLY_S = 0.03
 
 

@@ -15,7 +15,8 @@ from mirrorfix_blocks.recordings.wanted import Wanted
 from mirrorfix_blocks.stream import Burst, Chunk, Recording
 
 NPY_MAGIC = b"\x93NUMPY"
-_MIN_RESPONSE_SAMPLES = 16  # a shorter side of an array counts channels
+# A side of an array that is shorter than this counts channels, and not samples.
+_MIN_RESPONSE_SAMPLES = 16
 
 
 def read_npy(name: str, stream: IO[bytes], wanted: Wanted) -> Recording | Iterator[Burst]:

@@ -5,7 +5,7 @@ import re
 from mirrorfix.errors import RecordingError
 
 _EXPORT = "export it as CSV"
-# Signs that no samples begin with by chance, so they hold whatever the file is called.
+# No samples begin with these signatures by chance, so they hold whatever the file is called.
 _BINARY = {
     rb"(?s)\A.{0,32}WAVEDESC": f"a LeCroy trace; {_EXPORT}",
     rb"(?s)\A..:WFM#|\A:WFMP|\A:WFMO": f"a Tektronix waveform; {_EXPORT}",

@@ -34,6 +34,7 @@ from mirrorfix_blocks.recordings.wanted import Wanted
 from mirrorfix_blocks.stream import Burst, Recording
 
 STANDARD_INPUT = "-"
+# A format is recognised by this many first bytes. On a pipe, fewer than this many may be junk.
 _HEAD_BYTES, _JUNK_BYTES = 4096, 512
 _ARCHIVE_MAGIC = (b"PK\3\4", b"\x1f\x8b\x08", b"\xfd7zXZ", b"BZh9")
 Item = TypeVar("Item")

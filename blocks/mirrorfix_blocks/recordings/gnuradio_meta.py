@@ -22,10 +22,12 @@ from mirrorfix_blocks.stream import Chunk, Recording
 
 MAGIC = re.compile(rb"[\x07\x09]\x07\x02\x00[\x04-\x07](?:strt|version)")
 DETACHED = ".hdr"
-_HEADER_BYTES = 149  # before the user's own dictionary, which is skipped
+# GNU Radio's header has this many bytes before the user's own dictionary, which is skipped.
+_HEADER_BYTES = 149
+# At most this much of a file of headers is read, which bounds the memory.
 _MAX_HEADERS_BYTES = 64 << 20
 _TYPES = {0: "i1", 1: "<i2", 2: "<i4", 3: "<i4", 4: "<i8", 5: "<f4", 6: "<f8"}
-# A key, and the form of its value. The byte before each number is the code of its PMT type.
+# Each key has a value of this form. The byte before each number is the code of its PMT type.
 _FIELDS = {
     "strt": ">xQ",
     "bytes": ">xQ",

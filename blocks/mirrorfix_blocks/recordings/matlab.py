@@ -14,12 +14,15 @@ from mirrorfix_blocks.recordings.wanted import Wanted
 from mirrorfix_blocks.stream import Burst, Recording
 
 MAGIC = b"MATLAB "
-MAX_NUMBERS = 1 << 27  # in all, since the file is read whole
+# A file may hold this many numbers in all, since it is read whole.
+MAX_NUMBERS = 1 << 27
+# An array with fewer numbers than this is a setting, and not a trace.
 _MIN_SAMPLES = 16
 _RATES = {"fs", "rate", "ratehz", "samplerate", "samprate", "samplingrate"}
 _INTERVALS = {"dt", "tinterval", "xinc", "sampleinterval"}
 _TIMES = {"t", "time"}
-_MAX_STEP_S = 1e-3  # a longer step is in another unit than seconds
+# A time axis with a longer step than this is in another unit than seconds.
+_MAX_STEP_S = 1e-3
 _CLASSES = {"double", "single", *(f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64))}
 
 

@@ -8,7 +8,9 @@ from mirrorfix.errors import RecordingError
 from mirrorfix_blocks.clock import clock_ns_of
 from mirrorfix_blocks.stream import Burst, Recording
 
-MAX_SAMPLES = 1 << 20  # 22 s at 48 kHz, and 5 µs at 200 GS/s: longer than any room rings
+# A response may have this many samples. That is 22 s at 48 kHz and 5 µs at 200 GS/s, which is
+# longer than any room rings.
+MAX_SAMPLES = 1 << 20
 # Captures that have no date are put this far apart, so that no two are taken for one fix.
 UNDATED_STEP_S = 1
 

@@ -16,10 +16,14 @@ from mirrorfix_blocks.stream import Chunk, SampleType
 
 log = logging.getLogger(__name__)
 
-CHUNK_BYTES = 8 << 20  # large enough that the cost of a call is lost beside that of the samples
-MAPPED_CHUNK_BYTES = 32 << 20  # where nothing is copied, fewer seams are worth the larger chunk
-MIN_MAPPED_BYTES = 1 << 20  # below this, reading is cheaper than mapping
-INT24 = np.dtype("V3")  # little-endian, as in WAV; numpy has no such integer
+# Chunks are this large, so that the cost of a call is lost beside that of the samples.
+CHUNK_BYTES = 8 << 20
+# Where nothing is copied they are this large, so that fewer packets straddle two of them.
+MAPPED_CHUNK_BYTES = 32 << 20
+# Reading is cheaper than mapping for fewer bytes than this.
+MIN_MAPPED_BYTES = 1 << 20
+# This stands for WAV's little-endian integer of 24 bits, which NumPy lacks.
+INT24 = np.dtype("V3")
 
 
 @dataclass(frozen=True)
@@ -86,12 +90,12 @@ def stream_chunks(
     step = max((MAPPED_CHUNK_BYTES if in_place else CHUNK_BYTES) // layout.frame_bytes, 1)
     while count is None or count > 0:
         data = take(stream, layout.frame_bytes * (step if count is None else min(step, count)))
-        frames, spare = divmod(len(data), layout.frame_bytes)
+        frames, leftover = divmod(len(data), layout.frame_bytes)
         if frames:
-            yield Chunk(layout.decode(data[: len(data) - spare]), time, clock_ns)
-        if spare:
-            _warn_cut_off(str(getattr(stream, "name", "the recording")), spare)
-        if spare or not frames:
+            yield Chunk(layout.decode(data[: len(data) - leftover]), time, clock_ns)
+        if leftover:
+            _warn_cut_off(str(getattr(stream, "name", "the recording")), leftover)
+        if leftover or not frames:
             return
         time, clock_ns, count = None, None, None if count is None else count - frames
 
@@ -119,17 +123,17 @@ def bytes_left(stream: IO[bytes]) -> int | None:
 
 def count_frames(name: str, layout: Layout, size: int, claimed: int | None = None) -> int:
     """The whole frames in `size` bytes, of which a header may claim more."""
-    frames, spare = divmod(size, layout.frame_bytes)
+    frames, leftover = divmod(size, layout.frame_bytes)
     if claimed is not None and claimed <= frames:
-        frames, spare = claimed, 0
+        frames, leftover = claimed, 0
     if frames == 0:
         raise RecordingError(f"{name}: it holds no samples; record it again")
     if claimed is not None and claimed > frames:
         log.warning("%s: cut off after %d of the %d samples it claims", name, frames, claimed)
-    elif spare:
-        _warn_cut_off(name, spare)
+    elif leftover:
+        _warn_cut_off(name, leftover)
     return frames
 
 
-def _warn_cut_off(name: str, spare: int) -> None:
-    log.warning("%s: cut off in the middle of a sample; left out the last %d bytes", name, spare)
+def _warn_cut_off(name: str, leftover: int) -> None:
+    log.warning("%s: cut off in the middle of a sample; left out the last %d bytes", name, leftover)

@@ -18,11 +18,13 @@ from mirrorfix_blocks.stream import Chunk, Recording
 
 log = logging.getLogger(__name__)
 
+# A table is parsed this many cells at a time, which bounds the memory.
 _BLOCK_CELLS = 1 << 18
 _TIME_NAMES = {"time", "t", "x", "zeit", "temps", "tiempo", "tempo", "時間"}
-# In steps. Rounding moves a time by less than this; a missing row moves it by 1.
+# Rounding moves a time by less than this share of a step, and a missing row by a whole step.
 _UNEVEN = 0.9
-_SEGMENT_GAP = 1000  # steps: a longer jump in the times is a new trigger, not missing rows
+# A jump in the times of more than this many steps is a new trigger, and not missing rows.
+_SEGMENT_GAP = 1000
 
 
 class _Block(NamedTuple):

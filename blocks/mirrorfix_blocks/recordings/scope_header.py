@@ -9,11 +9,14 @@ from mirrorfix.errors import RecordingError
 from mirrorfix.files import table
 from mirrorfix.files.table import Lines, Row
 
+# A trace has at least this many rows.
 MIN_ROWS = 16
-_PROBED_ROWS = 2000  # longer than any instrument's header
-_TEK_MARGIN = 3  # older Tektronix scopes put their settings in three columns beside the samples
+# The layout is found from this many first rows, which is more than any instrument's header has.
+_PROBED_ROWS = 2000
+# Older Tektronix scopes put their settings in this many columns beside the samples.
+_TEK_MARGIN = 3
 
-# The names that Keysight, Tektronix, Rigol, R&S and Siglent give to the time between samples.
+# Keysight, Tektronix, Rigol, R&S and Siglent give these names to the time between samples.
 _INTERVALS = {
     "xinc",
     "xincrement",

@@ -28,7 +28,9 @@ from mirrorfix_blocks.stream import Chunk, Recording
 log = logging.getLogger(__name__)
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
-MAX_META_BYTES = 64 << 20  # about half a million dated capture segments
+# The metadata may be this large, which is about half a million dated capture segments.
+MAX_META_BYTES = 64 << 20
+# At most this many members of an archive are searched for the recording.
 MAX_ARCHIVE_MEMBERS = 1000
 
 _DATATYPE = re.compile(r"([cr])(f64|f32|f16|[iu]32|[iu]16|[iu]8)(?:_([lb])e)?")

@@ -9,12 +9,17 @@ from mirrorfix_blocks.pulse.shapes import Shape, Template
 from mirrorfix_blocks.recordings.formats import open_recording
 from mirrorfix_blocks.stream import Recording
 
+# A template's file may have this many samples, which bounds the memory.
 MAX_TEMPLATE_SAMPLES = 1 << 20
 
-_NO_RATE = 1.0  # stands for the rate of the bursts, where the file states none
-_SKIRT = 0.003  # of the peak: the pulse ends here, or where it sinks into the noise
-_NOISE_PEAKS = 6.0  # times the median size of a sample
-_LOW_PASS = 0.5  # a real pulse with this much of its peak spectrum at 0 Hz has no carrier
+# This stands for the rate of the bursts, where the file states none.
+_NO_RATE = 1.0
+# The pulse ends where it falls to this share of its peak, or where it sinks into the noise.
+_SKIRT = 0.003
+# Noise is taken to reach this many times the median size of a sample.
+_NOISE_PEAKS = 6.0
+# A real pulse has no carrier if its spectrum has this share of its peak at 0 Hz.
+_LOW_PASS = 0.5
 
 
 class TemplateFile:

@@ -12,13 +12,18 @@ from mirrorfix.files.table import Lines
 from mirrorfix_blocks.recordings.wanted import MAX_RATE_HZ, Wanted
 from mirrorfix_blocks.stream import Burst
 
+# A file may be this long, which bounds the memory.
 MAX_CHARACTERS = 32 << 20
+# A network may have this many ports, so that each has one digit in a name such as S21.
 MAX_PORTS = 9
+# A sweep needs this many frequencies to give a response.
 MIN_POINTS = 16
 SUFFIX = re.compile(r"\.s(\d+)p|\.ts", re.IGNORECASE)
 _OPTION_LINE = re.compile(r"\s*(#\s*[kmg]?hz\s+[syzgh]\b|\[version\])", re.IGNORECASE)
+# The response has this many samples for each frequency of the sweep.
 _OVERSAMPLING = 2
-_UNEVEN = 0.05  # of a step; at the end of the response that is a phase error of 18 degrees
+# A frequency may be off by this share of a step, which is 18 degrees at the end of the response.
+_UNEVEN = 0.05
 
 
 def is_touchstone(lines: Lines) -> bool:

@@ -9,7 +9,9 @@ from mirrorfix.errors import RecordingError
 
 log = logging.getLogger(__name__)
 
+# A header that claims more channels than this is taken to be damaged.
 MAX_CHANNELS = 1024
+# A sample rate outside these limits is taken for a mistake.
 MIN_RATE_HZ, MAX_RATE_HZ = 1.0, 1e15
 
 

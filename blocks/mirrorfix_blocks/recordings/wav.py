@@ -14,8 +14,11 @@ from mirrorfix_blocks.recordings.wanted import Wanted
 from mirrorfix_blocks.stream import Burst, Recording
 
 MAGIC = (b"RIFF", b"RIFX", b"RF64", b"BW64")
-MAX_SOUND_RATE_HZ = 768_000  # the fastest sound cards; two channels above it are I and Q
+# The fastest sound cards have this rate. Two channels at a higher one are I and Q.
+MAX_SOUND_RATE_HZ = 768_000
+# The samples must start within this many bytes.
 MAX_HEADER_BYTES = 16 << 20
+# These are WAV's codes for the formats of samples.
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
 _NUMBERS = {
     (_PCM, 8): "u1",
@@ -25,7 +28,8 @@ _NUMBERS = {
     (_FLOAT, 32): "f4",
     (_FLOAT, 64): "f8",
 }
-_UNKNOWN_SIZES = (0, 0xFFFFFFFF)  # left by a recorder that never finished, and by RF64
+# A recorder that never finished leaves one of these sizes, and so does RF64.
+_UNKNOWN_SIZES = (0, 0xFFFFFFFF)
 # A burst starts where the peaks grow by this factor. Those of noise vary by less than 2.
 _ONSET_RISE = 3.0
 # It must also reach this share of the file's peak, which a measured response's distortion does not.

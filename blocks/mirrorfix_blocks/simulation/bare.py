@@ -18,12 +18,16 @@ from mirrorfix_blocks.simulation.propagation import (
     in_space,
 )
 
-# The most reflections, for a plan of up to so many walls. Images grow as walls ** order.
+# A plan of up to so many walls gets so many reflections, since images grow as walls ** order.
 _ORDERS = ((20, 4), (50, 3))
+# The diffuse tail is the sum of this many scatterers' echoes.
 _SCATTERERS = 600
+# The tail lasts for this many decay lengths, by when it has fallen by 26 dB.
 _TAIL_DECAYS = 6
-_SCATTERER_DISTANCE = 3.0  # within which a person can stand in the way of the tail
-_LEAK = 0.01  # of free-space power: what feeds the tail where no path reaches
+# A person within this many metres can stand in the way of the tail.
+_SCATTERER_DISTANCE = 3.0
+# Where no path reaches, this share of the free-space power feeds the tail.
+_LEAK = 0.01
 
 
 class BareRoom:

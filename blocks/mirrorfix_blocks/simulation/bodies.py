@@ -8,7 +8,7 @@ from scipy.special import erfc
 
 from mirrorfix_blocks.simulation.propagation import WAVELENGTH, Paths, Point, Room
 
-# An adult's trunk with its arms, stature and chest height, in metres.
+# These are an adult's radius with the arms, stature and chest height, in metres.
 _RADIUS, _STATURE, _CHEST = 0.2, 1.75, 1.25
 # The radar cross-section of an adult at microwave frequencies is 0.5 to 1 m².
 _CROSS_SECTION = 0.7

@@ -19,8 +19,10 @@ from mirrorfix_blocks.simulation.furnished import FurnishedRoom
 from mirrorfix_blocks.simulation.propagation import CARRIER_HZ, Propagation, Room
 from mirrorfix_blocks.stream import Burst
 
-LEAD = 64  # samples of a response before its first path, which hold that pulse's skirt
-FIRST_SAMPLE = 256  # where a ready-cut burst has its first path; noise is measured before it
+# A response has this many samples before its first path, which hold that pulse's skirt.
+LEAD = 64
+# A ready-cut burst has its first path at this sample, and the noise is measured before it.
+FIRST_SAMPLE = 256
 
 
 class Echoes(NamedTuple):

@@ -6,11 +6,14 @@ import numpy as np
 
 from mirrorfix_blocks.simulation.channel import white_noise
 
-NOISE_RMS = 2.0**-10  # of full scale: 32 steps of a 16-bit converter
-_DC_OFFSET = 0.9 + 0.5j  # over the noise
-# The least and most samples of noise before a transmission, and after it. The HRP detector needs
-# 5 µs to be sure that a packet is over.
+# The noise has this share of full scale, which is 32 steps of a 16-bit converter.
+NOISE_RMS = 2.0**-10
+# The receiver has this DC offset, as a multiple of the noise.
+_DC_OFFSET = 0.9 + 0.5j
+# The numbers of samples of noise before a transmission, and after it, lie between these limits. The
+# HRP detector needs 5 µs to be sure that a packet is over.
 _LEAD, _TAIL = (2048, 4096), (5120, 6144)
+# The filter that narrows the receiver's band has this many taps.
 _FILTER_TAPS = 63
 
 

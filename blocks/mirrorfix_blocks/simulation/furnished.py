@@ -18,8 +18,10 @@ from mirrorfix_blocks.simulation.propagation import (
 )
 from mirrorfix_blocks.simulation.scatter import Scatterers
 
+# Paths have at most this many reflections, unless the model says otherwise.
 _ORDER = 3
-_FAINTEST = 1e-5  # of a direct path of 1 m; weaker paths are left out
+# Paths that are weaker than this share of a direct path of 1 m are left out.
+_FAINTEST = 1e-5
 
 
 class FurnishedRoom:

@@ -10,25 +10,36 @@ from shapely import affinity
 
 from mirrorfix.site import Site
 
-USUAL_SEED = 0  # of the furniture, where none is given
+# The furniture is drawn from this seed where none is given.
+USUAL_SEED = 0
 
-# Material, depth and height, of what stands along walls.
+# These are the material, depth and height of each kind of thing that stands along walls.
 _CABINETS = (
     ("metal", 0.5, 1.9),  # a steel cabinet
     ("chipboard", 0.35, 2.0),  # a bookcase
     ("wood", 0.45, 0.85),  # a sideboard
     ("wood", 0.7, 0.74),  # a desk
 )
-_WIDTHS, _GAPS = (0.8, 1.6), (0.6, 2.6)  # so that two fifths of a wall are hidden
+# Cabinets' widths and the gaps between them lie in these ranges, which hide two fifths of a wall.
+_WIDTHS, _GAPS = (0.8, 1.6), (0.6, 2.6)
+# A cabinet stands this far from its wall.
 _OFF_WALL = 0.05
-_ASKEW = 0.02  # radians; nothing stands quite square to its wall
-_AISLE = 1.0  # of floor that is left free before a cabinet, and round a table
+# It is turned by about this many radians, since nothing stands quite square to its wall.
+_ASKEW = 0.02
+# This width of floor is left free before a cabinet, and round a table.
+_AISLE = 1.0
+# A table has this length and width, and this height, as a common office desk does.
 _TABLE, _TABLE_HEIGHT = (1.4, 0.75), 0.74
-_SCREEN, _SCREEN_HEIGHTS = (0.55, 0.05), (0.85, 1.25)  # stands on every desk and table
-_FLOOR_FOR_TABLE, _FLOOR_FOR_LAMP = 4.0, 8.0  # square metres; most tables then find no room
+# A screen of this width and depth stands on every desk and table, between these heights.
+_SCREEN, _SCREEN_HEIGHTS = (0.55, 0.05), (0.85, 1.25)
+# A table and a lamp are tried for each so many square metres. Most tables then find no room.
+_FLOOR_FOR_TABLE, _FLOOR_FOR_LAMP = 4.0, 8.0
+# A lamp has this length and width, and this height.
 _LAMP, _LAMP_HEIGHT = (0.3, 0.3), 0.2
-_MOST_OF_A_KIND = 80  # which bounds the work in a vast plan
-_ELBOW_ROOM = 0.15  # round an antenna
+# There are at most this many pieces of each kind, which bounds the work in a vast plan.
+_MOST_OF_A_KIND = 80
+# This much space is kept free round an antenna.
+_ELBOW_ROOM = 0.15
 
 
 class Piece(NamedTuple):

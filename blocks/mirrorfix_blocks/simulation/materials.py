@@ -8,7 +8,9 @@ import numpy as np
 from mirrorfix.site import materials
 from mirrorfix_blocks.simulation.propagation import CARRIER_HZ, WAVELENGTH
 
-COSINES = (np.arange(64) + 0.5) / 64  # of the angles from the normal that are tabulated
+# Reflection is tabulated at these cosines of the angle from the normal.
+COSINES = (np.arange(64) + 0.5) / 64
+# This is the permittivity of a vacuum, in farads a metre.
 _VACUUM_PERMITTIVITY = 8.854e-12
 
 
@@ -41,7 +43,7 @@ class Slab(NamedTuple):
         return float(np.average(np.abs(self.coefficients()[0]) ** 2, weights=COSINES))
 
 
-# The recommendation's table 3 at 6.5 GHz, in thicknesses that are usual indoors.
+# These are from the recommendation's table 3 at 6.5 GHz, in thicknesses that are usual indoors.
 SLABS: dict[str | None, Slab] = {
     "metal": Slab(1.0, 1e7, 0.001),
     "concrete": Slab(5.24, 0.200, 0.18),

@@ -19,13 +19,17 @@ from mirrorfix_blocks.simulation.propagation import Point
 
 # The station is the first image. Each other is that of its parent, in a panel.
 _IMAGE = record(x=float, y=float, order=int, parent=int, panel=int)
-# The station's images above and below, by their bounces on the floor and the ceiling.
+# This is an image of the station above or below it, with its bounces on the floor and the ceiling.
 _LEVEL = record(z=float, floors=int, ceilings=int)
 # The rise is from the station's image. The excess is what passing through walls adds to the length.
 _PATH = record(length=float, gain=complex, rise=float, excess=float)
-_MOST_TRIALS = 2_000_000  # of an image against a panel; a busier room gets fewer reflections
+# Images are tried against panels at most this many times, so a busier room gets fewer reflections.
+_MOST_TRIALS = 2_000_000
+# At most this many paths are kept for one place.
 _MOST_PATHS = 4096
-_FAINTEST = 1e-3  # of what the same length of free space leaves
+# A path is left out if it has less than this share of what the same length of free space leaves.
+_FAINTEST = 1e-3
+# A geometric test must pass by this margin, which is more than rounding can give.
 _TINY = 1e-9
 
 

@@ -11,14 +11,22 @@ import shapely
 
 from mirrorfix.site import Site
 
-_CLEARANCE = 0.4  # from any wall; less in a small room
-_BRUSH_PAST = 0.25  # from any furniture
-_CARRIED_HEIGHT = 1.1  # where a 3-D site leaves the tag's height open
+# A tag keeps this far from any wall, or less in a small room.
+_CLEARANCE = 0.4
+# It keeps this far from any furniture.
+_BRUSH_PAST = 0.25
+# It is at this height where a 3-D site leaves the tag's height open.
+_CARRIED_HEIGHT = 1.1
+# A straight leg of a walk reaches at most this far along each axis.
 _LONGEST_LEG = 6.0
-_CANDIDATES = 24  # drawn for each turn of a walk
-_STRIDE = 0.02  # between the points of a route
-_TURN_LENGTH = 2  # in clearances. A turn then cuts its corner by less than a third of one.
-_OPEN_HEIGHTS = (0.2, 0.8)  # the shares of the room's height that a tag keeps to, if none is stated
+# This many legs are drawn at each turn of a walk, and the best is taken.
+_CANDIDATES = 24
+# The points of a route are this far apart.
+_STRIDE = 0.02
+# A turn is this many clearances long, and so cuts its corner by less than a third of one.
+_TURN_LENGTH = 2
+# A tag keeps between these shares of the room's height, if none is stated.
+_OPEN_HEIGHTS = (0.2, 0.8)
 # A flight's height is the sum of two waves: their lengths along the route in metres, and their
 # shares of the range. Over a range of 1 m it then climbs at most 40 cm in each metre.
 _FLIGHT_WAVES, _FLIGHT_SHARES = np.array([11.0, 4.3]), np.array([0.75, 0.25])
@@ -124,8 +132,10 @@ def _route(area: shapely.Geometry, rng: np.random.Generator) -> Iterator[np.ndar
         if not len(legs):
             continue
         lengths = np.linalg.norm(legs, axis=1)
-        novelty = np.linalg.norm((here + legs)[:, None] - np.array(visited), axis=2).min(axis=1)
-        best = np.argmax(novelty * (1.5 + legs @ direction / lengths))  # seldom an about-turn
+        from_visited = np.linalg.norm((here + legs)[:, None] - np.array(visited), axis=2).min(
+            axis=1
+        )
+        best = np.argmax(from_visited * (1.5 + legs @ direction / lengths))  # seldom an about-turn
         direction = legs[best] / lengths[best]
         for _ in range(max(1, int(lengths[best] / _STRIDE))):
             here = here + min(_STRIDE, lengths[best]) * direction

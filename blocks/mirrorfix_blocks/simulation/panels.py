@@ -14,7 +14,9 @@ from mirrorfix_blocks.simulation.furniture import furnish
 from mirrorfix_blocks.simulation.materials import COSINES, SLABS, Slab, inner_wall
 from mirrorfix_blocks.simulation.propagation import NO_CEILING, Point
 
-_TOUCH = 1e-6  # of a ray's length: a panel so near to its end is where it bounces
+# A panel within this share of a ray's length from its end is the one that it bounces on.
+_TOUCH = 1e-6
+# Points are kept this far clear of a wall's line or end, so that no test falls exactly on it.
 _OFF_EDGE = 0.01
 
 

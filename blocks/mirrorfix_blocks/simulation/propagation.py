@@ -9,11 +9,16 @@ from numpy.typing import ArrayLike
 
 from mirrorfix.site import Site
 
-CARRIER_HZ = 6489.6e6  # HRP channel 5
+# The simulator's carrier is the centre of HRP channel 5.
+CARRIER_HZ = 6489.6e6
+# This is its wavelength in metres.
 WAVELENGTH = 299_792_458.0 / CARRIER_HZ
-NEAREST = 0.3  # spreading loss is that of at least this distance
-NO_CEILING = 1e3  # the height of a 2-D site's walls
-_PLANE = 1.1  # the height of every antenna in a 2-D site
+# The spreading loss is that of at least this distance.
+NEAREST = 0.3
+# A 2-D site's walls are taken to be this high.
+NO_CEILING = 1e3
+# Every antenna of a 2-D site is at this height.
+_PLANE = 1.1
 
 Point = tuple[float, float, float]
 

@@ -16,7 +16,7 @@ from mirrorfix_blocks.simulation.scene import Moment, Scene
 
 # A board's response is that of an HRP channel, sampled at twice the chip rate.
 _BANDWIDTH_HZ, _RATE_HZ = 499.2e6, 998.4e6
-# The energy of a packet from 1 m over the noise density, as for the simulator's HRP packets.
+# A packet from 1 m has this energy over the noise density, as the simulator's HRP packets have.
 _SNR_DB = 60.0
 # The leading edge is the first rise above both of these: a multiple of the noise's amplitude, which
 # noise alone passes once in 10¹⁰ samples, and a share of the strongest peak, which is -16 dB.

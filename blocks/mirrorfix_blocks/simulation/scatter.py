@@ -13,12 +13,18 @@ from mirrorfix_blocks.simulation.materials import SLABS
 from mirrorfix_blocks.simulation.panels import Panels, transmissions
 from mirrorfix_blocks.simulation.propagation import Paths, Point
 
+# The room holds this many point scatterers.
 _COUNT = 600
-_USUAL_HEIGHT = 2.8  # for the volume of a 2-D site
+# A 2-D site is taken to be this high, to give it a volume.
+_USUAL_HEIGHT = 2.8
+# The tail lasts for this many decay lengths, by when it has fallen by 26 dB.
 _DECAYS = 6
-_SCATTERED = 0.6  # of that power; specular paths carry the rest
-_CLUTTER, _CLUTTER_REFLECTANCE = 0.3, 0.3  # the share of all bounces that are off furniture
-_SEEPAGE = 0.3  # the amplitude that finds a way round whatever hides a scatterer
+# The scatterers carry this share of the reverberant power, and specular paths carry the rest.
+_SCATTERED = 0.6
+# This share of all bounces is off furniture, which reflects this share of the power.
+_CLUTTER, _CLUTTER_REFLECTANCE = 0.3, 0.3
+# This share of the amplitude finds a way round whatever hides a scatterer.
+_SEEPAGE = 0.3
 
 
 class Scatterers:

@@ -30,9 +30,13 @@ __all__ = ["MAX_TAGS", "NOISE_RMS", "Moment", "Scene", "Segment", "Truth"]
 
 log = logging.getLogger(__name__)
 
+# A scene may have this many tags.
 MAX_TAGS = 1000
+# It may have this many people who bear no tag.
 _MOST_PEOPLE = 100
-_WALKING_SPEED = 1.0  # of the people who bear no tag, in m/s
+# Those people walk at this many metres a second.
+_WALKING_SPEED = 1.0
+# A cable's delay may be this long, which is 2 km of coax.
 _LONGEST_CABLE_NS = 10_000
 
 
@@ -162,8 +166,8 @@ class Scene:
 
     def transmitter(self) -> Transmitter:
         """What the tags send. Its `rate_hz` is the recording's."""
-        standing = tuple(reference.tag for reference in self.references)
-        names = free_addresses(self.tags, standing) + standing
+        fixed = tuple(reference.tag for reference in self.references)
+        names = free_addresses(self.tags, fixed) + fixed
         signal = self.kind, self.rate_hz, self.bandwidth_hz, self.codes
         return self.custom or make_transmitter(*signal, self.site.speed, self.seed, names)
 

@@ -12,12 +12,19 @@ from mirrorfix.errors import MirrorfixError
 from mirrorfix_blocks import hrp
 from mirrorfix_blocks.pulse.shapes import gaussian_spectrum
 
-_PULSE_WIDTH = 0.1  # wave speed over the default bandwidth, in metres: 3 GHz for radio
-_OVERSAMPLING = (1, 1000)  # the least and most samples for each hertz of a pulse's bandwidth
+# The default bandwidth is the wave's speed over this many metres, which is 3 GHz for radio.
+_PULSE_WIDTH = 0.1
+# The sample rate must lie between these multiples of a pulse's bandwidth.
+_OVERSAMPLING = (1, 1000)
+# HRP packets are sampled at twice their chip rate, unless another rate is given.
 _HRP_RATE_HZ = 998.4e6
+# That rate must lie between these limits. The receiver reads none below the first.
 _HRP_RATES_HZ = (200e6, 10e9)
+# Tags send this preamble code unless others are given.
 _HRP_CODE = 9
-_CRYSTAL_PPM = 20.0  # the standard's limit
+# A tag's crystal is off by at most this much, which is the standard's limit.
+_CRYSTAL_PPM = 20.0
+# The tags' addresses count up from this one.
 _FIRST_ADDRESS = 0xDECA_0000_0000_0001
 _HRP_NAME = re.compile(r"[0-9a-f]{4}|[0-9a-f]{16}|code([1-9]|[12][0-9]|3[0-2])")
 

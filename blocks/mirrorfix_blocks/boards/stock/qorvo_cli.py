@@ -23,7 +23,8 @@ from mirrorfix_blocks.boards.stock.rounds import (
     garbled,
 )
 
-_MAX_CHARACTERS = 8192  # of a notification; eight responders with their angles take a quarter
+# A notification may be this long. Eight responders with their angles take a quarter of it.
+_MAX_CHARACTERS = 8192
 _ADDRESS = r"0x[0-9a-fA-F]{4}"
 _HEAD = re.compile(
     r"SESSION_INFO_NTF: \{session_handle=\d+, sequence_number=\d+, "

@@ -14,7 +14,8 @@ from mirrorfix_blocks.boards.stock.rounds import GARBLED, Firmware, Link, Round
 
 _SEVERAL_PEERS = "a round has several peers, which only the tool's printout names"
 _NO_RESPONSE = "a round has no response (give the tool --diag-fields 'metrics|cir')"
-_MAX_PIECES = 1 << 20  # of one round's text; eight peers with 255 taps take a twentieth
+# One round's text may have this many pieces. Eight peers with 255 taps take a twentieth of them.
+_MAX_PIECES = 1 << 20
 
 
 class _Diagnostics(msgspec.Struct):
