@@ -5,14 +5,17 @@ Run with a signal, a rate, an endpoint and files, it is the flowgraph behind sto
 
 import argparse
 import json
+import mmap
 import os
+import re
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -23,7 +26,6 @@ from mirrorfix.messages import DelayVector, decode
 from mirrorfix_blocks.gr.block import BUFFER_ITEMS
 from mirrorfix_blocks.gr.headless import Receiver
 from mirrorfix_blocks.gr.radio import size_buffers
-from mirrorfix_blocks.prefetch import page_in
 from mirrorfix_blocks.receiver import Signal
 from mirrorfix_blocks.recordings.mapped import map_bytes
 from mirrorfix_blocks.recordings.samples import MAPPED_CHUNK_BYTES
@@ -68,17 +70,27 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 @contextmanager
 def release(checkout: Path | None) -> Iterator[Path]:
-    """The release's source. One that is taken from git compiles its kernels in its first run."""
-    with tempfile.TemporaryDirectory() as folder:
-        if checkout is None:
+    """The release's source. One that is taken from git compiles its kernels in its first run.
+
+    With MIRRORFIX_CACHE set it is kept there, and so compiles only once.
+    """
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = checkout or Path(os.environ.get("MIRRORFIX_CACHE", scratch), RELEASE)
+        if not (checkout or folder.exists()):
             archive = subprocess.check_output(["git", "-C", ROOT, "archive", RELEASE])
+            folder.mkdir(parents=True)
             subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        yield checkout or Path(folder)
+        yield folder
+
+
+def environment(source: Path) -> dict[str, str]:
+    """For a process that is to run this checkout's code."""
+    return os.environ | {"PYTHONPATH": os.pathsep.join(str(source / name) for name in _PACKAGES)}
 
 
 def write_stream(
     stem: Path,
-    bursts: Sequence[np.ndarray],
+    bursts: Iterable[np.ndarray],
     period: int,
     rate_hz: float,
     other: np.ndarray | None,
@@ -89,13 +101,15 @@ def write_stream(
     A burst may have a row for each channel. `other` is two periods of interference, for them all.
     The files for each channel are written only if it is to `split` them.
     """
-    rng, count = np.random.default_rng(0), len(np.atleast_2d(bursts[0]))
+    rest, written = map(np.atleast_2d, bursts), 0
+    rng, count = np.random.default_rng(0), len(first := next(rest))
     noise = np.stack([_noise(rng, 2 * period, other) for _ in range(count)], axis=1)
     data = stem.with_suffix(".sigmf-data")
     singles = [stem.with_suffix(f".{n}.sc16") for n in range(count) if count > 1 and split]
     with ExitStack() as stack:
         files = [stack.enter_context(path.open("wb")) for path in (data, *singles)]
-        for burst in map(np.atleast_2d, bursts):
+        for burst in chain([first], rest):
+            written += 1
             samples = noise[rng.integers(period) :][:period].copy()
             span = samples[rng.integers(period // 4, period // 2) :][: burst.shape[1]]
             parts = NOISE_RMS * np.stack([burst.real.T, burst.imag.T], axis=2)
@@ -112,8 +126,8 @@ def write_stream(
     return Files(
         stem.with_suffix(".sigmf-meta"),
         singles or [data],
-        len(bursts) * period / rate_hz,
-        len(bursts) * count,
+        written * period / rate_hz,
+        written * count,
     )
 
 
@@ -128,13 +142,14 @@ def bring_into_memory(*paths: Path) -> None:
     """Some kernels drop a file from their cache within seconds, and a run would time the disk.
 
     The file is read as `receive` reads it, so every receiver finds it as a second play would.
+    Every page is touched, since a virtual machine's first touch of one is slow.
     """
     for path in paths:
         with path.open("rb") as source:
             size = path.stat().st_size
             for start in range(0, size, MAPPED_CHUNK_BYTES):
                 part = map_bytes(source.fileno(), start, min(MAPPED_CHUNK_BYTES, size - start))
-                page_in(np.frombuffer(part, np.uint8))
+                np.frombuffer(part, np.uint8)[:: mmap.PAGESIZE].copy()
 
 
 def stock(files: Files, *, detect: bool) -> Run:
@@ -142,17 +157,17 @@ def stock(files: Files, *, detect: bool) -> Run:
     bring_into_memory(*files.channels)
     flowgraph, level = gr.top_block(), 4 * NOISE_RMS**2
     for path in files.channels:
-        chain = [blocks.file_source(SAMPLE_BYTES, str(path))]
+        stages = [blocks.file_source(SAMPLE_BYTES, str(path))]
         if detect:
-            chain += [
+            stages += [
                 blocks.interleaved_short_to_complex(vector_input=True),
                 blocks.complex_to_mag_squared(),
                 blocks.moving_average_ff(32, 1 / 32, BUFFER_ITEMS),
                 blocks.threshold_ff(level, level),
             ]
-        for block in chain:
+        for block in stages:
             block.set_min_output_buffer(0, BUFFER_ITEMS)
-        flowgraph.connect(*chain, blocks.null_sink(SAMPLE_BYTES))
+        flowgraph.connect(*stages, blocks.null_sink(SAMPLE_BYTES))
     started, cpu_before = time.perf_counter(), time.process_time()
     flowgraph.run()
     seconds, cpu_seconds = time.perf_counter() - started, time.process_time() - cpu_before
@@ -170,11 +185,22 @@ def receive(
     files: Files, signal: Signal, source: Path = ROOT, cores: Sequence[int | None] = (None,)
 ) -> list[Run]:
     """`receive --file`: a copy on each of these cores at once, where None is all of them."""
+    bring_into_memory(files.recording.with_suffix(".sigmf-data"))
+    return _watch(receive_arguments(files, signal), files, source, cores)
+
+
+def receive_arguments(files: Files, signal: Signal) -> list[str]:
+    """For Python. The solver's endpoint is to follow."""
     arguments = ["-m", "mirrorfix_app", "receive", "--file", str(files.recording)]
     arguments += ["--signal", signal.kind]
     arguments += ["--stations", ",".join(signal.stations)] if signal.stations else []
-    bring_into_memory(files.recording.with_suffix(".sigmf-data"))
-    return _watch([*arguments, "--delays"], files, source, cores)
+    return [*arguments, "--delays"]
+
+
+def peak_mb(pid: int) -> float:
+    """The most memory that a process has held, or 0 if it has ended."""
+    found = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())
+    return int(found[1]) * 1024 / 1e6 if found else 0.0
 
 
 class _Watched:
@@ -185,12 +211,11 @@ class _Watched:
         self._socket.rcvhwm = 0
         port = self._socket.bind_to_random_port("tcp://127.0.0.1")
         self._socket.subscribe(b"delays/")
-        path = os.pathsep.join(str(source / package) for package in _PACKAGES)
         pinned = [] if core is None else ["taskset", "-c", str(core)]
         self.process = subprocess.Popen(
             [*pinned, sys.executable, *arguments, f"tcp://127.0.0.1:{port}"],
             cwd=ROOT,
-            env=os.environ | {"PYTHONPATH": path},
+            env=environment(source),
         )
         self._payloads: list[bytes] = []
         self._marks: list[tuple[int, float, float]] = []  # vectors so far, time, and CPU time
@@ -205,9 +230,7 @@ class _Watched:
         if len(self._payloads) > before:
             cpu_s = (int(numbers[10]) + int(numbers[11])) / os.sysconf("SC_CLK_TCK")
             self._marks.append((len(self._payloads), time.perf_counter(), cpu_s))
-        for line in (folder / "status").read_text().splitlines():
-            if line.startswith("VmHWM"):
-                self._peak_mb = int(line.split()[1]) * 1024 / 1e6
+        self._peak_mb = max(self._peak_mb, peak_mb(self.process.pid))
         return state != "Z"
 
     def result(self, files: Files) -> Run:
@@ -241,8 +264,8 @@ def report(files: Files, rows: dict[str, list[Run]]) -> dict[str, float]:
     speeds = {}
     for name, runs in rows.items():
         seconds, cores = np.median([(run.seconds, run.cpu_seconds) for run in runs], axis=0)
-        speeds[name], peak_mb = 1 / seconds, max(run.peak_mb for run in runs)
-        counted = f"{min(len(run.vectors) for run in runs)} | {peak_mb:.0f}" if peak_mb else "|"
+        speeds[name], most_mb = 1 / seconds, max(run.peak_mb for run in runs)
+        counted = f"{min(len(run.vectors) for run in runs)} | {most_mb:.0f}" if most_mb else "|"
         print(f"| {name} | {speeds[name]:.2f} | {cores:.2f} | {counted} |")
     return speeds
 

@@ -4,7 +4,7 @@ Eight tags send from all over the demo's room, and the receiver listens for all 
 """
 
 import argparse
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import cycle, islice
 
@@ -15,9 +15,10 @@ from benchmarks.hrp_air import wifi
 from mirrorfix.site import Site
 from mirrorfix_app.resources import EXAMPLES
 from mirrorfix_blocks.receiver import Signal
-from mirrorfix_blocks.simulation.scene import NOISE_RMS, Scene
+from mirrorfix_blocks.simulation.scene import NOISE_RMS, Scene, Truth
 from mirrorfix_blocks.simulation.transmitters import HrpTransmitter
 
+SITE = EXAMPLES / "four-antennas.yaml"
 PACKETS_PER_S = 100
 TAGS = 8
 # A DW3000's blink has a SYNC of this length, as Qorvo's example sends it.
@@ -41,29 +42,32 @@ def busy_wifi(rate_hz: float, count: int, level_db: float) -> np.ndarray:
     return samples.ravel()[:count]
 
 
-def blinks(
-    rate_hz: float, stations: tuple[str, ...], count: int
-) -> tuple[list[str], list[np.ndarray]]:
-    """Each blink's tag, and its samples at the stations."""
+def simulate(
+    rate_hz: float, stations: tuple[str, ...], tags: int, count: int, speed: float | None
+) -> Iterator[tuple[Truth, np.ndarray]]:
+    """Each blink, and its samples at the stations over noise of power 1. The tags take turns."""
     scene = Scene(
-        Site.load(EXAMPLES / "four-antennas.yaml"),
+        Site.load(SITE),
         "hrp",
         rate_hz=rate_hz,
         snr_db=SNR_DB + QUIETER_DB,
-        tags=TAGS,
-        bursts=DISTINCT,
-        speed=None,
+        tags=tags,
+        bursts=count,
+        speed=speed,
         stations=stations,
     )
     sender = scene.transmitter()
     assert isinstance(sender, HrpTransmitter)
-    scene = replace(scene, custom=replace(sender, sync_symbols=SYNC_SYMBOLS))
-    distinct = [
-        (segment.truths[0].tag, segment.samples / NOISE_RMS / 10 ** (QUIETER_DB / 20))
-        for segment in scene.segments()
-    ]
-    sent = list(islice(cycle(distinct), count))
-    return [tag for tag, _ in sent], [samples for _, samples in sent]
+    for segment in replace(scene, custom=replace(sender, sync_symbols=SYNC_SYMBOLS)).segments():
+        yield segment.truths[0], segment.samples / NOISE_RMS / 10 ** (QUIETER_DB / 20)
+
+
+def blinks(
+    rate_hz: float, stations: tuple[str, ...], count: int
+) -> tuple[list[str], list[np.ndarray]]:
+    """Each blink's tag and samples, from unrelated places."""
+    sent = list(islice(cycle(simulate(rate_hz, stations, TAGS, DISTINCT, None)), count))
+    return [truth.tag for truth, _ in sent], [samples for _, samples in sent]
 
 
 def check_vectors(runs: Sequence[Run], tags: Sequence[str], stations: Sequence[str]) -> None:
@@ -81,7 +85,7 @@ def main() -> None:
     add_options(parser)
     options = parser.parse_args()
     stations = tuple("abcd"[: options.channels])
-    seconds = options.seconds or max(2, 5 / options.channels)  # for enough vectors to time
+    seconds = options.seconds or max(1, 4 / options.channels)  # for enough vectors to time
     tags, packets = blinks(options.rate, stations, round(seconds * PACKETS_PER_S))
     signal = Signal(kind="hrp", rate_hz=options.rate, stations=stations)
     period = round(options.rate / PACKETS_PER_S)

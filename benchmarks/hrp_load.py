@@ -17,7 +17,7 @@ OURS, ALONE, COPIES = "`receive --file`", "Held to one core", "Each of two copie
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--blinks", type=float, default=400, help="a second")
-    parser.add_argument("--seconds", type=float, default=2, help="each is 4 GB")
+    parser.add_argument("--seconds", type=float, default=1.25, help="each is 4 GB")
     add_options(parser)
     options, signal = parser.parse_args(), Signal(kind="hrp", stations=STATIONS)
     tags, packets = blinks(RATE_HZ, STATIONS, round(options.seconds * options.blinks))
