@@ -9,16 +9,9 @@ import typer
 
 from mirrorfix.errors import CalibrationError, MirrorfixError, SiteError
 from mirrorfix_app.options.net import DEFAULT_WINDOW, Window
-from mirrorfix_app.options.odometry import (
-    OdometryAxes,
-    OdometryColumns,
-    OdometryFile,
-    OdometryOffset,
-    OdometryTopic,
-    TagOffset,
-)
+from mirrorfix_app.options.odometry import OdometryFlags, odometry_options
 from mirrorfix_app.options.signal import signal_options
-from mirrorfix_app.options.truth import Align, FrameName, TruthAxes, TruthColumns, TruthTopic
+from mirrorfix_app.options.truth import TruthFlags, truth_options
 from mirrorfix_blocks.receiver import Signal
 
 if TYPE_CHECKING:
@@ -33,6 +26,8 @@ log = logging.getLogger(__name__)
 
 
 @signal_options
+@odometry_options
+@truth_options
 def calibrate(
     site: Annotated[
         Path, typer.Argument(metavar="SITE", help="The site file, as drawn or as learnt so far.")
@@ -55,17 +50,6 @@ def calibrate(
             "teach it.",
         ),
     ] = None,
-    truth_columns: TruthColumns = None,
-    truth_topic: TruthTopic = None,
-    truth_axes: TruthAxes = None,
-    frame: FrameName = None,
-    align: Align = False,
-    odometry: OdometryFile = None,
-    odometry_columns: OdometryColumns = None,
-    odometry_topic: OdometryTopic = None,
-    odometry_axes: OdometryAxes = None,
-    odometry_offset: OdometryOffset = None,
-    tag_offset: TagOffset = None,
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="NEW_SITE", help="The site file to write.")
     ],
@@ -77,11 +61,12 @@ def calibrate(
     force: Annotated[
         bool, typer.Option("--force", help="Overwrite NEW_SITE, unless it is an input.")
     ] = False,
+    truth_flags: TruthFlags,
+    odometry_flags: OdometryFlags,
     signal: Signal,
 ) -> None:
     """Learn a site's echoes from a walk, or its walls from about ten places; and its cables."""
     from mirrorfix import calibration
-    from mirrorfix.inputs.reading import Reading
     from mirrorfix.site import Site
     from mirrorfix_app.inputs import Reader
     from mirrorfix_app.inputs.labelled import read_labelled
@@ -91,17 +76,13 @@ def calibrate(
     from mirrorfix_app.text.fixes import printable
     from mirrorfix_app.text.progress_bar import progress_bar
 
-    source = Truth.of(
-        truth, Reading("--truth", truth_columns, truth_topic, truth_axes), frame, align
-    )
-    reading = Reading("--odometry", odometry_columns, odometry_topic, odometry_axes)
-    wheels = OdometrySource.of(odometry, reading, odometry_offset, tag_offset)
+    source, wheels = Truth.of(truth, truth_flags), OdometrySource.of(odometry_flags)
     if wheels and source:
         raise MirrorfixError("--odometry finds the places that --truth gives; give one of them")
-    if frame is not None and source is None:
+    if truth_flags.frame is not None and source is None:
         raise MirrorfixError("--frame says which frame the truth is in, and goes with --truth")
     drawn = Site.load(site)
-    inputs = [site, *(recordings or []), *filter(None, [truth, odometry])]
+    inputs = [site, *(recordings or []), *filter(None, [truth, odometry_flags.path])]
     _check_output(output, inputs, force)
     if plot:
         from mirrorfix_app.plots.calibration import save_calibration_plot

@@ -12,17 +12,10 @@ import typer
 
 from mirrorfix.errors import MirrorfixError
 from mirrorfix_app.options.net import DEFAULT_WINDOW, Window
-from mirrorfix_app.options.odometry import (
-    OdometryAxes,
-    OdometryColumns,
-    OdometryFile,
-    OdometryOffset,
-    OdometryTopic,
-    TagOffset,
-)
+from mirrorfix_app.options.odometry import OdometryFlags, odometry_options
 from mirrorfix_app.options.signal import signal_options
 from mirrorfix_app.options.span import Since, Until
-from mirrorfix_app.options.truth import Align, FrameName, TruthAxes, TruthColumns, TruthTopic
+from mirrorfix_app.options.truth import TruthFlags, truth_options
 from mirrorfix_blocks.receiver import Signal
 
 if TYPE_CHECKING:
@@ -46,6 +39,8 @@ class Unit(str, Enum):
 
 
 @signal_options
+@odometry_options
+@truth_options
 def locate(
     site: Annotated[Path, typer.Argument(metavar="SITE", help="The site file.")],
     files: Annotated[
@@ -105,27 +100,17 @@ def locate(
             help="How far a trajectory's clock is ahead of the receiver's. Found when absent.",
         ),
     ] = None,
-    truth_columns: TruthColumns = None,
-    truth_topic: TruthTopic = None,
-    truth_axes: TruthAxes = None,
-    frame: FrameName = None,
-    align: Align = False,
-    odometry: OdometryFile = None,
-    odometry_columns: OdometryColumns = None,
-    odometry_topic: OdometryTopic = None,
-    odometry_axes: OdometryAxes = None,
-    odometry_offset: OdometryOffset = None,
-    tag_offset: TagOffset = None,
     since: Since = None,
     until: Until = None,
     *,
+    truth_flags: TruthFlags,
+    odometry_flags: OdometryFlags,
     signal: Signal,
 ) -> None:
     """Turn recordings or delay vectors into positions."""
     from mirrorfix import frames
     from mirrorfix.history.odometry import read_poses
     from mirrorfix.history.span import Span
-    from mirrorfix.inputs.reading import Reading
     from mirrorfix.inputs.vector_csv import typed_vector
     from mirrorfix.site import Site
     from mirrorfix.solver import Solver
@@ -136,11 +121,7 @@ def locate(
     from mirrorfix_app.inputs.truth_source import Truth
     from mirrorfix_app.text.fix_output import TumPrinter, fix_printer
 
-    source = Truth.of(
-        truth, Reading("--truth", truth_columns, truth_topic, truth_axes), frame, align
-    )
-    reading = Reading("--odometry", odometry_columns, odometry_topic, odometry_axes)
-    wheels = OdometrySource.of(odometry, reading, odometry_offset, tag_offset)
+    source, wheels = Truth.of(truth, truth_flags), OdometrySource.of(odometry_flags)
     if (smooth or wheels) and not track:
         raise MirrorfixError(f"--{'smooth' if smooth else 'odometry'} needs a track; add --track")
     if as_json + as_csv + as_tum > 1:
@@ -149,7 +130,8 @@ def locate(
     if not files and not ns and not truth and sys.stdin.isatty():
         raise MirrorfixError("there is nothing to locate; name a file, or give --ns 0,4.1,7.4")
     reader = Reader(Site.load(site), signal, window, unit.value if unit else None)
-    shown_in = None if frame is None or align else frames.named(reader.site, frame)
+    frame = None if truth_flags.align else truth_flags.frame
+    shown_in = None if frame is None else frames.named(reader.site, frame)
     tum = TumPrinter(signal.tag, {reference.tag for reference in reader.site.references})
     table = fix_printer("json" if as_json else "csv" if as_csv else "table", reader.site.dimensions)
     show = tum.show if as_tum else table

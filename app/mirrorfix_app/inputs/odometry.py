@@ -13,7 +13,7 @@ from mirrorfix.inputs.trajectory import Reading, read_odometry
 from mirrorfix.tracking.drive import Drive
 from mirrorfix_app.inputs.labelled import Group, walker_of
 from mirrorfix_app.inputs.sources import Reader
-from mirrorfix_app.options.odometry import tag_offset
+from mirrorfix_app.options.odometry import OdometryFlags, tag_offset
 
 log = logging.getLogger(__name__)
 
@@ -28,17 +28,16 @@ class OdometrySource:
     lever: complex  # from the robot's base to the tag: ahead + j left
 
     @classmethod
-    def of(
-        cls, path: Path | None, reading: Reading, offset_s: float | None, lever: str | None
-    ) -> "OdometrySource | None":
+    def of(cls, flags: OdometryFlags) -> "OdometrySource | None":
         """From the flags, or None if they name no odometry."""
-        if path is None:
-            if (reading, offset_s, lever) != (Reading(reading.flag), None, None):
+        if flags.path is None:
+            if any(flag is not None for flag in flags):
                 raise MirrorfixError("--tag-offset and the --odometry-... flags go with --odometry")
             return None
-        if not math.isfinite(offset_s or 0.0):
+        if not math.isfinite(offset_s := flags.offset_s or 0.0):
             raise MirrorfixError("--odometry-offset takes a number of seconds")
-        return cls(path, reading, offset_s or 0.0, complex(*tag_offset(lever)))
+        reading = Reading("--odometry", flags.columns, flags.topic, flags.axes)
+        return cls(flags.path, reading, offset_s, complex(*tag_offset(flags.tag_offset)))
 
     def read(self, reader: Reader, groups: list[Group]) -> tuple[str, Drive]:
         """The robot's tag among these bursts, and that tag's poses by the receiver's clock."""

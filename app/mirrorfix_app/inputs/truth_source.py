@@ -12,6 +12,7 @@ from mirrorfix.inputs.curves import curved
 from mirrorfix.inputs.reading import Reading
 from mirrorfix.inputs.trajectory import Trajectory
 from mirrorfix.site import Frame, Site
+from mirrorfix_app.options.truth import TruthFlags
 
 log = logging.getLogger(__name__)
 
@@ -28,13 +29,12 @@ class Truth:
     align: bool = False
 
     @classmethod
-    def of(
-        cls, path: Path | None, reading: Reading, frame_name: str | None, align: bool
-    ) -> "Truth | None":
+    def of(cls, path: Path | None, flags: TruthFlags) -> "Truth | None":
         """From the flags, or None if they name no truth."""
+        reading = Reading("--truth", flags.columns, flags.topic, flags.axes)
         if path is not None:
-            return cls(path, reading, frame_name, align)
-        if align or reading != Reading():
+            return cls(path, reading, flags.frame, flags.align)
+        if flags.align or reading != Reading():
             raise MirrorfixError(
                 "--align, --truth-columns, --truth-topic and --truth-axes go with --truth"
             )

@@ -2,11 +2,12 @@
 
 import math
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import typer
 
 from mirrorfix.errors import MirrorfixError
+from mirrorfix_app.options.group import option_group
 
 _LONGEST_LEVER_M = 20.0  # A longer offset was typed in centimetres or millimetres.
 
@@ -39,6 +40,34 @@ TagOffset = Annotated[
     str | None,
     _option("--tag-offset", "AHEAD,LEFT", "Where the tag is from the robot's base, in metres."),
 ]
+
+
+class OdometryFlags(NamedTuple):
+    """As they were typed."""
+
+    path: Path | None
+    columns: str | None
+    topic: str | None
+    axes: str | None
+    offset_s: float | None
+    tag_offset: str | None
+
+
+def _odometry_flags(
+    *,
+    odometry: OdometryFile = None,
+    odometry_columns: OdometryColumns = None,
+    odometry_topic: OdometryTopic = None,
+    odometry_axes: OdometryAxes = None,
+    odometry_offset: OdometryOffset = None,
+    tag_offset: TagOffset = None,
+) -> OdometryFlags:
+    return OdometryFlags(
+        odometry, odometry_columns, odometry_topic, odometry_axes, odometry_offset, tag_offset
+    )
+
+
+odometry_options = option_group("odometry_flags", _odometry_flags)
 
 
 def tag_offset(typed: str | None) -> tuple[float, float]:

@@ -1,14 +1,12 @@
 """The SIGNAL flags, which every command that reads samples shares."""
 
-import functools
-import inspect
-from collections.abc import Callable
 from enum import Enum
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from mirrorfix_app.options.group import option_group
 from mirrorfix_blocks.receiver import Signal
 
 
@@ -92,18 +90,4 @@ def _signal(
     )
 
 
-def signal_options(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the SIGNAL flags in place of its parameter `signal: Signal`."""
-    flags = inspect.signature(_signal).parameters
-    own = [p for p in inspect.signature(command).parameters.values() if p.name != "signal"]
-    parameters = [*own, *flags.values()]
-
-    @functools.wraps(command)
-    def run(**values: Any) -> None:
-        signal = _signal(**{name: values.pop(name) for name in flags})
-        command(signal=signal, **values)
-
-    # typer reads both of these to learn a command's options.
-    run.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    run.__annotations__ = {p.name: p.annotation for p in parameters}
-    return run
+signal_options = option_group("signal", _signal)

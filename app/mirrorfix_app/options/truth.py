@@ -1,8 +1,10 @@
 """The options of `locate` and `calibrate` that say how to read the true places."""
 
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import typer
+
+from mirrorfix_app.options.group import option_group
 
 
 def _option(name: str, metavar: str | None, text: str) -> Any:
@@ -42,3 +44,27 @@ Align = Annotated[
         "a `frames` entry, under the name that --frame gives.",
     ),
 ]
+
+
+class TruthFlags(NamedTuple):
+    """As they were typed. Each command declares `--truth` itself, with its own help."""
+
+    columns: str | None
+    topic: str | None
+    axes: str | None
+    frame: str | None
+    align: bool
+
+
+def _truth_flags(
+    *,
+    truth_columns: TruthColumns = None,
+    truth_topic: TruthTopic = None,
+    truth_axes: TruthAxes = None,
+    frame: FrameName = None,
+    align: Align = False,
+) -> TruthFlags:
+    return TruthFlags(truth_columns, truth_topic, truth_axes, frame, align)
+
+
+truth_options = option_group("truth_flags", _truth_flags)
