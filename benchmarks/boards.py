@@ -25,9 +25,8 @@ from typing import IO
 import numpy as np
 from scipy.constants import c
 
-from benchmarks.rooms import Score
 from benchmarks.traced import heard_by, room_file, traced, with_stations
-from mirrorfix import Fix, Subscriber, net
+from mirrorfix import Fix, Subscriber, net, scoring
 from mirrorfix_blocks.boards import chip
 from mirrorfix_blocks.boards.lines import Line
 from mirrorfix_blocks.boards.printout import Printout
@@ -122,7 +121,7 @@ def solved(
     return truth, fixes
 
 
-def scored(room: str, play: Player) -> tuple[Score, int]:
+def scored(room: str, play: Player) -> tuple[scoring.Score, int]:
     """Of the walk's fixes, and how many steps it has."""
     with tempfile.TemporaryDirectory() as folder:
         drawn, log, table, learnt = (
@@ -134,8 +133,8 @@ def scored(room: str, play: Player) -> tuple[Score, int]:
         calibrate = command("calibrate", drawn, log, "--truth", table, "-o", learnt)
         subprocess.run(calibrate, stdout=subprocess.DEVNULL, check=True)
         truth, fixes = solved(learnt, room, "walk", play, log.with_name("walk"))
-    places = (tuple(truth[np.abs(truth[:, 0] - fix.time).argmin(), 1:]) for fix in fixes)
-    return Score.of(fixes, places), len(truth)
+    places = [truth[np.abs(truth[:, 0] - fix.time).argmin(), 1:] for fix in fixes]
+    return scoring.score(fixes, places), len(truth)
 
 
 def long_lines() -> None:
@@ -173,8 +172,8 @@ def main() -> None:
             medians.append(score.median)
             print(
                 f"| {room} | {source} | {len(score.errors)} of {steps} | {100 * score.median:.1f} "
-                f"| {100 * np.quantile(score.errors, 0.9):.0f} | {score.ok.mean():.0%} "
-                f"| {score.wrong(0.5):.1%} | {score.median / medians[0]:.2f} |",
+                f"| {100 * score.p90:.0f} | {score.ok:.0%} "
+                f"| {score.wrong_of_ok:.1%} | {score.median / medians[0]:.2f} |",
                 flush=True,
             )
 

@@ -14,13 +14,15 @@ import numpy as np
 
 from benchmarks import traced
 from benchmarks.recorded import dechorate, pulses
-from benchmarks.rooms import DATA, ROOMS, Case, Score, drawn_cases, random_places
+from benchmarks.rooms import DATA, ROOMS, Case, drawn_cases, random_places
+from benchmarks.tables import header_within, row_within
 from mirrorfix import DelayVector, Site, Solver
 from mirrorfix.calibration import calibrate
 from mirrorfix.calibration.survey import Known, find_spots
 from mirrorfix.calibration.walls import fit_walls
 from mirrorfix.errors import CalibrationError
 from mirrorfix.geometry import PathFinder
+from mirrorfix.scoring import score
 from mirrorfix.site import Calibration, Outline
 
 OFF = 0.1  # metres
@@ -134,16 +136,16 @@ def measured() -> Iterator[str]:
     other = Solver(replace(site, room=Outline(((0, 0), (5, 0), (5, 7.3), (0, 7.3))), height=2.9))
     fused = [(vectors, place) for vectors, place in cases if len(vectors) > 1]
     alone = [([vector], place) for vectors, place in cases for vector in vectors]
-    yield Score.header([0.35, 0.5], 0.5)
+    yield header_within([0.35, 0.5])
     for name, tested in (("two or more stations", fused), ("one station", alone)):
         for plan, solvers, otherwise in (
             ("As drawn", {}, drawn),
             ("Calibrated", calibrated, drawn),
             ("Another room's plan", {}, other),
         ):
-            fixes = (solvers.get(_array(v), otherwise).locate(v) for v, _ in tested)
-            score = Score.of(fixes, (place[:2] for _, place in tested))
-            yield score.row(f"{plan}, {name} ({len(tested)})", [0.35, 0.5], 0.5)
+            fixes = [solvers.get(_array(v), otherwise).locate(v) for v, _ in tested]
+            result = score(fixes, [place[:2] for _, place in tested])
+            yield row_within(f"{plan}, {name} ({len(tested)})", result, [0.35, 0.5])
 
 
 def _array(vectors: Sequence[DelayVector]) -> int:

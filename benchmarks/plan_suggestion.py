@@ -15,10 +15,10 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.rooms import Score, random_places
+from benchmarks.rooms import random_places
+from benchmarks.tables import single
 from benchmarks.traced import EMPTY, heard_by, traced, with_stations
 from benchmarks.tracing import description, trace
-from mirrorfix import Solver
 from mirrorfix.planning.signature import Setup
 from mirrorfix.planning.suggest import Cabling, suggest
 
@@ -44,9 +44,8 @@ def rows(python: str, name: str) -> list[str]:
     site, cases = traced(target.stem, stations=names)
 
     def score(chosen: Sequence[str]) -> float:
-        solver, heard = Solver(with_stations(site, chosen)), heard_by(cases, chosen)
-        found = Score.of((solver.locate(v) for v, _ in heard if v), (p for v, p in heard if v))
-        return 100 * (1 - (1 - np.minimum(found.errors, 1)).sum() / len(cases))
+        found = single(with_stations(site, chosen), heard_by(cases, chosen))
+        return 100 * float(np.minimum(found.errors, 1).mean())
 
     rng, lines = np.random.default_rng(0), []
     for count in COUNTS:

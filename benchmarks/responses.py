@@ -4,19 +4,14 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from benchmarks.recorded import dw1000, hrp_walk, pulses, recorded
-from benchmarks.rooms import DATA, L_ROOM, ROOMS, Case, Score, box, with_ceiling
-from mirrorfix import Site, Solver, Tracker
+from benchmarks.rooms import DATA, L_ROOM, ROOMS, Case, box, with_ceiling
+from benchmarks.tables import header_within, row_within, single, tracked
+from mirrorfix import Site
 from mirrorfix.site import Outline
 from mirrorfix_blocks.simulation import Propagation
 
-NEAR, FAR = (0.15, 0.2, 0.35, 0.5), 0.5
+NEAR = (0.15, 0.2, 0.35, 0.5)
 WALKS, STEPS = 4, 120
-
-
-def score(site: Site, cases: Iterable[Case], track: bool) -> Score:
-    bursts, places = zip(*cases, strict=True)
-    locate = Tracker(Solver(site)).update if track else Solver(site).locate
-    return Score.of(map(locate, bursts), [place[:2] for place in places])
 
 
 def packets(site: Site, rate_hz: float = 998.4e6, **scene: object) -> list[Case]:
@@ -29,9 +24,9 @@ def show_cases() -> None:
     def show(name: str, site: Site, cases: list[Case], tracks: Iterable[bool] = (True,)) -> None:
         for track in tracks:
             title = f"{name}, {'tracked' if track else 'single'}"
-            print(score(site, cases, track).row(title, NEAR, FAR), flush=True)
+            print(row_within(title, (tracked if track else single)(site, cases), NEAR), flush=True)
 
-    print(Score.header(NEAR, FAR))
+    print(header_within(NEAR))
     if DATA.is_dir():
         site = Site.load(DATA / "synthetic" / "l-room.yaml")
         show("l-room-pulses", site, recorded("l-room-pulses"), [False])
@@ -51,7 +46,7 @@ def show_cases() -> None:
     print("\n| The office's bursts in the L-shaped room | `ok` single | Tracked |\n|---|---|---|")
     wide = [c for seed in range(WALKS) for c in pulses(ROOMS["office"], 3e9, STEPS, seed, True)]
     for name, cases in (("HRP packets", office), ("3 GHz pulses", wide)):
-        shares = (f"{score(L_ROOM, cases, track).ok.mean():.1%}" for track in (False, True))
+        shares = (f"{run(L_ROOM, cases).ok:.1%}" for run in (single, tracked))
         print(f"| {name} | {' | '.join(shares)} |", flush=True)
 
 

@@ -2,14 +2,14 @@
 
 import csv
 import os
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mirrorfix import DelayVector, Fix, Site
+from mirrorfix import DelayVector, Site
 from mirrorfix.clocks.fusion import group
 from mirrorfix.geometry import PathFinder
 from mirrorfix.messages import Point, decode
@@ -20,7 +20,6 @@ DATA = Path(os.environ.get("MIRRORFIX_DATA", Path(__file__).parents[2] / "shared
 SIGMA, MERGED = 0.03, 0.10  # metres: the error of a pulse, and the gap below which two are one
 HEARD = (0.9, 0.85, 0.7)  # in a dirty vector, by the number of reflections
 FALSE_PULSES = 2.0
-CHI_SQUARE_95 = {2: 5.991, 3: 7.815}
 
 Case = tuple[list[DelayVector], Point]
 
@@ -126,55 +125,3 @@ def stored_cases(path: Path) -> list[Case]:
     truth = read_truth(path.with_suffix(".truth.csv"))
     vectors = (decode(line, DelayVector) for line in path.read_text().splitlines())
     return [(burst, truth[burst[0].tag]) for burst in group(vectors, 0.02)]
-
-
-@dataclass(frozen=True)
-class Score:
-    """How a set of fixes did. A `no_fix` counts as infinitely far off."""
-
-    errors: np.ndarray
-    ok: np.ndarray
-    covered: np.ndarray  # whether the 95% ellipse holds the truth
-
-    @classmethod
-    def of(cls, fixes: Iterable[Fix], truths: Iterable[Point]) -> "Score":
-        """A truth of [x, y] scores the horizontal error alone."""
-        rows = []
-        for fix, truth in zip(fixes, truths, strict=True):
-            if fix.position is None:
-                rows.append((1e9, False, False))
-                continue
-            size = len(truth)
-            miss = np.subtract(fix.position[:size], truth)
-            chi_square = miss @ np.linalg.pinv(np.array(fix.covariance)[:size, :size]) @ miss
-            rows.append(
-                (float(np.linalg.norm(miss)), fix.status == "ok", chi_square < CHI_SQUARE_95[size])
-            )
-        return cls(*map(np.array, zip(*rows, strict=True)))
-
-    @property
-    def median(self) -> float:
-        return float(np.median(self.errors))
-
-    @property
-    def coverage(self) -> float:
-        return float(self.covered[self.ok].mean()) if self.ok.any() else float("nan")
-
-    def within(self, metres: float) -> float:
-        return float(np.mean(self.errors <= metres))
-
-    def wrong(self, metres: float) -> float:
-        """The share of the `ok` fixes that are more than this far off."""
-        return float(np.mean(self.errors[self.ok] > metres)) if self.ok.any() else 0.0
-
-    def row(self, name: str, near: Sequence[float], far: float) -> str:
-        shares = " | ".join(f"{self.within(metres):.1%}" for metres in near)
-        median = f"{100 * self.median:.1f}" if self.median < 1e6 else "no fix"
-        honesty = f"{self.wrong(far):.1%} | {self.coverage:.0%}" if self.ok.any() else " | "
-        return f"| {name} | {median} | {shares} | {self.ok.mean():.0%} | {honesty} |"
-
-    @staticmethod
-    def header(near: Sequence[float], far: float) -> str:
-        shares = " | ".join(f"Within {100 * metres:.0f} cm" for metres in near)
-        titles = f"| Case | Median, cm | {shares} | `ok` | Of these, over {100 * far:.0f} cm off "
-        return titles + "| In the 95% ellipse |" + "\n|" + "---|" * (5 + len(near))

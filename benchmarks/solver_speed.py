@@ -12,7 +12,8 @@ import numba
 import numpy as np
 
 from benchmarks.recorded import pulses
-from benchmarks.rooms import L_ROOM, ROOMS, Case, Score, drawn_cases, hall
+from benchmarks.rooms import L_ROOM, ROOMS, Case, drawn_cases, hall
+from benchmarks.tables import share_within
 from benchmarks.traced import traced
 from mirrorfix import Fix, Site
 from mirrorfix.channel.paths import predict
@@ -20,6 +21,7 @@ from mirrorfix.inference.search import search_for
 from mirrorfix.measurements.joint import OFFSET, Problem, evaluate
 from mirrorfix.measurements.records import make_work
 from mirrorfix.messages import decode, encode
+from mirrorfix.scoring import score
 from mirrorfix.timing import stated_timings
 
 DENSE_STEP = 0.03
@@ -77,7 +79,7 @@ def locate(site: Site, cases: list[Case], *flags: str) -> tuple[float, float, fl
     """Fixes a second after the first; seconds to the first; megabytes; the share within 15 cm."""
     first = min(_run(site, cases[:1], flags)[0] for _ in range(2))
     seconds, peak_mb, fixes = _run(site, cases, flags)
-    near = Score.of(fixes, [place for _, place in cases]).within(0.15)
+    near = share_within(score(fixes, [place for _, place in cases]), 0.15)
     return (len(cases) - 1) / (seconds - first), first, peak_mb, near
 
 

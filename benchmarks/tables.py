@@ -44,3 +44,16 @@ def row(*cells: object) -> str:
 
 def header(*titles: str) -> str:
     return f"\n{row(*titles)}\n{'|---' * len(titles)}|"
+
+
+def share_within(result: Score, metres: float) -> float:
+    return float((result.errors <= metres).mean())
+
+
+def header_within(near: Sequence[float]) -> str:
+    """Of a table that also gives the share of the fixes within each of these distances."""
+    return header("Case", *FIGURES, *(f"Within {100 * metres:.0f} cm" for metres in near))
+
+
+def row_within(name: str, result: Score, near: Sequence[float]) -> str:
+    return row(name, *figures(result), *(f"{share_within(result, metres):.1%}" for metres in near))

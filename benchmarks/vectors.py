@@ -4,17 +4,19 @@ from itertools import islice
 
 import numpy as np
 
-from benchmarks.rooms import DATA, ROOMS, SIGMA, Case, Score, draw, drawn_cases, stored_cases
+from benchmarks.rooms import DATA, ROOMS, SIGMA, Case, draw, drawn_cases, stored_cases
+from benchmarks.tables import header_within, row_within
 from mirrorfix import DelayVector, Site, Solver, Tracker
 from mirrorfix.geometry import PathFinder
+from mirrorfix.scoring import Score, score
 from mirrorfix_blocks.simulation import walk
 
-NEAR, FAR = (0.15, 0.5), 0.3
+NEAR = (0.15, 0.5)
 
 
 def single(site: Site, cases: list[Case]) -> Score:
     solver = Solver(site)
-    return Score.of([solver.locate(burst) for burst, _ in cases], [place for _, place in cases])
+    return score([solver.locate(burst) for burst, _ in cases], [place for _, place in cases])
 
 
 def tracked(site: Site, walks: int, steps: int = 150) -> Score:
@@ -29,7 +31,7 @@ def tracked(site: Site, walks: int, steps: int = 150) -> Score:
                 if step >= 10:
                     fixes.append(fix)
                     truths.append(place)
-    return Score.of(fixes, truths)
+    return score(fixes, truths)
 
 
 def random_vectors(count: int, span_ns: float, seed: int = 0) -> list[DelayVector]:
@@ -52,22 +54,22 @@ def share_ok(site: Site, vectors: list[DelayVector]) -> float:
 
 def main() -> None:
     sites = dict(ROOMS)
-    print(Score.header(NEAR, FAR))
+    print(header_within(NEAR))
     if DATA.is_dir():
         for name in ("l-room", "warehouse", "lab-3d"):
             site = sites[name] = Site.load(DATA / "synthetic" / f"{name}.yaml")
             for kind in ("clean", "dirty"):
                 cases = stored_cases(DATA / "synthetic" / f"{name}-{kind}.jsonl")
-                print(single(site, cases).row(f"{name}, {kind}", NEAR, FAR))
+                print(row_within(f"{name}, {kind}", single(site, cases), NEAR))
         site, echoes = Site.load(DATA / "dechorate/site.yaml"), DATA / "dechorate/echoes.jsonl"
-        print(single(site, stored_cases(echoes)).row("dEchorate, measured", NEAR, FAR))
+        print(row_within("dEchorate, measured", single(site, stored_cases(echoes)), NEAR))
     for name, site in ROOMS.items():
         for kind in ("clean", "dirty"):
-            score = single(site, drawn_cases(site, 400, kind == "dirty"))
-            print(score.row(f"{name}, {kind}", NEAR, FAR))
+            result = single(site, drawn_cases(site, 400, kind == "dirty"))
+            print(row_within(f"{name}, {kind}", result, NEAR))
     for name, site in sites.items():
         if site.height is None:
-            print(tracked(site, walks=8).row(f"{name}, dirty, tracked", NEAR, FAR))
+            print(row_within(f"{name}, dirty, tracked", tracked(site, walks=8), NEAR))
 
     print(
         "\n| Site | Random pulses `ok` | Other rooms' vectors `ok`: mean | Worst room |"

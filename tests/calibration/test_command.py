@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 from benchmarks.calibration import heard, misdrawn, with_dead_wall
-from benchmarks.rooms import ROOMS, Score, box, room
-from mirrorfix import Site, Solver
+from benchmarks.rooms import ROOMS, box, room
+from benchmarks.tables import single
+from mirrorfix import Site
 
 TRUE = with_dead_wall(ROOMS["pentagon"], 1)
 DRAWN = misdrawn(TRUE, np.random.default_rng(0))
@@ -49,10 +50,7 @@ def test_the_new_site_locates_nearly_as_well_as_the_true_plan(calibrate, tmp_pat
     assert len(list(tmp_path.iterdir())) == 4
 
     def median(site):
-        solver = Solver(site)
-        return Score.of(
-            (solver.locate(v) for v, _ in cases[10:]), (p for _, p in cases[10:])
-        ).median
+        return single(site, cases[10:]).median
 
     new = Site.load(tmp_path / "new.yaml")
     assert new != TRUE

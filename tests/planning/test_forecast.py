@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from benchmarks.recorded import pulses
-from benchmarks.rooms import ROOMS, Score
-from mirrorfix import Site, Solver
+from benchmarks.rooms import ROOMS
+from benchmarks.tables import single
+from mirrorfix import Site
 from mirrorfix.channel.parameters import Parameters
 from mirrorfix.planning.forecast import forecast
 from mirrorfix.planning.grid import sample_floor
@@ -42,8 +43,7 @@ def test_with_no_echoes_the_error_is_that_of_least_squares_on_the_first_paths():
 
 def test_the_forecast_is_near_the_solvers_error():
     site = ROOMS["pentagon"]
-    solver, cases = Solver(site), pulses(site, 1e9, 30)
-    score = Score.of((solver.locate(burst) for burst, _ in cases), (place for _, place in cases))
+    score = single(site, pulses(site, 1e9, 30))
     assert 0.5 < median(site, Setup(1e9, furnished=False)) / score.median < 2
 
 

@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 
 from benchmarks.recorded import dechorate
-from benchmarks.rooms import Score, box, room
+from benchmarks.rooms import box, room
+from benchmarks.tables import share_within, single
 from mirrorfix import DelayVector, Solver, Tracker
 from mirrorfix.geometry import PathFinder
+from mirrorfix.scoring import score
 
 SITE = room(box(0, 0, 7, 4.6), [1.2, 1.1], [5.1, 3.9], [6, 0.8], speed=343, tolerance=0.05)
 FINDER = PathFinder(SITE, 6)
@@ -43,8 +45,7 @@ def test_clusters_of_echoes_place_a_tag_and_name_its_paths():
     places = rng.uniform((0.5, 0.5), (6.5, 4.1), (10, 2)).tolist()
     bursts = [clusters(place, rng) for place in places]
     fixes = [solver.locate(burst) for burst in bursts]
-    score = Score.of(fixes, places)
-    assert score.within(0.3) >= 0.9
+    assert share_within(score(fixes, places), 0.3) >= 0.9
     assert (
         np.median([fix.probability for fix in fixes]) > 0.8
     )  # among clutter, one burst is no more
@@ -66,18 +67,13 @@ def measured(data):
     return site, [(vectors, place[:2]) for vectors, place in cases if len(vectors) > 1]
 
 
-def score(site, cases):
-    solver = Solver(site)
-    return Score.of((solver.locate(burst) for burst, _ in cases), (place for _, place in cases))
-
-
 def test_half_of_the_measured_microphones_are_placed_with_no_calibration(measured):
-    result = score(*measured)
-    assert result.within(0.5) >= 0.5
-    assert result.wrong(0.5) == 0
+    result = single(*measured)
+    assert result.within >= 0.5
+    assert result.ok_and_wrong == 0
 
 
 def test_no_measured_microphone_is_ok_in_another_room(measured):
     site, cases = measured
     other = replace(site, room=room(box(0, 0, 5, 7.3), [1, 1]).room, height=2.9)
-    assert not score(other, cases[::2]).ok.any()
+    assert single(other, cases[::2]).ok == 0
