@@ -28,7 +28,7 @@ from benchmarks.traced import (
     with_stations,
 )
 from mirrorfix import Site
-from mirrorfix.calibration.learning import Learning
+from mirrorfix.calibration.map_fit import MapFit
 from mirrorfix.calibration.survey import Known
 from mirrorfix.geometry import PathFinder
 from mirrorfix.timing import stated_timings
@@ -50,9 +50,9 @@ def mapped(site: Site, survey: Sequence[Case]) -> Site:
     """With the survey's map, and its walls as they are drawn."""
     height = (site.usual_height or 0.0,) * (site.dimensions - 2)
     known = [Known((*place[:2], *height), burst) for burst, place in survey if burst]
-    learning = Learning(site, known, [stated_timings(site, each.vectors) for each in known])
-    assert learning.confidence
-    return learning.taught(learning.confidence)
+    fit = MapFit(site, known, [stated_timings(site, each.vectors) for each in known])
+    assert fit.confidence
+    return fit.mapped(fit.confidence)
 
 
 def _load(room: str, name: str, rate: float = FULL_RATE) -> Walk:

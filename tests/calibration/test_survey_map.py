@@ -12,6 +12,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from benchmarks.corpus import mapped
 from benchmarks.surveyed import learnt, with_pauses
 from benchmarks.tables import single, tracked
 from benchmarks.traced import hall, heard_by, only, traced, with_stations
@@ -93,8 +94,8 @@ def test_a_changed_room_is_reported_and_not_vouched_for(taught):
 
 def test_a_later_walk_adds_to_an_earlier_one():
     west, east = ([case for case in SURVEY if (case[1][0] < 3) == side] for side in (True, False))
-    first = learnt(SITE, west)
-    before, after = tracked(first, WALK), tracked(learnt(first, east), WALK)
+    first = mapped(SITE, west)
+    before, after = tracked(first, WALK), tracked(mapped(first, east), WALK)
     assert before.ok_and_wrong <= 0.02
     assert after.ok > before.ok + 0.15
     assert after.within > max(before.within + 0.2, 0.8)
@@ -102,7 +103,7 @@ def test_a_later_walk_adds_to_an_earlier_one():
 
 def test_a_stray_burst_of_another_bandwidth_is_left_out():
     survey = SURVEY[:150] + hear(route(2), bandwidth_hz=3e9)
-    with_it, without = (learnt(SITE, each).learnt for each in (survey, SURVEY[:150]))
+    with_it, without = learnt(SITE, survey).learnt, mapped(SITE, SURVEY[:150]).learnt
     assert np.array_equal(with_it.stations["s0"].amplitudes, without.stations["s0"].amplitudes)
 
 
@@ -118,7 +119,7 @@ def test_the_stored_site_gives_the_same_fixes_from_any_folder(taught, copy):
 
 
 def test_standing_still_does_not_harm_a_survey(taught):
-    paused = tracked(learnt(SITE, with_pauses(SURVEY)), WALK)
+    paused = tracked(mapped(SITE, with_pauses(SURVEY)), WALK)
     assert paused.median < 1.1 * tracked(taught, WALK).median
     assert paused.ok > 0.6
 
@@ -197,7 +198,17 @@ def test_four_antennas_teach_one_in_a_traced_office():
 @pytest.mark.usefixtures("data")
 def test_two_antennas_place_the_measured_hall_after_its_survey():
     names = ["rx1", "rx3"]
-    result = single(learnt(*only(*hall("survey"), names)), heard_by(hall()[1], names))
+    result = single(mapped(*only(*hall("survey"), names)), heard_by(hall()[1], names))
     assert result.within >= 0.92
+    assert result.ok >= 0.3
+    assert result.ok_and_wrong == 0
+
+
+@pytest.mark.usefixtures("data")
+def test_a_few_blocks_that_fit_very_well_do_not_count_against_a_map():
+    """In the hall, rx3's blocks fit by -0.6 to 19 nats."""
+    site, survey = only(*hall("survey"), ["rx3"])
+    result = single(learnt(site, survey), heard_by(hall()[1], ["rx3"]))
+    assert result.median < 0.05
     assert result.ok >= 0.3
     assert result.ok_and_wrong == 0

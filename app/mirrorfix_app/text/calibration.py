@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from itertools import chain
 
 import numpy as np
 import shapely
@@ -12,7 +13,8 @@ from mirrorfix.scoring import percent
 from mirrorfix.site import Site, Surface
 from mirrorfix_app.text.fixes import printable
 
-_STILL = 5e-4  # metres
+_STILL = 5e-4  # A move of less than this many metres would print as 0.0 cm.
+_MOST_LISTED = 8  # This many names fit on a line.
 
 
 def calibration_report(drawn: Site, result: Calibrated) -> str:
@@ -22,7 +24,7 @@ def calibration_report(drawn: Site, result: Calibrated) -> str:
         sections += [_surfaces(drawn, result), _stations(drawn, result), _channel(drawn, site)]
     elif result.trials and not (result.is_self_taught or drawn.learnt):
         sections.append(iter(["The plan stays as drawn: moving its walls placed no burst better."]))
-    sections += [_echoes(site), _errors(result)]
+    sections += [_echoes(site), _earlier(drawn, result), _errors(result)]
     return "\n\n".join(filter(None, ("\n".join(lines) for lines in sections)))
 
 
@@ -38,7 +40,7 @@ def _cables(drawn: Site, site: Site) -> Iterator[str]:
 
 def _echoes(site: Site) -> Iterator[str]:
     if learnt := site.learnt:
-        counts = ", ".join(f"{len(s.places)} at {name}" for name, s in learnt.stations.items())
+        counts = _listed([f"{len(s.places)} at {name}" for name, s in learnt.stations.items()])
         walked = np.vstack([each.places[:, :2] for each in learnt.stations.values()])
         squares = np.unique(np.round(walked / site.radius * 5), axis=0) * site.radius / 5
         near = shapely.union_all(shapely.buffer(shapely.points(squares), site.radius, quad_segs=4))
@@ -49,6 +51,28 @@ def _echoes(site: Site) -> Iterator[str]:
                 ("Coverage", f"{share:.0%} of the floor is within {100 * site.radius:g} cm of one"),
             ]
         )
+
+
+def _earlier(drawn: Site, result: Calibrated) -> Iterator[str]:
+    """What has become of the responses that the site had learnt before."""
+    if not (drawn.learnt and result.trials):
+        return
+    reach = f"{100 * drawn.radius:g} cm"
+    yield f"Earlier responses within {reach} of this walk are replaced, unless a wall is between:"
+    rows, untouched = [("Station", "Kept", "Replaced")], []
+    for name, samples in drawn.learnt.stations.items():
+        if replaced := result.replaced.get(name, 0):
+            rows.append((name, str(len(samples.places) - replaced), str(replaced)))
+        else:
+            untouched.append(name)
+    yield from _table(rows if len(rows) > 1 else [])
+    if untouched:
+        yield f"All are kept at {_listed(untouched)}."
+
+
+def _listed(names: Sequence[str]) -> str:
+    more = len(names) - _MOST_LISTED
+    return ", ".join(map(printable, names[:_MOST_LISTED])) + f", and {more} more" * (more > 0)
 
 
 def _surfaces(drawn: Site, result: Calibrated) -> Iterator[str]:
@@ -72,10 +96,7 @@ def _surfaces(drawn: Site, result: Calibrated) -> Iterator[str]:
             rows.append((name, gain + " (no echo)" * (after == 0), move))
     yield from _table(rows)
     if unheard:
-        names = ", ".join(map(printable, unheard[:8])) + f", and {len(unheard) - 8} more" * (
-            len(unheard) > 8
-        )
-        yield f"Out of earshot of the known places, and left as drawn: {names}"
+        yield f"Not heard from the known places, and left as drawn: {_listed(unheard)}"
 
 
 def _wall_move(old: Surface, new: Surface) -> str:
@@ -135,7 +156,10 @@ def _errors(result: Calibrated) -> Iterator[str]:
     yield f"{error} of {len(after)} bursts {where}, each left out of the fit:"
     titles = "", "Median", "90%", f"Within {100 * radius:g} cm", "ok", "ok but wrong"
     rows = {"Before": before, "After": after}
-    rows |= {f"After, {name} alone": outcomes for name, outcomes in result.alone.items()}
+    if len(result.alone) > _MOST_LISTED:
+        rows["After, one station alone"] = list(chain.from_iterable(result.alone.values()))
+    else:
+        rows |= {f"After, {name} alone": outcomes for name, outcomes in result.alone.items()}
     yield from _table([titles, *(_row(name, each, radius) for name, each in rows.items())])
 
 

@@ -3,14 +3,15 @@
 import logging
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 from msgspec.structs import replace as amend
 
-from mirrorfix.calibration.learning import Learning
-from mirrorfix.calibration.moving import Moved, move_walls
+from mirrorfix.calibration.map_fit import MapFit
 from mirrorfix.calibration.survey import Known, TooFewError, find_spots
 from mirrorfix.calibration.trial import Outcome, Trial, share_found
+from mirrorfix.calibration.wall_trial import Moved, move_walls
 from mirrorfix.clocks.synchroniser import Synchroniser
 from mirrorfix.errors import CalibrationError
 from mirrorfix.learning.batch import Burst, contradicted_delays, find_delays, find_range_offsets
@@ -18,7 +19,7 @@ from mirrorfix.messages import Point
 from mirrorfix.scoring import length
 from mirrorfix.site import Site
 from mirrorfix.solver import Solver
-from mirrorfix.timing import Timing
+from mirrorfix.timing import Timing, stated_timings
 from mirrorfix.tracking import Tracker
 
 log = logging.getLogger(__name__)
@@ -26,7 +27,7 @@ log = logging.getLogger(__name__)
 Progress = Callable[[float], None]
 
 _WALKED_SPOTS = 30  # A recording with this many spots is a walk, from which a map is expected.
-_WORSE = 1.1  # Medians of left-out bursts differ by this ratio from chance alone.
+_WORSE = 1.1  # Medians of left-out bursts differ by about this ratio from chance alone.
 _DOUBTFUL_RANK = 0.2  # A known place is doubtful if this share of places fits its echoes as well.
 _LEAST_SURE = 0.3  # A site may teach itself if this share of its fixes is `ok`.
 
@@ -41,6 +42,7 @@ class Calibrated:
     alone: dict[str, list[Outcome]] = field(default_factory=dict)  # by station, from it alone
     is_self_taught: bool = False
     fits_plan: bool = True  # whether the plan explains the echoes better than chance
+    replaced: dict[str, int] = field(default_factory=dict)  # by station: its earlier responses
 
     @property
     def found(self) -> float:
@@ -57,6 +59,7 @@ class Calibrated:
 def calibrate(site: Site, bursts: Iterable[Burst], progress: Progress | None = None) -> Calibrated:
     """Fit a site to bursts, each a true place or None, and a vector for each station that heard it.
 
+    A site that has learnt before keeps what it knew of the ground that the bursts did not cover.
     With no place at all, the site's own `ok` fixes teach it. `progress` is told the share that is
     done. Raises CalibrationError where the bursts support nothing.
     """
@@ -87,23 +90,24 @@ def _learn(drawn: Site, site: Site, bursts: Sequence[Burst], progress: Progress)
     is_self_taught = all(place is None for place, _ in bursts)
     known, timings = _placed(site, bursts, is_self_taught)
     spots = find_spots(site, known)
-    learning = Learning(site, known, timings)
+    map_fit = MapFit(site, known, timings)
     progress(0.25)
     # Its own fixes say nothing new of the walls, and what was learnt holds for these stations only.
     moved, floor = Moved(None, [], True), 0.0
     if not (is_self_taught or site.learnt):
-        has_map = bool(learning.confidence)
+        has_map = bool(map_fit.confidence)
         moved = move_walls(site, spots, has_map, lambda share: progress(0.25 + 0.25 * share))
     if moved.walls:
         site, floor = moved.walls
         known = [Known((*at[:2], *(z - floor for z in at[2:])), heard) for at, heard in known]
-        learning = Learning(site, known, timings) if learning.confidence else learning
+        map_fit = MapFit(site, known, timings) if map_fit.confidence else map_fit
 
-    lesson = learning.run(drawn, lambda share: progress(0.5 + share / 2))
-    if lesson:
-        site, trials, alone = lesson
+    validated = map_fit.validate(drawn, lambda share: progress(0.5 + share / 2))
+    if validated:
+        site, trials, alone = validated
         _warn_if_worse(trials)
-        return Calibrated(site, floor, trials, alone, is_self_taught, moved.is_related)
+        replaced = map_fit.responses.replaced
+        return Calibrated(site, floor, trials, alone, is_self_taught, moved.is_related, replaced)
     if not moved.trials:
         raise TooFewError(
             "the responses at one place say nothing of those nearby, so there is no map to learn; "
@@ -117,7 +121,7 @@ def _learn(drawn: Site, site: Site, bursts: Sequence[Burst], progress: Progress)
             + "; or record at more places"
             * (len(spots) < 10)
         )
-    if learning.has_responses and len(spots) >= _WALKED_SPOTS:
+    if map_fit.responses.stations and len(spots) >= _WALKED_SPOTS:
         log.warning(
             "The echoes were not kept: those of one stretch of the walk say nothing of the others. "
             "Check the true places, or walk for longer and cross your own track"
@@ -143,12 +147,17 @@ def _warn_if_worse(trials: Sequence[Trial]) -> None:
 def _placed(
     site: Site, bursts: Sequence[Burst], by_fixes: bool
 ) -> tuple[list[Known], list[list[Timing]]]:
-    """The bursts of moving tags that have a place, and their timings."""
-    synchroniser, tracker = Synchroniser(site), Tracker(Solver(site)) if by_fixes else None
+    """The bursts of moving tags that have a place, and their timings.
+
+    A synchroniser searches for places as it learns. Known ones have settled the delays already, so
+    they need it only to follow reference tags.
+    """
+    tracker = Tracker(Solver(site)) if by_fixes else None
     references = {reference.tag for reference in site.references}
+    time = Synchroniser(site).timings if by_fixes or references else partial(stated_timings, site)
     known, timings, count = [], [], 0
     for place, vectors in bursts:
-        timed = synchroniser.timings(vectors)
+        timed = time(vectors)
         if tracker is not None and vectors[0].tag not in references:
             fix, count = tracker.update(vectors, timed), count + 1
             place = fix.position if fix.status == "ok" else None

@@ -1,23 +1,28 @@
 """The bursts from known places: checked, and grouped into spots."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 import shapely
+from numpy.typing import ArrayLike
 
 from mirrorfix.errors import CalibrationError
 from mirrorfix.messages import DelayVector, Point
-from mirrorfix.site import Site
+from mirrorfix.site import Site, Surface, Wall
 
-FEWEST_SPOTS = 4  # a wall has two unknowns; a third spot checks them, and a fourth is left out
-MOST_SPOTS = 60  # more only cost time
-# Places nearer than this are one spot, whose echoes and errors are alike. It is less in a room
-# so small that this is over a share of its diagonal.
+# A fit needs this many spots: a wall has two unknowns, a third spot checks them, and a fourth is
+# left out.
+FEWEST_SPOTS = 4
+MOST_SPOTS = 60  # This is five times as many as count as independent, so more only cost time.
+# Places within this many metres are one spot, since misleading echoes last that far in the traced
+# rooms. In a small room the distance is this share of the diagonal.
 SPOT, _SPOT_SHARE = 0.3, 0.05
 _MOST_STILL = 3  # So many bursts of a pause average its noise, and more only repeat its fading.
-FARTHEST = 0.5  # metres that a wall may be from where it is drawn
+FARTHEST = 0.5  # A wall may be this many metres from where it is drawn, or five usual errors.
 
 
 class Known(NamedTuple):
@@ -42,15 +47,18 @@ def find_spots(site: Site, bursts: Sequence[Known]) -> list[Spot]:
     """Raises CalibrationError if the places cannot support a fit."""
     apart = spot_size(site)
     spots: list[Spot] = []
-    centres = np.empty((len(bursts), 2))
+    starts: dict[tuple[int, int], list[int]] = defaultdict(list)  # of the spots, by square
     for place, vectors in bursts:
         _check_place(site, place)
         if vectors := [vector for vector in vectors if len(vector.delays_ns) > 1]:
-            gaps = np.linalg.norm(centres[: len(spots)] - place[:2], axis=1)
-            if spots and gaps.min() < apart:
-                spots[gaps.argmin()].append(Known(place, vectors))
+            x, y = (math.floor(at / apart) for at in place[:2])
+            near = (i for dx, dy in product((-1, 0, 1), repeat=2) for i in starts[x + dx, y + dy])
+            gaps = ((math.dist(spots[i][0].place[:2], place[:2]), i) for i in near)
+            gap, nearest = min(gaps, default=(math.inf, 0))
+            if gap < apart:
+                spots[nearest].append(Known(place, vectors))
             else:
-                centres[len(spots)] = place[:2]
+                starts[x, y].append(len(spots))
                 spots.append([Known(place, vectors)])
     if bursts and not spots:
         raise TooFewError(
@@ -76,6 +84,15 @@ def moving(site: Site, bursts: Sequence[Known]) -> list[int]:
         pauses[vectors[0].tag] = start, count + 1
         kept += [i] * (count < _MOST_STILL)
     return kept
+
+
+def is_walled_off(
+    walls: Sequence[Wall | Surface], starts: ArrayLike, ends: ArrayLike
+) -> np.ndarray:
+    """Whether one of the walls crosses the line from each start [x, y] to its end."""
+    lines = shapely.linestrings(np.stack(np.broadcast_arrays(starts, ends), axis=1))
+    tree = shapely.STRtree([shapely.LineString((wall.start, wall.end)) for wall in walls])
+    return np.isin(np.arange(len(lines)), tree.query(lines, "crosses")[0])
 
 
 def evenly(items: list, most: int) -> list:

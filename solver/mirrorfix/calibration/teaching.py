@@ -12,7 +12,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from mirrorfix.calibration.learning import Learning
+from mirrorfix.calibration.map_fit import MapFit
 from mirrorfix.calibration.survey import Known
 from mirrorfix.clocks.synchroniser import Synchroniser
 from mirrorfix.errors import CalibrationError
@@ -56,14 +56,14 @@ def place_drive(
     """The places that `calibrate` needs. Raises CalibrationError if the drive does not settle."""
     timed = list(map(Synchroniser(site).timings, groups))
     own = [i for i, group in enumerate(groups) if group[0].tag == tag]
-    lesson = _Lesson(site, [groups[i] for i in own], [timed[i] for i in own], drive)
-    best = lesson.first()
+    fitter = _DriveFit(site, [groups[i] for i in own], [timed[i] for i in own], drive)
+    best = fitter.first()
     _check(best, any(v.range_m is not None for i in own for v in groups[i]))
-    fit = lesson.fit(best)
+    fit = fitter.fit(best)
     for count in range(2, _MOST_ROUNDS + 1 if fit else 0):
         progress((count - 1) / _MOST_ROUNDS)
-        again = lesson.again(best)
-        new = lesson.fit(again) if again.settled >= LEAST_SETTLED else 0.0
+        again = fitter.again(best)
+        new = fitter.fit(again) if again.settled >= LEAST_SETTLED else 0.0
         if new < _GAIN * fit:
             break
         best, fit = replace(again, rounds=count), new
@@ -72,7 +72,7 @@ def place_drive(
 
 
 @dataclass
-class _Lesson:
+class _DriveFit:
     site: Site
     groups: list[Group]  # of the robot's tag alone
     timings: list[list[Timing]]
@@ -85,27 +85,27 @@ class _Lesson:
         """Each half, with the map of the other."""
         middle = len(self.groups) // 2
         start = max(middle - _MARGIN, 0)
-        early = self._smooth(self._taught(placed, slice(middle, None)), slice(middle + _MARGIN))
-        late = self._smooth(self._taught(placed, slice(middle)), slice(start, None))
+        early = self._smooth(self._mapped(placed, slice(middle, None)), slice(middle + _MARGIN))
+        late = self._smooth(self._mapped(placed, slice(middle)), slice(start, None))
         return settle(self.site, early[:middle] + late[middle - start :], self.drive)
 
     def fit(self, placed: Placed) -> float:
         """How well maps from these places fit the blocks that they leave out. 0 if not at all."""
-        confidence = self._learning(placed, slice(None)).confidence
+        confidence = self._map_fit(placed, slice(None)).confidence
         return confidence.agreement if confidence else 0.0
 
     def _smooth(self, site: Site, part: slice) -> list[Fix]:
         drives = {self.groups[0][0].tag: self.drive}
         return smooth(Solver(site), self.groups[part], drives, self.timings[part])
 
-    def _taught(self, placed: Placed, part: slice) -> Site:
-        learning = self._learning(placed, part)
-        return learning.taught(learning.confidence) if learning.confidence else self.site
+    def _mapped(self, placed: Placed, part: slice) -> Site:
+        map_fit = self._map_fit(placed, part)
+        return map_fit.mapped(map_fit.confidence) if map_fit.confidence else self.site
 
-    def _learning(self, placed: Placed, part: slice) -> Learning:
+    def _map_fit(self, placed: Placed, part: slice) -> MapFit:
         rows = list(zip(placed.places, self.groups, self.timings, strict=True))[part]
         known = [Known(place, group) for place, group, _ in rows if place]
-        return Learning(self.site, known, [timings for place, _, timings in rows if place])
+        return MapFit(self.site, known, [timings for place, _, timings in rows if place])
 
 
 def settle(site: Site, fixes: Sequence[Fix], drive: Drive) -> Placed:

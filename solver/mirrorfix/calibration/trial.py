@@ -6,12 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mirrorfix.calibration.survey import Known, spot_size
+from mirrorfix.calibration.survey import spot_size
 from mirrorfix.messages import Fix, Point
 from mirrorfix.site import Site
 
-FOLDS = 5
-_BLOCK, _BLOCK_SHARE = 2.0, 0.2  # metres from a block's start, and at most this of the diagonal
+FOLDS = 5  # A fifth of the data is left out at a time, as is usual in cross-validation.
+# A block of a walk ends this many metres from its start, which is about as far as an echo lasts.
+# In a small room it ends at this share of the diagonal, so that there are still several blocks.
+_BLOCK, _BLOCK_SHARE = 2.0, 0.2
 
 
 class Outcome(NamedTuple):
@@ -40,16 +42,18 @@ class Trial(NamedTuple):
     rank: float = 0.0  # the share of places that explain a spot's echoes at least as well
 
 
-def find_blocks(site: Site, bursts: Sequence[Known]) -> np.ndarray:
+def find_blocks(site: Site, places: Sequence[Point], tags: Sequence[str | None]) -> np.ndarray:
     """A number for each burst. Neighbours on a walk are nearly copies, so they share one."""
     jump, length = 2 * spot_size(site), min(_BLOCK, _BLOCK_SHARE * site.diagonal)
-    blocks, count = np.zeros(len(bursts), int), 0
-    open_blocks: dict[str, tuple[int, Point, Point]] = {}  # by tag: number, first and last place
-    for i, (place, vectors) in enumerate(bursts):
-        block, first, last = open_blocks.get(vectors[0].tag, (-1, place, place))
+    blocks, count = np.zeros(len(places), int), 0
+    open_blocks: dict[
+        str | None, tuple[int, Point, Point]
+    ] = {}  # by tag: number, first and last place
+    for i, (place, tag) in enumerate(zip(places, tags, strict=True)):
+        block, first, last = open_blocks.get(tag, (-1, place, place))
         if block < 0 or math.dist(place, last) > jump or math.dist(place, first) > length:
             block, first, count = count, place, count + 1
-        blocks[i], open_blocks[vectors[0].tag] = block, (block, first, place)
+        blocks[i], open_blocks[tag] = block, (block, first, place)
     return blocks
 
 
@@ -57,7 +61,7 @@ def share_found(outcomes: Iterable[Outcome], radius: float) -> float:
     return float(np.mean([outcome.error <= radius for outcome in outcomes]))
 
 
-def clearness(gains: Sequence[float] | np.ndarray) -> float:
+def t_statistic(gains: Sequence[float] | np.ndarray) -> float:
     """By how many standard errors the mean of independent gains is over 0."""
     if len(gains) < 2:
         return 0.0

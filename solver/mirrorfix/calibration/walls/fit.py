@@ -9,6 +9,7 @@ import msgspec
 
 from mirrorfix.calibration.survey import Spot, evenly
 from mirrorfix.calibration.walls import lengths, powers
+from mirrorfix.calibration.walls.links import MOST_LINKS, links_per_burst
 from mirrorfix.calibration.walls.model import Model
 from mirrorfix.calibration.walls.priors import INDEPENDENT_SPOTS
 from mirrorfix.calibration.walls.ringing import find_ringing
@@ -16,8 +17,8 @@ from mirrorfix.channel.parameters import parameters_of
 from mirrorfix.measurements.model import carries_response
 from mirrorfix.site import Antenna, Calibration, Site
 
-STAGES = (0.12, 0.07, 0.04, 0.025)  # the tolerances at which walls are sought, in metres
-_MOST_LINKS = 120  # more only cost time
+# Walls are sought at these tolerances in turn, in metres: from a drawn plan's error to a tape's.
+STAGES = (0.12, 0.07, 0.04, 0.025)
 
 
 class Walls(NamedTuple):
@@ -39,9 +40,8 @@ def fit_walls(drawn: Site, spots: Sequence[Spot]) -> Walls:
         learnt=None,
         calibration=Calibration(powers.hoped_gains(stated), ringing=find_ringing(spots, p)),
     )
-    model = Model(
-        site, evenly(list(spots), max(_MOST_LINKS // len(site.stations), INDEPENDENT_SPOTS)), p
-    )
+    most = max(MOST_LINKS // links_per_burst(spots), INDEPENDENT_SPOTS)
+    model = Model(site, evenly(list(spots), most), p)
     for stages in (STAGES, STAGES[1:]):  # a dead wall or an aimed antenna misleads the first round
         for model.tolerance in stages:
             model.align()

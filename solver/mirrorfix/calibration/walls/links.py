@@ -14,7 +14,13 @@ from mirrorfix.messages import DelayVector
 from mirrorfix.site import Site
 from mirrorfix.timing import stated_timings
 
-_MOST_BURSTS = 40  # unless there are more spots
+# To bound the cost, a fit scores this many bursts and this many links, unless the spots need more.
+_MOST_BURSTS, MOST_LINKS = 40, 120
+
+
+def links_per_burst(spots: Sequence[Spot]) -> int:
+    """How many stations usually hear a burst. On a floor that is far fewer than the site has."""
+    return round(float(np.mean([len(spot[0].vectors) for spot in spots])))
 
 
 class Links:
@@ -27,12 +33,13 @@ class Links:
         vectors: list[DelayVector] = []
         timings, clocks = [], {}
         vote = min(INDEPENDENT_SPOTS / len(spots), 1.0)
+        most = min(_MOST_BURSTS, MOST_LINKS // links_per_burst(spots))
         for number, spot in enumerate(spots):
             alike = defaultdict(list)
             for burst in spot:
                 alike[frozenset(vector.station for vector in burst.vectors)].append(burst)
             for bursts in alike.values():
-                chosen = evenly(bursts, max(_MOST_BURSTS // len(spots) // len(alike), 1))
+                chosen = evenly(bursts, max(most // len(spots) // len(alike), 1))
                 for place, heard in chosen:
                     first = len(vectors)
                     for vector, timing in zip(heard, stated_timings(site, heard), strict=True):

@@ -16,14 +16,16 @@ from mirrorfix.measurements.first_arrival import CANDIDATES
 from mirrorfix.measurements.records import EARLY_PULSES
 from mirrorfix.site import Site
 
-MOST_WALLS = 150  # that may move: those with the most echoes
+MOST_WALLS = 150  # To bound the cost, only this many walls may move: those with the most echoes.
 
 
 class Model:
     """`amounts` correct the plan. `factors` scale the paths' powers, and follow from `gains`,
     which are over the site's own and by surface, and from the antennas' `aims`."""
 
-    def __init__(self, site: Site, spots: Sequence[Spot], parameters: Parameters) -> None:
+    def __init__(
+        self, site: Site, spots: Sequence[Spot], parameters: Parameters, may_move: bool = True
+    ) -> None:
         self.links, self._parameters = Links(site, spots, parameters), parameters
         self.tolerance = site.tolerance
         self.gains, self.aims = np.ones(len(site.surfaces) + 2), np.zeros((len(site.stations), 2))
@@ -34,9 +36,10 @@ class Model:
                 "the plan has no path from the known places to the stations that heard them; "
                 "check the stations' names and positions"
             )
-        echoes = self.paths.bounces[:, :-2].sum(axis=0)
-        most = np.argsort(-echoes, kind="stable")[:MOST_WALLS]
-        self._start(Plan(site, most[echoes[most] > 0].tolist()))
+        if may_move:
+            echoes = self.paths.bounces[:, :-2].sum(axis=0)
+            most = np.argsort(-echoes, kind="stable")[:MOST_WALLS]
+            self._start(Plan(site, most[echoes[most] > 0].tolist()))
 
     def _start(self, plan: Plan) -> None:
         self.plan, self.spreads = plan, np.array(plan.spreads)
@@ -58,10 +61,11 @@ class Model:
         self.follow(self.paths.arrivals["power"] ** 2)
 
     def factors_of(self, gains: np.ndarray, aims: np.ndarray) -> np.ndarray:
-        paths, changed = self.paths, gains != 1
+        paths = self.paths
         own = aims[self.links.stations[paths.links]]
         leaving = (own * paths.departures).sum(axis=1) - np.hypot(*own.T)
-        return ((gains[changed] ** paths.bounces[:, changed]).prod(axis=1) * np.exp(leaving)) ** 2
+        logs = paths.bounces @ np.log(np.where(gains > 0, gains, 1.0)) + leaving
+        return np.exp(2 * logs) * (paths.bounces @ (gains == 0) == 0)
 
     def follow(self, weights: np.ndarray) -> None:
         """Let each clock's offset take up what its paths' changes share, by these weights."""

@@ -1,5 +1,6 @@
 """The paths of every link, and how their lengths change as the plan is corrected."""
 
+from collections import defaultdict
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ from mirrorfix.geometry import PathFinder
 from mirrorfix.geometry.beams import Beam
 from mirrorfix.site import Site
 
-_NUDGE = 1e-6  # metres, for derivatives by differences
+_NUDGE = 1e-6  # Derivatives are taken by differences over this many metres.
 
 
 class Paths(NamedTuple):
@@ -47,14 +48,21 @@ def trace(plan: Plan, amounts: np.ndarray, links: Links, parameters: Parameters)
 
     slopes = plan.cable_motion[stations]
     bounces, departures = np.zeros((len(owners), len(site.surfaces) + 2)), directions[:, :2].copy()
-    for number in np.unique(arrivals["beam"]):
-        rows, beam = np.flatnonzero(arrivals["beam"] == number), finder.beams[number]
+    # Beams with the same station, walls and corner have the same image, and so move alike.
+    alike, walls = defaultdict(list), [beam.walls for beam in finder.beams]
+    for row, (station, number) in enumerate(
+        zip(stations.tolist(), arrivals["beam"].tolist(), strict=True)
+    ):
+        alike[station, walls[number], finder.beams[number].lead].append(row)
+    for (station, *_), members in alike.items():
+        rows, number = np.array(members), arrivals["beam"][members[0]]
+        beam = finder.beams[number]
         if any(beam.lead):
             way = np.divide(beam.lead, np.hypot(*beam.lead))
             departures[rows] = np.outer(np.hypot(*departures[rows].T), way)
-            slopes[rows] -= departures[rows] @ plan.station_motion[stations[rows[0]], :2]
+            slopes[rows] -= departures[rows] @ plan.station_motion[station, :2]
         else:
-            slopes[rows] -= departures[rows] @ _image_motion(plan, site, stations[rows[0]], beam)
+            slopes[rows] -= departures[rows] @ _image_motion(plan, site, station, beam)
             axes = [finder.mirrored(number, way) for way in ((1.0, 0.0), (0.0, 1.0))]
             departures[rows] = departures[rows] @ np.transpose(axes)
         bounces[rows] = np.bincount(beam.walls, minlength=bounces.shape[1])

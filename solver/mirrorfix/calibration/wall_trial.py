@@ -9,7 +9,7 @@ import numpy as np
 from scipy.stats import chi2
 
 from mirrorfix.calibration.survey import Known, Spot, evenly
-from mirrorfix.calibration.trial import FOLDS, Outcome, Trial, clearness, share_found
+from mirrorfix.calibration.trial import FOLDS, Outcome, Trial, share_found, t_statistic
 from mirrorfix.calibration.walls import Walls, fit_walls
 from mirrorfix.calibration.walls.model import Model
 from mirrorfix.channel.parameters import parameters_of
@@ -18,12 +18,12 @@ from mirrorfix.site import Site
 from mirrorfix.site.materials import reflection_gain
 from mirrorfix.solver import Solver
 
-_MOST_FIXES = 100  # of all spots together
-_DECOYS = 39  # wrong places that each spot's true one is ranked among
-_MOST_CHANCE = 1e-3  # that places unrelated to the bursts pass for related
-_CLEAR = 1.5  # standard errors
-_FAINT = 0.5  # of a material's gain; clutter alone gives a missing wall up to this much
-_MANY_SPOTS = 20  # from which half of them make a good fit
+_MOST_FIXES = 100  # This many bursts are located in all, which gives their median to about 12%.
+_DECOYS = 39  # A spot's true place is ranked among this many wrong ones, so in steps of 2.5%.
+_MOST_CHANCE = 1e-3  # Places that are unrelated to the bursts pass for related this often.
+_CLEAR = 1.5  # A gain is clear at this many standard errors, which chance gives once in 15 times.
+_FAINT = 0.5  # Clutter alone gives a missing wall up to this share of its material's gain.
+_MANY_SPOTS = 20  # Half of this many spots are the ten that `benchmarks.calibration` fits to.
 
 
 class Moved(NamedTuple):
@@ -42,18 +42,23 @@ def move_walls(
     for fold in range(folds):
         fit = fit_walls(site, [spot for number, spot in enumerate(spots) if number % folds != fold])
         solver = Solver(fit.site)
-        for number in range(fold, len(spots), folds):
+        numbers = range(fold, len(spots), folds)
+        ranks = _ranks(fit.site, [spots[number][0] for number in numbers], rng)
+        for number, rank in zip(numbers, ranks, strict=True):
             bursts = evenly(spots[number], max(_MOST_FIXES // len(spots), 1))
             before, after = (
                 [Outcome(place, each.locate(vectors)) for place, vectors in bursts]
                 for each in (drawn, solver)
             )
-            trials[number] = Trial(bursts[0].place, before, after, _rank(fit.site, bursts, rng))
+            trials[number] = Trial(bursts[0].place, before, after, rank)
         progress((fold + 1) / (folds + 1))
-    tried = [trials[number] for number in range(len(spots))]
-    # Fisher's method.
-    chance = chi2.sf(-2 * sum(math.log(trial.rank) for trial in tried), 2 * len(tried))
-    gain = clearness([_loss(t.before, site.radius) - _loss(t.after, site.radius) for t in tried])
+        tried = [trials[number] for number in sorted(trials)]
+        # Fisher's method.
+        chance = chi2.sf(-2 * sum(math.log(trial.rank) for trial in tried), 2 * len(tried))
+        losses = [(_loss(t.before, site.radius), _loss(t.after, site.radius)) for t in tried]
+        gain = t_statistic([before - after for before, after in losses])
+        if has_map and chance <= _MOST_CHANCE and gain <= 0:
+            break  # The plan is of this room, and the other spots will hardly show a clear gain.
     found = share_found((outcome for trial in tried for outcome in trial.after), site.radius)
     if chance > _MOST_CHANCE or gain < (_CLEAR if has_map or found < 0.5 else -_CLEAR):
         return Moved(None, tried, chance <= _MOST_CHANCE)
@@ -79,16 +84,21 @@ def _is_another_room(drawn: Site, fitted: Site) -> bool:
     return any(faint) and 2 * sum(faint) >= len(faint)
 
 
-def _rank(site: Site, spot: Spot, rng: np.random.Generator) -> float:
-    """Decoys are at the bursts' heights, since floor and ceiling match in any room."""
+def _ranks(site: Site, bursts: Sequence[Known], rng: np.random.Generator) -> list[float]:
+    """For each burst, the share of places that explain it at least as well as its own.
+
+    Decoys are at the bursts' heights, since floor and ceiling match in any room.
+    """
     west, south, east, north = site.floor_area.bounds
-    decoys: list[Point] = []
-    while len(decoys) < _DECOYS:
-        points = rng.uniform((west, south), (east, north), (256, 2))
-        decoys += points[site.contains(points)].tolist()
-    place, vectors = spot[0]
-    places = [place, *((x, y, *place[2:]) for x, y in decoys[:_DECOYS])]
-    model = Model(site, [[Known(each, vectors)] for each in places], parameters_of(site))
+    tried: list[Spot] = []
+    for place, vectors in bursts:
+        decoys: list[Point] = []
+        while len(decoys) < _DECOYS:
+            points = rng.uniform((west, south), (east, north), (256, 2))
+            decoys += points[site.contains(points)].tolist()
+        places = [place, *((x, y, *place[2:]) for x, y in decoys[:_DECOYS])]
+        tried += [[Known(each, vectors)] for each in places]
+    model = Model(site, tried, parameters_of(site), may_move=False)
     model.align()
-    scores = np.bincount(model.links.spots, model.scores())
-    return float(np.mean(scores >= scores[0]))
+    scores = np.bincount(model.links.spots, model.scores()).reshape(len(bursts), -1)
+    return (scores >= scores[:, :1]).mean(axis=1).tolist()
