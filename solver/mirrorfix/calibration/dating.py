@@ -12,9 +12,11 @@ from mirrorfix.site import Site
 from mirrorfix.solver import Solver
 from mirrorfix.tracking import Tracker
 
-_STRETCHES, _STRETCH = 5, 50  # of the walk that are tracked, and the bursts in each
+# To bound the cost, this many stretches of the walk are tracked, each of this many bursts.
+_STRETCHES, _STRETCH = 5, 50
+# Likewise, this many bursts are compared with one another, and this many of the pairs are kept.
 _MOST_COMPARED, _MOST_PAIRS = 2000, 200
-_APART_S = 3.0  # between bursts that are of two passes
+_APART_S = 3.0  # Bursts this many seconds apart are of two passes, since a walker covers metres.
 
 
 def find_offset(site: Site, path: Trajectory, bursts: Sequence[Sequence[DelayVector]]) -> float:
@@ -27,19 +29,19 @@ def find_offset(site: Site, path: Trajectory, bursts: Sequence[Sequence[DelayVec
     starts = evenly(list(range(0, len(bursts), _STRETCH)), _STRETCHES)
     fixes = [tracker.update(each) for start in starts for each in bursts[start : start + _STRETCH]]
     placed = np.array([(fix.time, *fix.position[:2]) for fix in fixes if fix.position])
-    placed, twins = placed.reshape(-1, 3), _twins(site, evenly(list(bursts), _MOST_COMPARED))
-    if not len(placed) + len(twins):
+    placed, revisits = placed.reshape(-1, 3), _revisits(site, evenly(list(bursts), _MOST_COMPARED))
+    if not len(placed) + len(revisits):
         return 0.0
-    return path.clock_offset(placed[:, 0], placed[:, 1:], twins)
+    return path.clock_offset(placed[:, 0], placed[:, 1:], revisits)
 
 
-def _twins(site: Site, bursts: Sequence[Sequence[DelayVector]]) -> np.ndarray:
+def _revisits(site: Site, bursts: Sequence[Sequence[DelayVector]]) -> np.ndarray:
     """The times of the pairs of bursts that sound most alike."""
     responses = Responses(site, [Known((0.0, 0.0), vectors) for vectors in bursts])
     if not responses.stations:
         return np.empty((0, 2))
     rows = []
-    for numbers, amplitudes, noise in responses.stations.values():
+    for numbers, amplitudes, noise, _ in responses.stations.values():
         levels = (amplitudes.astype("f4") ** 2 + noise) ** 0.25
         rows.append(np.zeros((len(bursts), levels.shape[1]), "f4"))
         rows[-1][numbers] = (levels - levels.mean(axis=0)) / (levels.std(axis=0) + levels.std() / 5)

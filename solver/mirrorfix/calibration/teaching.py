@@ -28,7 +28,7 @@ from mirrorfix.tracking.smoother import smooth
 # this share of a fix's probability. A wrong place rarely fits for so long.
 SETTLED_M, _JUMP, _RIVAL = 8.0, 0.5, 0.25
 LEAST_SETTLED = 0.7  # This share of the way must be settled. `benchmarks.robots` shows the margin.
-_MOST_ROUNDS = 4
+_MOST_ROUNDS = 4  # To bound the cost, the drive is placed at most this many times.
 _GAIN = 1.03  # A round has helped if it raises the maps' fit at left-out places by this factor.
 _MARGIN = 50  # Each half is placed with this many bursts of the other, so that it has no loose end.
 

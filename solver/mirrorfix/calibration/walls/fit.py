@@ -38,7 +38,7 @@ def fit_walls(drawn: Site, spots: Sequence[Spot]) -> Walls:
         drawn,
         max_order=max(drawn.max_order, 2 * responses),
         learnt=None,
-        calibration=Calibration(powers.hoped_gains(stated), ringing=find_ringing(spots, p)),
+        calibration=Calibration(powers.initial_gains(stated), ringing=find_ringing(spots, p)),
     )
     most = max(MOST_LINKS // links_per_burst(spots), INDEPENDENT_SPOTS)
     model = Model(site, evenly(list(spots), most), p)

@@ -10,8 +10,8 @@ from mirrorfix.calibration.survey import FARTHEST
 from mirrorfix.calibration.walls import priors
 from mirrorfix.calibration.walls.model import Model
 
-_STEPS = 2  # of Newton's method, in each stage
-_TOLERANCES = 0.001 * 1.5 ** np.arange(13)
+_STEPS = 2  # Newton's method takes this many steps at a time, since every stage calls it again.
+_TOLERANCES = 0.001 * 1.5 ** np.arange(13)  # These tolerances are tried, from 1 mm to 13 cm.
 
 
 def scan(model: Model) -> None:

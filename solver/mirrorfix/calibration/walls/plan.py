@@ -19,12 +19,14 @@ from mirrorfix.messages import Point
 from mirrorfix.site import Frame, Outline, Site
 from mirrorfix.site.checks import ON_WALL
 
-_STEEPEST_TURN = 0.1  # of a face's length
-_PARALLEL = math.cos(math.radians(3))
-_THICKEST = 0.3  # metres; the two sides of a partition move together, or they would cross
-_GLANCING = 0.15  # faces that meet at under twice this many radians fix a corner one way only
-_CLEARANCE = 0.005  # metres that a point is put inside a wall that has passed it
-_DIGITS = 4
+_STEEPEST_TURN = 0.1  # A short face turns by about this share of its length, so it cannot flip.
+_PARALLEL = math.cos(math.radians(3))  # Walls within this angle were drawn to be parallel.
+# Parallel walls within this many metres are the two sides of a partition. They move together, or
+# they would cross.
+_THICKEST = 0.3
+_GLANCING = 0.15  # Faces that meet at under twice this many radians fix a corner one way only.
+_CLEARANCE = 0.005  # A point is put this many metres inside a wall that has passed it.
+_DIGITS = 4  # A moved coordinate keeps this many decimals, which is a tenth of a millimetre.
 
 
 class Plan:

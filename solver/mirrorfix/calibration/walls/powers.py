@@ -11,7 +11,7 @@ from mirrorfix.calibration.walls.model import Model
 from mirrorfix.site import Site
 from mirrorfix.site.materials import ORDINARY_GAIN
 
-_STRONGEST = 1.5  # above 1 where an antenna favours the surface's direction
+_STRONGEST = 1.5  # A gain may be this high, since an antenna may favour the surface's direction.
 
 
 def stated_gains(site: Site) -> dict[str, float]:
@@ -21,7 +21,7 @@ def stated_gains(site: Site) -> dict[str, float]:
     return gains | {name: site.gain(name, material) for name, material in levels.items()}
 
 
-def hoped_gains(stated: dict[str, float]) -> dict[str, float]:
+def initial_gains(stated: dict[str, float]) -> dict[str, float]:
     """With an echo from every surface, so that none goes untested."""
     return {name: gain or ORDINARY_GAIN for name, gain in stated.items()}
 
@@ -30,13 +30,13 @@ def fit_gains(model: Model, stated: dict[str, float]) -> dict[str, float]:
     """Gives the gain of each surface that a known place could have heard."""
     names = np.array([*(s.name for s in model.plan.site.surfaces), "floor", "ceiling"])
     learned = {}
-    for name, hoped in hoped_gains(stated).items():
+    for name, initial in initial_gains(stated).items():
         own = names == name
         chosen = np.unique(model.paths.links[model.paths.bounces[:, own].any(axis=1)])
         if not len(chosen):
             continue
         sigmas = np.arange(-3, 2.1, 0.25)
-        trials = np.minimum(np.exp(priors.GAIN * sigmas), max(_STRONGEST / hoped, 1.0))
+        trials = np.minimum(np.exp(priors.GAIN * sigmas), max(_STRONGEST / initial, 1.0))
         silent, *fits = (
             _fit(model, np.where(own, trial, model.gains), model.aims, chosen)
             for trial in (0.0, *trials)
@@ -44,7 +44,7 @@ def fit_gains(model: Model, stated: dict[str, float]) -> dict[str, float]:
         posterior = fits + _log_prior(sigmas[:, None])
         odds = logsumexp(posterior) - silent + logit(priors.DEAD) * (-1 if stated[name] else 1)
         model.gains[own] = gain = trials[posterior.argmax()] * (odds > 0)
-        learned[name] = round(float(hoped * gain), 2)
+        learned[name] = round(float(initial * gain), 2)
     model.factors = model.factors_of(model.gains, model.aims)
     return learned
 

@@ -14,10 +14,13 @@ from mirrorfix.measurements.model import carries_response
 from mirrorfix.messages import DelayVector
 from mirrorfix.site import Ring
 
-_WEAKEST = 0.04  # of the pulse; estimators drop weaker neighbours as side lobes
-_MOST_RINGS, _MOST_IN_ALL = 4, 0.9  # their removal is a series, which must converge
-_CHANCE = 1e-4  # that echoes alone pass for a copy at one lag
-_LAGS = np.arange(-4, 32, 1 / 16)  # in 1 / bandwidth: both ways along a metre of cable at 3 GHz
+_WEAKEST = 0.04  # A copy is at least this share of the pulse, or estimators drop it as a side lobe.
+# There are at most so many copies, which add up to at most this share of the pulse. Their removal
+# is a series, which must converge.
+_MOST_RINGS, _MOST_IN_ALL = 4, 0.9
+_CHANCE = 1e-4  # Echoes alone pass for a copy at one lag with this probability.
+# These lags are tried, in units of 1 / bandwidth. They cover a metre of cable both ways at 3 GHz.
+_LAGS = np.arange(-4, 32, 1 / 16)
 
 
 def find_ringing(spots: Sequence[Spot], p: Parameters) -> tuple[Ring, ...]:
