@@ -24,17 +24,20 @@ class Clutter(NamedTuple):
     `benchmarks.plan_agreement` shows how well they agree with the solver.
     """
 
-    diffuse: float  # the energy of those echoes, over that of the plan's
-    free_path: float  # metres, in which furniture takes all but 1 / e of an echo's power
-    scatter: float = 0.0  # taps, by which bodies and the tag's antenna move a first arrival
-    kept: float = 1.0  # the share of the echoes, planned or learnt, that bodies leave to be heard
+    diffuse: float  # The diffuse echoes have this much energy, over that of the plan's.
+    free_path: float  # Furniture takes all but 1 / e of an echo's power in this many metres.
+    scatter: float = 0.0  # Bodies and the tag's antenna move a first arrival by this many taps.
+    kept: float = 1.0  # Bodies leave this share of the echoes to be heard, planned or learnt.
 
 
 FURNISHED, BARE = Clutter(0.17, 14.0), Clutter(0.25, math.inf)
 PEOPLE = {"scatter": 0.09, "kept": 0.5}  # A few people walk about, and the tag is a real one.
 CARRIED = {"scatter": 0.16, "kept": 0.25}  # The tag is also held in front of a body.
-TRACK_GAP, TRACK_STEP = 0.6, 0.1  # of a survey: 90 s at 1 m/s and 10 Hz, in 54 m²
-LEARNT_GAIN = 6.0  # the map's own prior is cautious: it knows this much more. Fitted likewise
+# A survey's tracks and its bursts are this many metres apart, as in 90 s at 1 m/s through 54 m².
+TRACK_GAP, TRACK_STEP = 0.6, 0.1
+# A map tells this many times as much as its own cautious prior expects. This is fitted by
+# `python -m benchmarks.plan_agreement fit`.
+LEARNT_GAIN = 12.0
 
 
 @lru_cache
