@@ -87,6 +87,10 @@ def test_two_suggested_stations_cover_two_closed_halves(cli, write):
         (["--suggest", "2", "--radio-at", "1,1"], "with --cable"),
         (["--suggest", "2", "--cable", "5", "--radio-at", "1;1"], "as X,Y"),
         (["--suggest", "2", "--cable", "5", "--radio-at", "100,1"], "longer"),
+        (["--suggest", "17"], "wing by wing"),
+        (["--suggest", "2", "--target", "0.1"], "give one of them"),
+        (["--target", "0"], "above 0"),
+        (["--target", "15"], "give metres"),
         (["--compare", "--json"], "only prints a table"),
     ],
 )
@@ -116,3 +120,29 @@ def test_the_comparison_has_a_row_for_each_kind_of_radio(cli, write, monkeypatch
     wide, narrow = (re.split(r" {2,}", row) for row in rows)
     assert (wide[:2], narrow[0], narrow[-1]) == (["x410", "400 MHz"], "x310", "-")
     assert float(wide[-1].split()[0]) < float(wide[3].split()[0])
+
+
+def test_a_site_with_no_stations_is_told_how_to_get_some(cli, write):
+    assert "--suggest N or --target" in cli("plan", write()).err
+
+
+@pytest.mark.usefixtures("quick_search")
+def test_a_target_gets_each_closed_room_a_station_and_a_row(cli, write):
+    zones = [{"name": "store", "corners": [[8, 0], [10, 0], [10, 8], [8, 8]]}]
+    site = write(walls=SCREEN, zones=zones)
+    outcome = cli("plan", site, "--bandwidth", "3e9", "--survey", "--target", 0.2, "--step", 1)
+    stations = yaml.safe_load(outcome.out)["stations"]
+    west, east = sorted(stations, key=lambda station: station["position"])
+    for room, station in (("room 1", west), ("store", east)):
+        row = re.search(rf"{room} +\(.*\) +{station['name']} +([\d.]+) cm", outcome.err)
+        assert float(row[1]) <= 20
+    assert "missed" not in outcome.err
+
+
+@pytest.mark.usefixtures("quick_search")
+def test_a_target_that_the_cables_cannot_meet_names_the_room(cli, write):
+    flags = "--target", 0.3, "--cable", 2, "--radio-at", "2,2", "--step", 1
+    outcome = cli("plan", write(walls=SCREEN), "--bandwidth", "3e9", "--bare", *flags)
+    assert outcome.status == 0
+    assert "The target of 30 cm is missed in room 2;" in outcome.err
+    assert len(yaml.safe_load(outcome.out)["stations"]) <= 2

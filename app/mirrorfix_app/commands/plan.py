@@ -1,7 +1,9 @@
+"""`mirrorfix plan`"""
+
 import logging
 import math
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import msgspec
 import typer
@@ -9,12 +11,16 @@ import typer
 from mirrorfix.errors import MirrorfixError
 from mirrorfix_app.text.progress_bar import progress_bar
 
+if TYPE_CHECKING:
+    from mirrorfix.planning.forecast import Forecast
+    from mirrorfix.site import Site
+
 log = logging.getLogger(__name__)
 
-DEFAULT_SNR_DB = 48.0  # as in the simulator
-MAX_SUGGESTED = 8
-# Of a pulse in metres. Beyond these, the bandwidth was most likely given in the wrong unit.
+DEFAULT_SNR_DB = 48.0  # This is the simulator's default.
+# A pulse is between so many metres long, unless the bandwidth was given in the wrong unit.
 _PULSE_LENGTHS = (1e-4, 1e3)
+_LARGEST_TARGET = 2.0  # A target of more metres than this was most likely meant in centimetres.
 
 
 def plan(
@@ -33,8 +39,14 @@ def plan(
         typer.Option(
             metavar="N",
             min=1,
-            max=MAX_SUGGESTED,
             help="Propose where to put N stations, in place of the site's.",
+        ),
+    ] = None,
+    target: Annotated[
+        float | None,
+        typer.Option(
+            metavar="METRES",
+            help="Propose as many stations as bring each room's median error down to this.",
         ),
     ] = None,
     step: Annotated[
@@ -72,17 +84,19 @@ def plan(
     ] = False,
 ) -> None:
     """Map the error to expect, the blind spots, and the places that can be mistaken for others."""
-    _check_numbers(bandwidth, step, cable, snr)
-    if compare and (suggest or output or json or survey or step):
+    _check_numbers(bandwidth, step, cable, target, snr)
+    if suggest and target:
+        raise MirrorfixError("--target finds the number that --suggest gives; give one of them")
+    is_proposal = bool(suggest or target)
+    if compare and (is_proposal or output or json or survey or step):
         raise MirrorfixError("--compare only prints a table; run it apart from the other plans")
-    if (cable or radio_at) and not (suggest or compare):
+    if (cable or radio_at) and not (is_proposal or compare):
         raise MirrorfixError("--cable and --radio-at limit a suggestion; add --suggest N")
     from mirrorfix.planning import suggest as suggesting
     from mirrorfix.planning.forecast import forecast
     from mirrorfix.planning.signature import Setup
-    from mirrorfix.site import Site
     from mirrorfix_app.options import setups
-    from mirrorfix_app.options.forecast import cabling_of, load_for_suggestion, map_places
+    from mirrorfix_app.options.forecast import cabling_of, load_site, map_places
     from mirrorfix_app.text import forecast as forecast_text
 
     if output:
@@ -90,47 +104,70 @@ def plan(
         from mirrorfix_app.plots.forecast import save_forecast
 
         check_picture_path(output)
-    room = load_for_suggestion(site) if suggest or compare else Site.load(site)
-    if not _PULSE_LENGTHS[0] <= room.speed / bandwidth <= _PULSE_LENGTHS[1]:
-        raise MirrorfixError(
-            f"--bandwidth {bandwidth:g} makes a pulse {room.speed / bandwidth:.3g} m long at the "
-            "site's speed; give it in hertz, such as 500e6"
-        )
-    surveyed, ranges = survey or bool(room.learnt and not suggest), ranges or ranges_only
+    layout = load_site(site, needs_stations=not (is_proposal or compare))
+    _check_bandwidth(bandwidth, layout.speed)
+    surveyed, ranges = survey or bool(layout.learnt and not is_proposal), ranges or ranges_only
     setup = Setup(bandwidth, snr, not bare, surveyed, people, carried, ranges, not ranges_only)
-    cabling = cabling_of(room, cable, radio_at)
+    cabling = cabling_of(layout, cable, radio_at)
     if compare:
         with progress_bar("Trying set-ups") as progress:
-            table = setups.compare(room, setup, cabling or suggesting.Cabling(), progress)
-        print(*forecast_text.comparison(room, setup, table), sep="\n")
+            table = setups.compare(layout, setup, cabling or suggesting.Cabling(), progress)
+        print(*forecast_text.comparison(layout, setup, table), sep="\n")
         return
-    places, step = map_places(room, step)
-    if suggest:
-        with progress_bar("Trying stations") as progress:
-            room = suggesting.suggest(room, setup, suggest, cabling, progress)
+    places, step = map_places(layout, step)
+    with progress_bar("Trying stations") as progress:
+        if suggest:
+            layout = suggesting.suggest(layout, setup, suggest, cabling, progress)
+        elif target:
+            layout = suggesting.suggest_enough(layout, setup, target, cabling, progress)
     with progress_bar("Mapping") as progress:
-        expected = forecast(room, setup, places, progress)
+        expected = forecast(layout, setup, places, progress)
 
     if output:
-        title = f"{site.name}: {forecast_text.conditions(room, setup)}"
-        save_forecast(room, expected, step, title, output)
-    summary = forecast_text.summary(room, setup, expected, step)
-    if suggest and cabling:
-        summary += forecast_text.cables(room, cabling.radio or suggesting.radio_place(room))
+        title = f"{site.name}: {forecast_text.conditions(layout, setup)}"
+        save_forecast(layout, expected, step, title, output)
+    summary = forecast_text.summary(layout, setup, expected, step)
+    if is_proposal and cabling:
+        summary += forecast_text.cables(layout, cabling.radio or suggesting.radio_place(layout))
+    summary += forecast_text.by_room(layout, expected)
+    if target:
+        summary += forecast_text.shortfall(layout, setup, expected, target)
+    _print(layout, expected, summary, is_proposal, json)
+
+
+def _print(
+    site: "Site", expected: "Forecast", summary: list[str], is_proposal: bool, json: bool
+) -> None:
+    """The summary goes to standard error where the output is meant for a file or a program."""
+    from mirrorfix_app.text.forecast import place_records, stations_yaml
+
     if json:
-        for record in room.stations if suggest else forecast_text.place_records(room, expected):
+        for record in site.stations if is_proposal else place_records(site, expected):
             print(msgspec.json.encode(record).decode())
-    elif suggest:
-        print(forecast_text.stations_yaml(room), end="")
-    if json or suggest:
+    elif is_proposal:
+        print(stations_yaml(site), end="")
+    if json or is_proposal:
         log.info("%s", "\n".join(summary))
     else:
         print(*summary, sep="\n")
 
 
-def _check_numbers(bandwidth: float, step: float | None, cable: float | None, snr: float) -> None:
-    for flag, value in (("--bandwidth", bandwidth), ("--step", step), ("--cable", cable)):
+def _check_bandwidth(bandwidth: float, speed: float) -> None:
+    if not _PULSE_LENGTHS[0] <= speed / bandwidth <= _PULSE_LENGTHS[1]:
+        raise MirrorfixError(
+            f"--bandwidth {bandwidth:g} makes a pulse {speed / bandwidth:.3g} m long at the "
+            "site's speed; give it in hertz, such as 500e6"
+        )
+
+
+def _check_numbers(
+    bandwidth: float, step: float | None, cable: float | None, target: float | None, snr: float
+) -> None:
+    lengths = {"--step": step, "--cable": cable, "--target": target}
+    for flag, value in ({"--bandwidth": bandwidth} | lengths).items():
         if value is not None and not 0 < value < math.inf:
             raise MirrorfixError(f"{flag} is {value:g}; give a number above 0")
+    if target and target > _LARGEST_TARGET:
+        raise MirrorfixError(f"--target is {target:g}; give metres, such as 0.15 for 15 cm")
     if not -50 <= snr <= 100:
         raise MirrorfixError(f"--snr is {snr:g}; give -50 to 100 dB")

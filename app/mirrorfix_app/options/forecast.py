@@ -11,16 +11,21 @@ from mirrorfix.planning import grid
 from mirrorfix.planning.suggest import Cabling
 from mirrorfix.site import Site
 
-PLACES = 4000  # at most, when no step is given
-MAX_PLACES = 1_000_000
+PLACES = 4000  # With no step given, a map has at most this many places, which take some seconds.
+MAX_PLACES = 1_000_000  # A step that gives more places than this would take hours.
 _ROUND_STEPS = (1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10)
 
 
-def load_for_suggestion(path: Path) -> Site:
-    """A site that may have no station yet. It then gets one, which sets only the height."""
+def load_site(path: Path, needs_stations: bool) -> Site:
+    """A site that has no station yet, and needs none, gets one that sets only the height."""
     document = documents.read(path)
     if not isinstance(document, dict) or document.get("stations"):
         return Site.load(path)
+    if needs_stations and "room" in document:
+        raise SiteError(
+            f"{path}: it has no stations; add them, or have some proposed with --suggest N or "
+            "--target METRES"
+        )
     try:
         position = list(document["room"]["corners"][0])
         if document.get("height"):

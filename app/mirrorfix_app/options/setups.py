@@ -17,7 +17,7 @@ CHOICES = {
     "Two, surveyed": (2, True),
     "Four": (4, False),
 }
-_PLACES = 200
+_PLACES = 200  # Each set-up is forecast at this many places, which is enough for a median.
 
 # By the radios' names and their bandwidth: a forecast for each choice that they have channels for.
 Comparison = dict[tuple[str, float], list[Forecast | None]]

@@ -1,6 +1,7 @@
 """The planner's picture: the error to expect, beside the chance of being taken for elsewhere."""
 
 import math
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -12,9 +13,10 @@ from matplotlib.patches import Patch, Polygon
 from matplotlib.ticker import NullLocator, PercentFormatter
 
 from mirrorfix.planning.forecast import Forecast
+from mirrorfix.planning.rooms import find_rooms
 from mirrorfix.site import Site
 from mirrorfix_app.plots.figures import INK, literal, new_figure, save_figure
-from mirrorfix_app.plots.plan import draw_plan
+from mirrorfix_app.plots.plan import HALO, draw_plan
 
 _BLIND = "#55585e"
 _ERROR_TICKS = {0.01: "1 cm", 0.03: "3 cm", 0.1: "10 cm", 0.3: "30 cm", 1.0: "1 m"}
@@ -40,6 +42,7 @@ def save_forecast(site: Site, forecast: Forecast, step: float, title: str, path:
     bar.set_ticks(list(_ERROR_TICKS), labels=list(_ERROR_TICKS.values()))
     bar.ax.yaxis.set_minor_locator(NullLocator())
     first.set_title("Median error of one burst", loc="left", size=11)
+    _name_rooms(first, site)
 
     image = _draw(second, site, forecast, step, forecast.confusions)
     image.set(cmap="Oranges", norm=Normalize(0, 0.7))
@@ -60,17 +63,7 @@ def _draw(axes: Axes, site: Site, forecast: Forecast, step: float, values: np.nd
     low = forecast.places[:, :2].min(axis=0) - step
     columns, rows = np.rint((forecast.places[:, :2] - low) / step).astype(int).T
     cells = np.full((rows.max() + 2, columns.max() + 2), np.nan)
-    for down, across in [
-        (1, 1),
-        (1, -1),
-        (-1, 1),
-        (-1, -1),
-        (1, 0),
-        (-1, 0),
-        (0, 1),
-        (0, -1),
-        (0, 0),
-    ]:
+    for down, across in sorted(product((-1, 0, 1), repeat=2), key=np.count_nonzero, reverse=True):
         cells[rows + down, columns + across] = np.where(forecast.blind, np.inf, values)
     high = low + step * np.array(cells.shape[::-1])
     extent = (low[0] - step / 2, high[0] - step / 2, low[1] - step / 2, high[1] - step / 2)
@@ -81,6 +74,14 @@ def _draw(axes: Axes, site: Site, forecast: Forecast, step: float, values: np.nd
         image.set_clip_path(room)
     draw_plan(axes, site)
     return image
+
+
+def _name_rooms(axes: Axes, site: Site) -> None:
+    """As the table names them. The plan already shows the names of zones."""
+    rooms, zones = find_rooms(site), {zone.name for zone in site.zones}
+    for room in rooms if len(rooms) > 1 else ():
+        if room.name not in zones:
+            axes.text(*room.middle, room.name, ha="center", va="center", size=9, path_effects=HALO)
 
 
 def _draw_rivals(axes: Axes, site: Site, forecast: Forecast) -> None:

@@ -12,6 +12,7 @@ from mirrorfix.calibration.trial import Outcome
 from mirrorfix.scoring import percent
 from mirrorfix.site import Site, Surface
 from mirrorfix_app.text.fixes import printable
+from mirrorfix_app.text.table import table
 
 _STILL = 5e-4  # A move of less than this many metres would print as 0.0 cm.
 _MOST_LISTED = 8  # This many names fit on a line.
@@ -35,7 +36,7 @@ def _cables(drawn: Site, site: Site) -> Iterator[str]:
             found = "not found" if new.delay_ns is None else f"{new.delay_ns:.2f}"
             stated = "" if old.delay_ns is None else f", and not {old.delay_ns:g} as stated"
             rows.append((new.name, new.clock, found + stated))
-    return _table(rows if len(rows) > 1 else [])
+    return table(rows if len(rows) > 1 else [])
 
 
 def _echoes(site: Site) -> Iterator[str]:
@@ -45,7 +46,7 @@ def _echoes(site: Site) -> Iterator[str]:
         squares = np.unique(np.round(walked / site.radius * 5), axis=0) * site.radius / 5
         near = shapely.union_all(shapely.buffer(shapely.points(squares), site.radius, quad_segs=4))
         share = near.intersection(site.floor_area).area / site.floor_area.area
-        yield from _table(
+        yield from table(
             [
                 ("Responses", counts),
                 ("Coverage", f"{share:.0%} of the floor is within {100 * site.radius:g} cm of one"),
@@ -65,7 +66,7 @@ def _earlier(drawn: Site, result: Calibrated) -> Iterator[str]:
             rows.append((name, str(len(samples.places) - replaced), str(replaced)))
         else:
             untouched.append(name)
-    yield from _table(rows if len(rows) > 1 else [])
+    yield from table(rows if len(rows) > 1 else [])
     if untouched:
         yield f"All are kept at {_listed(untouched)}."
 
@@ -94,7 +95,7 @@ def _surfaces(drawn: Site, result: Calibrated) -> Iterator[str]:
         else:
             gain = "not heard" if after is None else f"{before:.2f} -> {after:.2f}"
             rows.append((name, gain + " (no echo)" * (after == 0), move))
-    yield from _table(rows)
+    yield from table(rows)
     if unheard:
         yield f"Not heard from the known places, and left as drawn: {_listed(unheard)}"
 
@@ -131,7 +132,7 @@ def _stations(drawn: Site, result: Calibrated) -> Iterator[str]:
                 f"faces {antenna.azimuth_deg:g}°, {antenna.front_to_back_db:g} dB over its back"
             )
         rows.append((old.name, _vector(np.subtract(new.position, old.position) + lift), pattern))
-    return _table(rows)
+    return table(rows)
 
 
 def _channel(drawn: Site, site: Site) -> Iterator[str]:
@@ -142,7 +143,7 @@ def _channel(drawn: Site, site: Site) -> Iterator[str]:
     unit, scale = ("ns", 1.0) if site.speed > 1e6 else ("µs", 1e-3)
     rings = [f"{r.amplitude:.2f} at {scale * r.delay_ns:+.3g} {unit}" for r in learned.ringing]
     rows.append(("Ringing", ", ".join(rings) or "none found"))
-    return _table(rows)
+    return table(rows)
 
 
 def _errors(result: Calibrated) -> Iterator[str]:
@@ -160,7 +161,7 @@ def _errors(result: Calibrated) -> Iterator[str]:
         rows["After, one station alone"] = list(chain.from_iterable(result.alone.values()))
     else:
         rows |= {f"After, {name} alone": outcomes for name, outcomes in result.alone.items()}
-    yield from _table([titles, *(_row(name, each, radius) for name, each in rows.items())])
+    yield from table([titles, *(_row(name, each, radius) for name, each in rows.items())])
 
 
 def _row(name: str, outcomes: Sequence[Outcome], radius: float) -> tuple[str, ...]:
@@ -172,9 +173,3 @@ def _row(name: str, outcomes: Sequence[Outcome], radius: float) -> tuple[str, ..
         *(f"{100 * error:.1f} cm" if error < math.inf else "no fix" for error in quantiles),
         *(percent(float(share.mean())) for share in shares),
     )
-
-
-def _table(rows: Sequence[Sequence[str]]) -> Iterator[str]:
-    cells = [[printable(cell) for cell in row] for row in rows]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    return ("   ".join(map(str.ljust, row, widths)).rstrip() for row in cells)

@@ -1,16 +1,19 @@
 """A forecast as words and JSON lines, and suggested stations as YAML."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from mirrorfix.files import documents
 from mirrorfix.planning.forecast import CONFUSABLE, Forecast
+from mirrorfix.planning.rooms import Room, find_rooms, room_numbers
 from mirrorfix.planning.signature import Setup
 from mirrorfix.site import Site
 from mirrorfix_app.options.setups import CHOICES, Comparison
+from mirrorfix_app.text.fixes import printable
+from mirrorfix_app.text.table import table
 
 
 def place_records(site: Site, forecast: Forecast) -> Iterator[dict[str, Any]]:
@@ -55,6 +58,38 @@ def summary(site: Site, setup: Setup, forecast: Forecast, step: float) -> list[s
     ]
 
 
+def by_room(site: Site, forecast: Forecast) -> list[str]:
+    """A table of what each room of a floor gets. There is none for a single room."""
+    if len(rooms := find_rooms(site)) < 2:
+        return []
+    homes = room_numbers(rooms, np.array([station.position for station in site.stations]))
+    rows = [["Room", "Around", "Stations", "Median", "90%", f"Within {_length(site.radius)}"]]
+    for number, own in _parts(rooms, forecast):
+        names = [s.name for s, home in zip(site.stations, homes, strict=True) if home == number]
+        where = "({:.1f}, {:.1f})".format(*rooms[number].middle)
+        errors = _length(own.quantile(0.5)), _length(own.quantile(0.9))
+        within = f"{np.mean(own.misses <= site.radius):.0%}"
+        rows.append([rooms[number].name, where, ", ".join(names) or "-", *errors, within])
+    return ["", *table(rows)]
+
+
+def shortfall(site: Site, setup: Setup, forecast: Forecast, target: float) -> list[str]:
+    """The rooms whose median error is over the target, if any, and what might help."""
+    rooms = find_rooms(site)
+    short = [rooms[n].name for n, own in _parts(rooms, forecast) if own.quantile(0.5) > target]
+    if not short:
+        return []
+    where = f" in {printable(', '.join(short))}" * (len(rooms) > 1)
+    remedy = "more bandwidth" if setup.surveyed else "--survey"
+    return ["", f"The target of {_length(target)} is missed{where}; try {remedy}, or --cable."]
+
+
+def _parts(rooms: Sequence[Room], forecast: Forecast) -> Iterator[tuple[int, Forecast]]:
+    """The number of each room that holds any of the places, and the forecast there."""
+    numbers = room_numbers(rooms, forecast.places)
+    return ((number, forecast.at(numbers == number)) for number in np.unique(numbers).tolist())
+
+
 def cables(site: Site, radio: tuple[float, float]) -> list[str]:
     longest = max(math.dist(radio, station.position[:2]) for station in site.stations)
     return [
@@ -63,18 +98,17 @@ def cables(site: Site, radio: tuple[float, float]) -> list[str]:
     ]
 
 
-def comparison(site: Site, setup: Setup, table: Comparison) -> Iterator[str]:
+def comparison(site: Site, setup: Setup, compared: Comparison) -> Iterator[str]:
     def cell(forecast: Forecast | None) -> str:
         if forecast is None:
             return "-"
         return f"{_length(forecast.quantile(0.5))}, {np.mean(forecast.misses <= site.radius):.0%}"
 
     rows = [["Radio", "Bandwidth", *CHOICES]]
-    rows += [[names, hertz(width), *map(cell, row)] for (names, width), row in table.items()]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    rows += [[names, hertz(width), *map(cell, row)] for (names, width), row in compared.items()]
     yield f"By the number of antennas on one radio, in a {_room(setup)} room:"
     yield f"the median error of single bursts, and the share within {_length(site.radius)}.\n"
-    yield from ("   ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+    yield from table(rows)
 
 
 def stations_yaml(site: Site) -> str:

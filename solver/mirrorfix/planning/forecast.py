@@ -22,9 +22,11 @@ Progress = Callable[[float], None]  # is told the share that is done
 
 
 class Effort(NamedTuple):
-    bursts: int = 64  # drawn at each place
-    rivals: int = 8000  # on the grid, at most
-    shortlist: int = 300  # of those, the most alike
+    """These trade time for smoothness, and were chosen so that a room takes a few seconds."""
+
+    bursts: int = 64  # This many noisy bursts are drawn at each place.
+    rivals: int = 8000  # The grid of rivals has at most this many places.
+    shortlist: int = 300  # A burst is matched with this many of them, the most alike.
 
 
 class Forecast(NamedTuple):
@@ -48,6 +50,10 @@ class Forecast(NamedTuple):
     def confusable(self) -> np.ndarray:
         return (self.confusions > CONFUSABLE) & ~self.blind
 
+    def at(self, chosen: np.ndarray) -> "Forecast":
+        """For the places that this mask marks."""
+        return Forecast(*(column[chosen] for column in self))
+
     def quantile(self, share: float) -> float:
         """Of the errors of all bursts over the floor."""
         return float(np.quantile(self.misses, share, method="higher"))
@@ -61,26 +67,26 @@ class Part(NamedTuple):
     weight: np.ndarray  # by place: the information on that length
     delays: np.ndarray  # by place: how many more there are
     distances: np.ndarray  # by place and rival: between the signatures, squared
-    lateness: np.ndarray  # by place and rival: of the rival's first path
+    first_lags: np.ndarray  # by place and rival: of the rival's first path
     coarse_weight: np.ndarray  # by place: the information on that, from a cell of the grid
-    luck: np.ndarray  # by rival and burst: the product of its signature and the noise
+    noise_terms: np.ndarray  # by rival and burst: the product of its signature and the noise
 
 
-class Listener:
+class StationForecast:
     """One station, with what it hears from the rivals."""
 
     def __init__(self, forecaster: "Forecaster", station: Station) -> None:
         self._link = Link(forecaster.site, station, forecaster.setup)
         self._cell, self._axes = forecaster.cell, np.eye(3)[: unknowns(forecaster.site)]
-        self._rivals = self._link.hear(forecaster.rivals, _STILL, self._cell)
+        self._rivals = self._link.signature(forecaster.rivals, _STILL, self._cell)
         self._echoes = self._rivals.echoes.astype("f4")
         noise = self._link.rng.standard_normal((len(self._echoes.T), forecaster.effort.bursts))
-        self._luck = self._echoes @ noise.astype("f4")
+        self._noise_terms = self._echoes @ noise.astype("f4")
 
     def part(self, places: np.ndarray) -> Part:
         link, theirs, nudge = self._link, self._echoes, self._link.resolution / 10
-        here, coarse = link.hear(places, _STILL), link.hear(places, _STILL, self._cell)
-        near = [link.hear(places, nudge * axis) for axis in self._axes]
+        here, coarse = link.signature(places, _STILL), link.signature(places, _STILL, self._cell)
+        near = [link.signature(places, nudge * axis) for axis in self._axes]
         jacobian = np.stack([each.echoes - here.echoes for each in near], axis=1) / nudge
         jacobian *= here.sharpness[:, None]
         ours = coarse.echoes.astype("f4")
@@ -92,7 +98,7 @@ class Listener:
             (ours**2).sum(axis=1)[:, None] + (theirs**2).sum(axis=1) - 2 * ours @ theirs.T,
             self._rivals.first.astype("f4") - coarse.first.astype("f4")[:, None],
             coarse.weight.astype("f4"),
-            self._luck,
+            self._noise_terms,
         )
 
 
@@ -117,24 +123,24 @@ class Forecaster:
             delays += part.weight > 0
             slopes = part.slopes * np.sqrt(_ranged(part.weight))[:, None]
             information += slopes[:, :, None] * slopes[:, None, :]
-            lags.append(part.lateness * np.sqrt(_ranged(part.coarse_weight))[:, None])
+            lags.append(part.first_lags * np.sqrt(_ranged(part.coarse_weight))[:, None])
         for clock in dict.fromkeys(filter(None, clocks)):
             own = [part for part, name in zip(parts, clocks, strict=True) if name == clock]
             delays += np.maximum(np.sum([part.weight > 0 for part in own], axis=0) - 1, 0)
             for slopes in _differences([p.slopes for p in own], [p.weight for p in own]):
                 information += slopes[:, :, None] * slopes[:, None, :]
-            lags += _differences([p.lateness for p in own], [p.coarse_weight for p in own])
+            lags += _differences([p.first_lags for p in own], [p.coarse_weight for p in own])
         distances = distances + sum(lag * lag for lag in lags)
 
         length = min(self.effort.shortlist, len(self.rivals))
         short = np.argpartition(distances, length - 1, axis=1)[:, :length]
-        luck = np.sum([part.luck for part in parts], axis=0)[short]
+        noise_terms = np.sum([part.noise_terms for part in parts], axis=0)[short]
         if lags:
             noise = rng.standard_normal((len(lags), self.effort.bursts), "f4")
-            luck += np.stack([lag[rows, short] for lag in lags], axis=2) @ noise
+            noise_terms += np.stack([lag[rows, short] for lag in lags], axis=2) @ noise
         distances = distances[rows, short]
         away = np.linalg.norm(self.rivals[short] - places[:, None], axis=2)
-        misses = away[rows, np.argmax(luck - distances[:, :, None] / 2, axis=1)]
+        misses = away[rows, np.argmax(noise_terms - distances[:, :, None] / 2, axis=1)]
         reach = max(site.radius, self.cell)
         rivals = short[rows[:, 0], np.where(away > reach, distances, np.inf).argmin(axis=1)]
 
@@ -163,10 +169,10 @@ def forecast(
 ) -> Forecast:
     """At places [x, y, z]. The delays of cables are taken to be known by then."""
     forecaster, batches = Forecaster(site, setup), []
-    listeners = [Listener(forecaster, station) for station in site.stations]
+    stations = [StationForecast(forecaster, station) for station in site.stations]
     for start in range(0, len(places), _BATCH):
         batch = np.ascontiguousarray(places[start : start + _BATCH])
-        parts = [listener.part(batch) for listener in listeners]
+        parts = [station.part(batch) for station in stations]
         batches.append(forecaster.combine(batch, parts, [s.clock for s in site.stations]))
         progress((start + len(batch)) / len(places))
     return Forecast(*map(np.concatenate, zip(*batches, strict=True)))

@@ -6,7 +6,7 @@ import numpy as np
 
 from mirrorfix.site import Site
 
-CARRIED_HEIGHT = 1.1  # of a tag in a hand or on a belt
+CARRIED_HEIGHT = 1.1  # A tag in a hand or on a belt is about this many metres above the floor.
 
 
 def unknowns(site: Site) -> int:

@@ -29,7 +29,7 @@ from mirrorfix.measurements.first_arrival import expected_energy
 from mirrorfix.numerics.kernels import kernel
 from mirrorfix.site import Calibration, Site, Station
 
-_MOST_TAPS = 400
+_MOST_TAPS = 400  # To bound the cost, a longer response is merged into this many taps.
 _RIPPLES = 64  # This many plane waves stand for a survey's map.
 
 
@@ -38,7 +38,7 @@ class Setup:
     """`snr_db` is the energy of a direct pulse from 1 m, over the noise density."""
 
     bandwidth_hz: float
-    snr_db: float = 48.0  # as in the simulator
+    snr_db: float = 48.0  # This is the simulator's default.
     furnished: bool = True
     surveyed: bool = False
     people: bool = False
@@ -81,11 +81,11 @@ class Link:
         )
         self._bearings, self._phases = rng.uniform(0, 2 * math.pi, (2, _RIPPLES))
 
-    def hear(self, places: np.ndarray, shift: np.ndarray, cell: float = 0.0) -> Signature:
+    def signature(self, places: np.ndarray, shift: np.ndarray, cell: float = 0.0) -> Signature:
         """From a small `shift` off places [x, y, z], blurred to cells of that size."""
         p, resolution = self._p, max(self.resolution, 2 * cell, self._span / _MOST_TAPS)
         taps = int(self._span / resolution) + 4
-        echoes, first, weight, delays, clear = _listen(
+        echoes, first, weight, delays, clear = _signatures(
             self._channel, self._clutter, places, shift, resolution, taps, cell**2 / 12, self._noise
         )
         if not self._has_echoes:
@@ -110,7 +110,7 @@ class Link:
 
 
 @kernel
-def _listen(
+def _signatures(
     channel: Channel,
     clutter: Clutter,
     places: np.ndarray,
