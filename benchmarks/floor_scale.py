@@ -20,6 +20,7 @@ from benchmarks.tables import FIGURES, figures, header, row, run
 from benchmarks.traced import lived_in, on_own_clocks, with_ranges
 from mirrorfix import Site, Solver, Tracker
 from mirrorfix.site.description import Wall
+from mirrorfix.site.materials import Material
 
 _TAGS, _STEPS = 10, 300
 _APART = 29  # Each tag starts this many steps further into the walk.
@@ -38,19 +39,20 @@ def moved(point: Sequence[float], by: Sequence[float]) -> tuple:
     return (point[0] + by[0], point[1] + by[1], *point[2:])
 
 
-def building(site: Site, copies: int) -> Site:
-    """Station `a` of copy 3 is `a3`. The outer walls that copies share become inner ones."""
+def building(site: Site, copies: int, between: Material | None = None) -> Site:
+    """Station `a` of copy 3 is `a3`. The walls `between` copies are as the outer ones were."""
     offsets, (west, south, east, north) = shifts(site, copies), site.floor_area.bounds
     far_x, far_y = moved((east, north), offsets[-1])
+    along, across = (between or surface.material for surface in site.surfaces[:2])
     walls = [
         amend(wall, start=moved(wall.start, by), end=moved(wall.end, by))
         for by in offsets
         for wall in site.walls
     ]
     for x in sorted({west + by[0] for by in offsets})[1:]:
-        walls.append(Wall(start=(x, south), end=(x, far_y), material=site.surfaces[1].material))
+        walls.append(Wall(start=(x, south), end=(x, far_y), material=across))
     for y in sorted({south + by[1] for by in offsets})[1:]:
-        walls.append(Wall(start=(west, y), end=(far_x, y), material=site.surfaces[0].material))
+        walls.append(Wall(start=(west, y), end=(far_x, y), material=along))
     stations = [
         amend(station, name=f"{station.name}{n}", position=moved(station.position, by))
         for n, by in enumerate(offsets)
@@ -62,6 +64,7 @@ def building(site: Site, copies: int) -> Site:
 
 
 def in_copy(site: Site, copies: int, number: int, case: Case, **fields: object) -> Case:
+    """The same burst in another copy, with these fields changed."""
     burst, place = case
     heard = [amend(v, station=f"{v.station}{number}", **fields) for v in burst]
     return heard, moved(place, shifts(site, copies)[number])

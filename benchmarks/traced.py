@@ -29,7 +29,7 @@ from mirrorfix_blocks.recordings import open_recording
 
 EMPTY = ("office", "flat", "workshop")  # with furniture, and no people
 LIVED_IN = ("office", "workshop")
-FRESH = ("library", "garage")  # lived in; see fresh/. No parameter was chosen on these.
+FRESH = ("library", "garage")  # These are lived in too, and are kept out of every fit; see fresh/.
 FULL_RATE, NARROW = 998.4e6, 250e6
 START = 1_767_225_600.0  # The Unix time at which every traced walk begins.
 _STEP_S = 0.1

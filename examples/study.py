@@ -62,29 +62,17 @@ def main(site_file: str, recording_file: str, truth_file: str, picture_file: str
 
 
 def draw_posterior(axes: Axes, solver: Solver, burst: list[DelayVector]) -> PolyCollection:
-    places, sizes, log_densities = posterior_cells(solver, burst)
+    places, sizes, log_densities = solver.posterior(burst)
+    from_peak = log_densities - log_densities.max()
     corners = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) / 2
     squares = places[:, None, :2] + sizes[:, None, None] * corners
-    cells = PolyCollection(list(squares), array=log_densities, cmap="Blues", clim=(-10, 0))
+    cells = PolyCollection(list(squares), array=from_peak, cmap="Blues", clim=(-10, 0))
     axes.add_collection(cells)
     for outline in (solver.site.room, *solver.site.obstacles):
         axes.fill(*np.transpose(outline.corners), fill=False)
     axes.plot(*solver.site.station(burst[0].station).position[:2], "k^")
     axes.set(aspect="equal", xlabel="x, m", ylabel="y, m")
     return cells
-
-
-def posterior_cells(solver: Solver, burst: list[DelayVector]) -> tuple[np.ndarray, ...]:
-    """The centres, widths and log densities of the cells that the search has scored.
-
-    Only this function uses internal names, which a later release may change.
-    """
-    from mirrorfix.timing import stated_timings
-
-    search = solver._search
-    measurements = search.model.measure(burst, stated_timings(solver.site, burst))
-    cells = search.locate(measurements).found.cells
-    return cells["place"], cells["size"], cells["fit"] - cells["fit"].max()
 
 
 if __name__ == "__main__":

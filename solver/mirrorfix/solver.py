@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, Literal, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 from msgspec.structs import replace
@@ -23,6 +23,14 @@ from mirrorfix.timing import Timing, stated_timings
 
 Burst = DelayVector | Sequence[DelayVector] | Sequence[float] | np.ndarray
 Method = Literal["search", "paper", "tdoa"]
+
+
+class PosteriorCells(NamedTuple):
+    """Squares, or cubes where a tag's height is free, that hold all but a trace of a posterior."""
+
+    centres: np.ndarray  # a row for each, with the site's coordinates
+    widths: np.ndarray
+    log_densities: np.ndarray  # under a flat prior, per square or cubic metre
 
 
 class Solver:
@@ -52,9 +60,20 @@ class Solver:
         posterior = self._search.locate(self._search.model.measure(vectors, timings))
         return assess(vectors, timings, posterior, estimate_alone(posterior), TrackScore())
 
+    def posterior(self, burst: Burst, timings: Sequence[Timing] | None = None) -> PosteriorCells:
+        """Where one burst places its tag, if the site file is right. Takes what `locate` takes."""
+        if self.method != "search":
+            raise MirrorfixError(f"the method {self.method!r} has no posterior; use 'search'")
+        vectors, search = as_vectors(self.site, burst), self._search
+        timings = timings or stated_timings(self.site, vectors)
+        posterior = search.locate(search.model.measure(vectors, timings))
+        cells, total = posterior.found.cells, math.log(posterior.region.space.volume)
+        centres = cells["place"][:, : self.site.dimensions]
+        return PosteriorCells(centres, cells["size"], cells["fit"] - posterior.evidence - total)
+
     def learnt_echoes(self, place: Sequence[float], station: str | None = None) -> list[LearntEcho]:
         """The echoes that a survey has led a station to expect from a place, earliest first."""
-        number = self.site.stations.index(self.site.station(station))
+        number = self.site.number(station)
         echo_map = self._search.maps.get(number) if self.site.learnt else None
         return learnt_echoes(echo_map, place[0], place[1]) if echo_map else []
 

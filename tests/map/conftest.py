@@ -6,7 +6,7 @@ import pytest
 import yaml
 
 from mirrorfix.net import Subscriber
-from mirrorfix_app.view.scene import TOPICS, Scene
+from mirrorfix_app.view.scene import TOPICS, SiteView
 from mirrorfix_app.view.server import MapServer
 from tests.map.support import Feed, Program, free_port, until
 
@@ -53,7 +53,7 @@ class View(ExitStack):
         self.site.write_text(yaml.safe_dump(ROOM | keys))
 
     def open(self, token=None):
-        scene, stop = Scene(self.site), threading.Event()
+        scene, stop = SiteView(self.site), threading.Event()
 
         def follow():
             with Subscriber(self._feed.endpoint, topics=TOPICS) as subscriber:

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from benchmarks import paper
 from benchmarks.rooms import L_ROOM, ROOMS, box, draw, drawn_cases, hall, room, stored_cases
 from benchmarks.vectors import random_vectors, share_ok, single
-from mirrorfix import DelayVector, MessageError, Site, Solver
+from mirrorfix import DelayVector, MessageError, MirrorfixError, Site, Solver
 from mirrorfix.geometry import PathFinder
 from mirrorfix.messages import encode
 from mirrorfix_app.resources import EXAMPLES
@@ -179,3 +179,13 @@ def test_any_valid_vector_gives_a_well_formed_fix(solver, pulses, bandwidth_hz, 
 def test_a_wrong_burst_is_refused_with_the_cause(solver, burst, words):
     with pytest.raises(MessageError, match=words):
         solver.locate(burst)
+
+
+def test_a_bursts_posterior_sums_to_one_and_peaks_at_its_fix():
+    solver, rng = Solver(L_ROOM), np.random.default_rng(0)
+    burst = draw(PathFinder(L_ROOM), (3, 2), rng, dirty=False)
+    centres, widths, log_densities = solver.posterior(burst)
+    assert np.exp(log_densities) @ widths**2 == pytest.approx(1)
+    assert centres[log_densities.argmax()] == pytest.approx(solver.locate(burst).position, abs=0.05)
+    with pytest.raises(MirrorfixError, match="no posterior"):
+        Solver(L_ROOM, "tdoa").posterior(burst)

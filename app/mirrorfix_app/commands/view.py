@@ -71,9 +71,9 @@ def _live(
 ) -> tuple["Source", Callable[[], None]]:
     """What the map shows, and a function that keeps it current for a moment."""
     from mirrorfix.net import Subscriber
-    from mirrorfix_app.view.scene import TOPICS, Scene
+    from mirrorfix_app.view.scene import TOPICS, SiteView
 
-    scene = Scene(site, furnished)
+    scene = SiteView(site, furnished)
     subscriber = stack.enter_context(Subscriber(positions, topics=TOPICS, keys=keys))
     return scene, lambda: scene.follow(subscriber)
 

@@ -29,7 +29,7 @@ _JUMP_M = 1.0  # A longer step between two fixes is not drawn as a walk, as in t
 
 
 class Replay:
-    """Stands where the live `Scene` does, and answers the page's questions about `span`."""
+    """Stands where the live `SiteView` does, and answers the page's questions about `span`."""
 
     def __init__(self, plan: Plan, history: History, span: Span) -> None:
         self.plan, self._history, self._span = plan, history, span

@@ -17,7 +17,7 @@ from mirrorfix_app.view.plan import LOOK_S, Plan
 TOPICS = ("position", "evidence", "status")
 
 
-class Scene:
+class SiteView:
     """One thread calls `follow`, and the server's threads read."""
 
     def __init__(self, site_path: Path, furnished: bool = False) -> None:

@@ -18,7 +18,7 @@ HEALTH_S = 0.5
 
 
 class Source(Protocol):
-    """What a map shows: a live `Scene`, or a `Replay`."""
+    """What a map shows: a live `SiteView`, or a `Replay`."""
 
     plan: Plan
 

@@ -136,7 +136,9 @@ class MapFit:
                     by_block[self._blocks[i]].append(fit)
                     due += expected
                     row, column = (max(round(at / spacing), 1) for at in (y - south, x - west))
-                    posteriors += _log_posteriors(likelihood.rasterise(features).values, row, column)
+                    posteriors += _log_posteriors(
+                        likelihood.rasterise(features).values, row, column
+                    )
         # A log likelihood ratio's spread grows with its mean. Unless it is compressed, the blocks
         # that fit best raise the standard error, and so count against the map.
         fits = np.arcsinh([np.mean(each) for each in by_block.values()])

@@ -13,11 +13,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # Its parts take long to import, and so are loaded as they are used.
 import shapely
-from scipy import fft, linalg, special
-from scipy.ndimage import gaussian_filter1d
-from scipy.spatial import KDTree
-from scipy.spatial.distance import cdist
 from threadpoolctl import threadpool_limits
 
 from mirrorfix.site import Site
@@ -80,7 +77,7 @@ class EchoMap:
         self.lattice, self.bin, self.bins = lattice, site.learnt.bin, samples.amplitudes.shape[1]
         self._noise = _NOISE_SHARE * samples.noise / np.median(_echo_energy(samples.amplitudes))
         self._is_echo = np.arange(self.bins) >= _DIRECT_BINS
-        window = gaussian_filter1d(np.eye(self.bins), _WINDOW / self.bin) * self._is_echo[:, None]
+        window = _smoothed(np.eye(self.bins), _WINDOW / self.bin) * self._is_echo[:, None]
         self._window = window / window.sum(axis=0)
         self._station = np.array((*samples.position, 0.0)[:3])
         self._height = float(samples.places[:, 2].mean())
@@ -96,11 +93,11 @@ class EchoMap:
         )
         spread = levels.var(axis=0) + 1e-12
         # Late bins are mostly empty, and a rare pulse there must not outweigh all the others.
-        self._scale = np.sqrt(gaussian_filter1d(spread, 2) + spread.mean())
+        self._scale = np.sqrt(_smoothed(spread, 2) + spread.mean())
         profiles = (levels - self._usual) / self._scale
-        cosines = fft.dct(np.eye(self.bins), norm="ortho")
+        cosines = scipy.fft.dct(np.eye(self.bins), norm="ortho")
         cosines = cosines[:, : BANDS * int(PASSBAND * self.bins / BANDS)]
-        deviations = np.sqrt(gaussian_filter1d(((profiles @ cosines) ** 2).mean(axis=0), 1) + 1e-6)
+        deviations = np.sqrt(_smoothed(((profiles @ cosines) ** 2).mean(axis=0), 1) + 1e-6)
         self._to_features, self._to_profile = cosines / deviations, (cosines * deviations).T
         self.tiles = self._krige(site, places[:, :2], profiles)
         self._numbers = {tuple(each): i for i, each in enumerate(self.tiles.corners.tolist())}
@@ -138,22 +135,22 @@ class EchoMap:
     def _krige(self, site: Site, places: np.ndarray, profiles: np.ndarray) -> Tiles:
         lattice, length = self.lattice, self.bins + _PADDING
         top = math.pi * self._to_features.shape[1] / self.bins / self.bin
-        omegas = 2 * math.pi * fft.rfftfreq(length, self.bin)
+        omegas = 2 * math.pi * scipy.fft.rfftfreq(length, self.bin)
         omegas = omegas[omegas < top]
         bands = np.split(
             np.arange(len(omegas)), omegas.searchsorted(top * np.arange(1, BANDS) / BANDS)
         )
         # Delays count from the tag's sending here, for only then does each echo's move on its own.
-        spectra = fft.rfft(profiles, length)[:, : len(omegas)]
+        spectra = scipy.fft.rfft(profiles, length)[:, : len(omegas)]
         spectra = spectra * np.exp(-1j * np.outer(self.ranges(places), omegas))
         spots, counts, spectra = _pool(places, spectra, lattice.spacing)
-        tree, chosen = KDTree(spots), self._near(site, spots)
+        tree, chosen = scipy.spatial.KDTree(spots), self._near(site, spots)
         means = np.zeros((len(chosen), TILE**2, self._to_features.shape[1]), np.float32)
         explained = np.zeros((len(chosen), TILE**2, BANDS), np.float32)
         for number, tile in enumerate(chosen):
             nodes = lattice.nodes(*tile)
             near = tree.query(nodes.mean(axis=0), range(1, min(_NEIGHBOURS, len(spots)) + 1))[1]
-            gaps = cdist(np.vstack([spots[near], nodes]), spots[near])
+            gaps = scipy.spatial.distance.cdist(np.vstack([spots[near], nodes]), spots[near])
             steps = np.minimum(gaps * (8 / lattice.spacing) + 0.5, 4095).astype(int)
             expected = np.zeros((len(nodes), len(omegas)), np.complex64)
             for band, columns in enumerate(bands):
@@ -161,7 +158,7 @@ class EchoMap:
                     top * (band + 0.5) / BANDS, steps, counts[near], spectra[near][:, columns]
                 )
             expected *= np.exp(1j * np.outer(self.ranges(nodes), omegas))
-            means[number] = fft.irfft(expected, length)[:, : self.bins] @ self._to_features
+            means[number] = scipy.fft.irfft(expected, length)[:, : self.bins] @ self._to_features
         gains = -0.5 * means.shape[2] / BANDS * np.log1p(-explained).sum(axis=2)
         squares = (means**2).reshape(*explained.shape, -1).sum(axis=3)
         precisions = 1 / (1 - explained)
@@ -173,7 +170,7 @@ class EchoMap:
         tiles = np.argwhere(np.ones(np.array(lattice.shape) // TILE))
         low = lattice.origin + side * tiles[:, ::-1] - lattice.spacing
         boxes = shapely.box(*low.T, *(low + side + lattice.spacing).T)
-        is_near = KDTree(spots).query(low + side / 2)[0] < REACH + side / 2
+        is_near = scipy.spatial.KDTree(spots).query(low + side / 2)[0] < REACH + side / 2
         return tiles[is_near & shapely.intersects(site.floor_area, boxes)]
 
     def _predict(
@@ -184,13 +181,13 @@ class EchoMap:
         `steps` are the distances to the spots, from the spots and then from the nodes.
         """
         gaps = np.arange(steps.max() + 1) * self.lattice.spacing / 8
-        kernel = np.exp(-gaps / REACH) * special.j0(omega * gaps)
+        kernel = np.exp(-gaps / REACH) * scipy.special.j0(omega * gaps)
         among, to_nodes = np.split(kernel.astype(np.float32)[steps], [len(counts)])
         fading = FADING * (1 + omega * self.bin / 2)
         among[np.diag_indices(len(counts))] += fading / counts
-        root = linalg.cholesky(among, lower=True, check_finite=False)
+        root = scipy.linalg.cholesky(among, lower=True, check_finite=False)
         right = np.hstack([to_nodes.T, np.ascontiguousarray(values, np.complex64).view("f4")])
-        white = linalg.solve_triangular(root, right, lower=True, check_finite=False)
+        white = scipy.linalg.solve_triangular(root, right, lower=True, check_finite=False)
         weights, heard = white[:, : len(to_nodes)], white[:, len(to_nodes) :]
         return (weights.T @ heard).view(np.complex64), (weights**2).sum(axis=0) / (1 + fading)
 
@@ -234,3 +231,7 @@ def build_maps(site: Site) -> dict[int, EchoMap]:
             for number, station in enumerate(site.stations)
             if station.name in learnt.stations
         }
+
+
+def _smoothed(values: np.ndarray, deviation: float) -> np.ndarray:
+    return scipy.ndimage.gaussian_filter1d(values, deviation)

@@ -10,7 +10,7 @@ from mirrorfix.channel.parameters import Parameters, parameters_of
 from mirrorfix.channel.surfaces import STEPS
 from mirrorfix.geometry import PathFinder
 from mirrorfix.geometry.beams import MAX_PASSAGES, MAX_STRAIGHT_PASSAGES
-from mirrorfix.geometry.scene import MAX_PATHS, RAY, Scene, cast_rays
+from mirrorfix.geometry.scene import MAX_PATHS, RAY, Geometry, cast_rays
 from mirrorfix.numerics.kernels import Record, inner, kernel, record
 from mirrorfix.site.checks import MAX_ORDER
 from mirrorfix.site.materials import SLABS, Material, reflection_gain
@@ -48,7 +48,7 @@ ARRIVAL = record(
 class Channel(NamedTuple):
     """A site's channel, as the kernels take it. Tables are by row and then by the cosine."""
 
-    scene: Scene
+    scene: Geometry
     courses: np.ndarray  # COURSE, by beam
     powers: np.ndarray  # a row for each reflection, then for each passage
     excesses: np.ndarray

@@ -35,7 +35,7 @@ LEVEL = record(z="f8", order="i4", floors="i4", absent="?")
 RAY = record(length="f8", slope=("f8", 3), order="i4", beam="i4", level="i4")
 
 
-class Scene(NamedTuple):
+class Geometry(NamedTuple):
     """Everything that the kernels know of the geometry."""
 
     beams: np.ndarray  # BEAM; those of one image are neighbours, and a station's bent ones last
@@ -50,8 +50,8 @@ class Scene(NamedTuple):
     max_order: int
 
 
-def build_scene(site: Site, max_order: int, hidden: bool) -> tuple[Scene, list[list[Beam]]]:
-    """Trace every station. The lists hold each one's beams, in the order of `Scene.beams`."""
+def build_scene(site: Site, max_order: int, hidden: bool) -> tuple[Geometry, list[list[Beam]]]:
+    """Trace every station. The lists hold each one's beams, in the order of `Geometry.beams`."""
     west, south, east, north = site.floor_area.bounds
     area = (east - west) * (north - south)
     step = min(
@@ -70,7 +70,7 @@ def build_scene(site: Site, max_order: int, hidden: bool) -> tuple[Scene, list[l
         traced.append(beams)
     levels = np.array([_levels(site, s.position, max_order) for s in site.stations], dtype=LEVEL)
     arrays = np.concatenate(tables).astype(BEAM), levels, np.array(starts), np.concatenate(members)
-    return Scene(*arrays, west, south, step, columns, rows, max_order), traced
+    return Geometry(*arrays, west, south, step, columns, rows, max_order), traced
 
 
 def _image_key(beam: Beam) -> tuple[bool, int, int]:
@@ -157,7 +157,7 @@ def _reach(bounds: np.ndarray, y: float, half: float) -> tuple[float, float]:
 
 
 @inner
-def cast_rays(scene: Scene, station: int, x: float, y: float, z: float, rays: np.ndarray) -> int:
+def cast_rays(scene: Geometry, station: int, x: float, y: float, z: float, rays: np.ndarray) -> int:
     """Put the paths between a place and a station in `rays`, and count them.
 
     Of those that bend round a corner only the shortest counts, and only if none runs straight.
@@ -203,7 +203,7 @@ def _holds(bounds: np.ndarray, x: float, y: float) -> bool:
 
 
 @kernel
-def cast_many(scene: Scene, station: int, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def cast_many(scene: Geometry, station: int, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The paths from many places, [x, y, z]: those of place i are rays[starts[i]:starts[i + 1]]."""
     starts = np.zeros(len(places) + 1, np.int64)
     rays = np.empty(MAX_PATHS, RAY)

@@ -7,7 +7,7 @@ import numpy as np
 import shapely
 
 from mirrorfix.channel.paths import Channel
-from mirrorfix.geometry.scene import Scene
+from mirrorfix.geometry.scene import Geometry
 from mirrorfix.geometry.space import Space
 from mirrorfix.measurements.coarse import PathTable, tabulate
 from mirrorfix.numerics.kernels import record
@@ -53,7 +53,7 @@ def build_grid(site: Site, channel: Channel, space: Space) -> Grid:
     return Grid(places, at_edge, tiles, tabulate(channel, places, tile_of, step))
 
 
-def _step(site: Site, scene: Scene, space: Space) -> float:
+def _step(site: Site, scene: Geometry, space: Space) -> float:
     free = site.free_axes
     step = min(max((space.volume / WANTED_CELLS[free]) ** (1 / free), LEAST_STEP), LARGEST_STEP)
     reached = np.count_nonzero(np.diff(scene.starts), axis=1) * scene.step**2

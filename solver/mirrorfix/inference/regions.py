@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy  # Its parts take long to import, and so are loaded as they are used.
 
 from mirrorfix.geometry.space import Space
 from mirrorfix.inference.grid import Grid
@@ -36,7 +36,7 @@ class Regions:
         self._unsurveyed = np.zeros(len(firsts))
         if site.learnt:
             walked = np.vstack([each.places[:, :2] for each in site.learnt.stations.values()])
-            is_far = KDTree(walked).query(grid.places[:, :2])[0] > _NEAR
+            is_far = scipy.spatial.KDTree(walked).query(grid.places[:, :2])[0] > _NEAR
             self._unsurveyed = np.add.reduceat(is_far.astype(float), firsts)
         self._kept: dict[frozenset[int], Region] = {}
 

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Sequence
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
+from mirrorfix.numerics.algebra import distances
 from mirrorfix.site import Site
 
 MOST_STATIONS = 32  # A joint fit of this many stations takes some tens of milliseconds.
@@ -25,8 +25,8 @@ def nearest(
     site: Site, members: Sequence[int], places: Sequence[Sequence[float]], count: int
 ) -> list[int]:
     """So many of the members: those that are nearest to any of the places, in rising number."""
-    distances = cdist(_places(site, members), [place[:2] for place in places]).min(axis=1)
-    return sorted(members[i] for i in np.argsort(distances, kind="stable")[:count])
+    apart = distances(_places(site, members), [place[:2] for place in places]).min(axis=1)
+    return sorted(members[i] for i in np.argsort(apart, kind="stable")[:count])
 
 
 def _places(site: Site, members: Sequence[int]) -> np.ndarray:

@@ -15,13 +15,13 @@ from typing import NamedTuple
 
 import numpy as np
 from msgspec.structs import replace
-from scipy.spatial.distance import cdist
 
 from mirrorfix.inference.search import Search
 from mirrorfix.learning.neighbourhoods import MOST_STATIONS
 from mirrorfix.learning.sightings import has_moved
 from mirrorfix.learning.support import LAPSE_S
 from mirrorfix.messages import DelayVector
+from mirrorfix.numerics.algebra import distances
 from mirrorfix.site import Site
 from mirrorfix.timing import Arrivals, Timing, raw_arrivals
 
@@ -161,7 +161,9 @@ def by_known_places(
     fits: dict[str, np.ndarray] = {}
 
     def fits_of(order: Order) -> np.ndarray:
-        ranges = cdist([place for _, place in bursts], [antennas[order.get(i, i)] for i in members])
+        ranges = distances(
+            [place for _, place in bursts], [antennas[order.get(i, i)] for i in members]
+        )
         misses = timed * site.speed * 1e-9 - ranges
         for axis in (1, 0, 1, 0, 1):  # Medians take out the offsets and the cables' delays.
             misses = misses - np.ma.median(misses, axis=axis, keepdims=True)
@@ -182,7 +184,7 @@ def other_orders(site: Site, members: Sequence[int]) -> Iterator[Order]:
     Two antennas that are far apart hear other rooms, so a swap of them explains no burst at all.
     """
     places = [site.stations[i].position[:2] for i in members]
-    count, spacings = len(members), cdist(places, places)
+    count, spacings = len(members), distances(places, places)
     rows = np.array(list(permutations(range(count)) if count <= _MOST_ANTENNAS else [range(count)]))
     changes = ((spacings[rows[1:, :, None], rows[1:, None]] - spacings) ** 2).sum(axis=(1, 2))
     orders = [

@@ -5,7 +5,6 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from mirrorfix.channel.echo_map import EchoMap
 from mirrorfix.channel.parameters import Parameters
@@ -25,6 +24,7 @@ from mirrorfix.measurements.records import (
 )
 from mirrorfix.measurements.survey_map import NO_RASTER, binned
 from mirrorfix.messages import DelayVector
+from mirrorfix.numerics.algebra import distances
 from mirrorfix.numerics.kernels import brief
 from mirrorfix.numerics.selection import highest
 from mirrorfix.site import Site
@@ -65,7 +65,7 @@ class MeasurementModel:
         self._numbers: dict[str | None, int] = {s.name: i for i, s in enumerate(site.stations)}
         self._numbers[None] = 0
         places = [station.position for station in site.stations]
-        self._spacings = cdist(places, places).tolist()
+        self._spacings = distances(places, places).tolist()
 
     def measure(self, vectors: Sequence[DelayVector], timings: Sequence[Timing]) -> Measurements:
         clocks = self._by_clock(vectors, timings)

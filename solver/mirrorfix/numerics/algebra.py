@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from mirrorfix.numerics.kernels import inner, kernel
 
@@ -78,6 +79,11 @@ def ranking(values: np.ndarray) -> np.ndarray:
                 slot -= gap
             order[slot] = moving
     return order
+
+
+def distances(these: ArrayLike, those: ArrayLike) -> np.ndarray:
+    """Between each pair of points. SciPy's `cdist` takes longer to import than a fix takes."""
+    return np.linalg.norm(np.asarray(these)[:, None] - np.asarray(those), axis=2)
 
 
 def _normal_points(count: int) -> np.ndarray:
