@@ -378,3 +378,10 @@ def test_paths_that_are_moved_from_a_place_nearby_score_as_its_own_do():
     )
     assert own > seed + 3
     assert inherited == pytest.approx(own, abs=0.3)
+
+
+def test_first_arrivals_count_as_clear_and_on_time_only_where_they_have_a_path():
+    residuals = np.zeros(3, RESIDUAL)
+    residuals["clear"], residuals["miss"], residuals["variance"] = [0.9, 0.3, 1], [0, 0.2, 0], 0.01
+    residuals["length"][2] = np.nan
+    assert observation._first_arrivals(residuals) == pytest.approx((1.2 / 3, 1.5 / 3))

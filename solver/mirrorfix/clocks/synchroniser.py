@@ -78,8 +78,10 @@ class Synchroniser:
             self._paces, self._ranges = old._paces, old._ranges
             for each in set(site.references) & set(before.references) if self._references else ():
                 self._references[each.tag] = old._references[each.tag]
-            for learner in (*self._references.values(), *self._ranges):
-                learner.use(self._search)
+            for reference in self._references.values():
+                reference.use(self._search)
+            for estimator in self._ranges:
+                estimator.use(self._search)
 
     def timings(self, vectors: Sequence[DelayVector]) -> list[Timing]:
         """One for each vector of a burst. A reference tag's own do not rest on that tag."""

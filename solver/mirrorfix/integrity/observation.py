@@ -52,7 +52,6 @@ class Observation(NamedTuple):
     unsurveyed: float = 0.0  # the share of the floor that a survey did not come near
     clear: float = 0.0  # the mean chance, by their strength, that first arrivals are planned paths
     on_time: float = 0.0  # the share of them that come when their paths are due
-    dominance: float = 0.0  # the mean log of a first pulse's energy over the rest's
 
     @property
     def extra_cells(self) -> float:
@@ -95,21 +94,20 @@ def observe(posterior: Posterior, estimate: Estimate) -> Observation:
         explanation is None,
         site.radius,
         posterior.region.unsurveyed,
-        *(_first_arrivals(burst.links, explanation.residuals) if explanation else ()),
+        *(_first_arrivals(explanation.residuals) if explanation else ()),
     )
 
 
 @kernel
-def _first_arrivals(links: np.ndarray, residuals: np.ndarray) -> tuple[float, float, float]:
-    clear = on_time = dominance = 0.0
-    for i in range(len(links)):
+def _first_arrivals(residuals: np.ndarray) -> tuple[float, float]:
+    """How clear they are, and how much on time, in the mean. One with no path is neither."""
+    clear = on_time = 0.0
+    for i in range(len(residuals)):
         each = residuals[i]
         if math.isfinite(each.length):
             clear += each.clear
             on_time += 1 / (1 + each.miss**2 / (4 * (each.variance + each.scatter)))
-        if math.isfinite(links[i].dominance):
-            dominance += links[i].dominance
-    return clear / len(links), on_time / len(links), dominance / len(links)
+    return clear / len(residuals), on_time / len(residuals)
 
 
 def _basis(burst: Measurements) -> Basis:

@@ -1,152 +1,162 @@
 # `python -m benchmarks.integrity --write` writes this. See rule.py.
 lists:
   place:
-    odds: 10.75
+    odds: 11.08
     terms:
-      lead: [0.329, 9.0]
-      recent_lead: [0.429, 9.0]
-      unbroken: [0.554, 1.34]
-      recent_evidence: [0.678, 1.61]
-      motion: [4.047, 0.16]
+      lead: [0.355, 9.0]
+      recent_lead: [0.536, 9.0]
+      unbroken: [0.543, 1.34]
+      recent_evidence: [0.399, 1.61]
+      recent_on_time: [3.026, 0.82]
+      motion: [4.248, 0.16]
   site:
-    odds: 11.01
+    odds: 11.19
     terms:
-      explained: [0.598, 9.0]
-      mean_evidence: [0.099, 1.58]
-      evidence: [0.339, 2.69]
-      mean_surplus: [0.099, 1.58]
-      surplus: [0.339, 2.69]
-      total_surplus: [0.136, 3.84]
-      looks: [0.931, -1.64]
+      explained: [0.576, 9.0]
+      mean_evidence: [0.048, 1.58]
+      evidence: [0.331, 2.69]
+      mean_surplus: [0.048, 1.58]
+      surplus: [0.331, 2.69]
+      total_surplus: [0.151, 3.84]
+      looks: [1.358, -1.64]
   widening: [0.91, 0.18]
 arrivals:
   place:
-    odds: 3.48
+    odds: 3.56
     terms:
-      lead: [0.174, 5.42]
-      precision: [2.171, 1.04]
-      motion: [2.698, 0.03]
-      checks: [0.387, 4.0]
+      lead: [0.243, 5.42]
+      precision: [1.827, 1.04]
+      motion: [2.494, 0.03]
+      checks: [0.342, 4.0]
   site:
-    odds: 2.64
+    odds: 3.52
     terms:
-      explained: [0.125, 9.0]
-      mean_evidence: [0.272, 1.39]
-      mean_surplus: [0.272, 1.39]
-      total_surplus: [0.032, 3.59]
-  widening: [1.0, 0.61]
+      explained: [0.162, 9.0]
+      mean_evidence: [0.251, 1.39]
+      mean_surplus: [0.251, 1.39]
+      total_surplus: [0.028, 3.53]
+  widening: [0.9, 0.61]
 arrivals and echoes:
   place:
-    odds: 6.87
+    odds: 6.9
     terms:
-      lead: [0.629, 9.0]
-      recent_lead: [0.111, 9.0]
-      precision: [0.412, 1.82]
-      coverage: [0.277, 0.0]
-      agreement: [2.254, 0.0]
-      bareness: [0.306, -3.0]
+      lead: [0.421, 9.0]
+      recent_lead: [0.242, 9.0]
+      precision: [0.384, 1.82]
+      recent_clear: [2.666, 0.93]
+      recent_on_time: [3.587, 0.9]
+      agreement: [6.076, 0.0]
+      bareness: [0.181, -3.0]
+      measured: [1.173, 0.0]
   site:
-    odds: 7.8
+    odds: 7.92
     terms:
-      explained: [0.163, 9.0]
-      mean_evidence: [0.23, 1.86]
-      mean_surplus: [0.231, 1.86]
-      echoes: [2.206, 1.22]
-      total_surplus: [0.056, 24.17]
-      total_echoes: [1.349, 5.01]
-      agreement: [2.457, 0.0]
-      bareness: [0.165, -3.0]
-      checks: [4.651, 3.0]
-      looks: [0.657, -4.96]
-      links: [0.164, -19.86]
-  widening: [1.24, 0.65]
+      explained: [0.078, 9.0]
+      mean_evidence: [0.199, 1.93]
+      mean_surplus: [0.2, 1.93]
+      echoes: [2.762, 1.33]
+      total_surplus: [0.085, 25.23]
+      total_echoes: [1.016, 5.25]
+      agreement: [2.838, 0.0]
+      bareness: [0.175, -3.0]
+      checks: [2.799, 3.0]
+      looks: [0.598, -4.96]
+      links: [0.149, -19.85]
+  widening: [1.93, 0.67]
 echoes:
   place:
-    odds: 3.26
-    terms:
-      lead: [0.497, 5.65]
-      recent_lead: [0.057, 5.61]
-      unbroken: [0.176, 2.08]
-      checks: [0.628, 1.0]
-  site:
     odds: 3.38
     terms:
-      explained: [0.048, 9.0]
-      evidence: [0.035, 2.05]
-      mean_surplus: [1.14, 0.78]
-      surplus: [0.255, 1.9]
-      total_echoes: [0.116, 9.52]
-      looks: [0.301, -3.93]
-  widening: [1.44, 0.42]
+      lead: [0.371, 6.33]
+      recent_lead: [0.074, 6.22]
+      unbroken: [0.33, 2.08]
+      recent_clear: [2.157, 0.94]
+      recent_on_time: [3.155, 0.96]
+      checks: [0.963, 1.0]
+  site:
+    odds: 3.62
+    terms:
+      mean_evidence: [0.414, 1.05]
+      evidence: [0.094, 2.4]
+      mean_surplus: [0.557, 0.94]
+      surplus: [0.145, 2.27]
+      total_echoes: [0.111, 11.07]
+      checks: [0.976, 1.0]
+      looks: [0.297, -3.98]
+  widening: [2.16, 0.53]
 bare echoes:
   place:
-    odds: 4.28
+    odds: 3.88
     terms:
-      lead: [0.381, 7.63]
-      recent_lead: [0.126, 6.78]
-      unbroken: [0.318, 2.07]
-      motion: [2.674, 0.26]
-      bareness: [0.178, 1.04]
+      lead: [0.238, 7.91]
+      unbroken: [0.279, 2.06]
+      recent_echoes: [0.501, 2.49]
+      recent_clear: [1.406, 0.99]
+      recent_on_time: [2.278, 1.0]
+      motion: [7.686, 0.26]
+      bareness: [0.404, 1.05]
+      measured: [0.582, 0.0]
   site:
-    odds: 4.3
+    odds: 5.33
     terms:
-      explained: [0.111, 9.0]
-      mean_evidence: [0.963, 1.49]
-      evidence: [0.126, 4.65]
-      total_echoes: [0.172, 25.74]
-      bareness: [0.357, 0.94]
-      looks: [0.766, -3.23]
-      links: [0.77, -3.23]
-  widening: [4.26, 0.39]
+      explained: [0.059, 9.0]
+      mean_evidence: [0.562, 1.53]
+      evidence: [0.526, 4.52]
+      total_surplus: [0.093, 14.66]
+      total_echoes: [0.037, 24.01]
+      bareness: [0.219, 0.94]
+      looks: [0.651, -3.14]
+      links: [0.157, -3.14]
+  widening: [0.95, 0.4]
 bare sharp echoes:
   place:
-    odds: 12.0
+    odds: 9.57
     terms:
-      lead: [0.31, 9.0]
-      recent_lead: [0.337, 9.0]
-      precision: [1.676, 3.0]
+      lead: [0.386, 9.0]
+      recent_lead: [0.416, 9.0]
   site:
-    odds: 11.51
+    odds: 11.09
     terms:
-      mean_evidence: [0.883, 3.78]
-      surplus: [0.691, 8.13]
-      total_surplus: [0.391, 27.43]
-      total_echoes: [0.196, 44.46]
-      looks: [5.294, -3.37]
-  widening: [0.5, 0.11]
+      mean_surplus: [0.075, 3.26]
+      surplus: [0.763, 8.14]
+      total_surplus: [0.349, 27.63]
+      total_echoes: [0.217, 44.47]
+      looks: [5.814, -3.38]
+  widening: [0.68, 0.11]
 bare arrivals and echoes:
   place:
-    odds: 2.39
+    odds: 2.08
     terms:
-      lead: [0.634, 3.54]
-      recent_lead: [0.05, 3.52]
-      unbroken: [1.015, 0.71]
-      checks: [1.429, 1.0]
-      bareness: [0.695, -0.23]
+      lead: [0.617, 4.0]
+      unbroken: [0.624, 0.71]
+      recent_clear: [6.469, 0.95]
+      recent_on_time: [3.804, 0.99]
+      checks: [2.711, 1.0]
+      bareness: [0.248, -0.26]
   site:
-    odds: 0.61
+    odds: 2.13
     terms:
-      total_surplus: [1.395, 1.56]
-      checks: [12.093, 1.0]
-      links: [0.142, -1.57]
-  widening: [0.98, 0.25]
+      total_surplus: [1.232, 1.9]
+      checks: [10.583, 1.0]
+  widening: [1.95, 2.46]
 survey:
   place:
-    odds: 4.42
+    odds: 4.46
     terms:
-      lead: [0.366, 9.0]
-      recent_lead: [0.15, 8.22]
-      precision: [0.26, 1.22]
-      coverage: [0.322, 4.74]
-      gaps: [1.504, -0.03]
-      bareness: [0.361, -3.0]
+      lead: [0.388, 9.0]
+      recent_lead: [0.125, 8.24]
+      precision: [0.255, 1.24]
+      recent_on_time: [2.19, 1.0]
+      coverage: [0.336, 4.75]
+      checks: [0.162, 0.0]
+      bareness: [0.346, -3.0]
   site:
-    odds: 4.91
+    odds: 5.38
     terms:
-      mean_evidence: [1.104, 1.64]
-      total_surplus: [0.008, 12.79]
-      total_echoes: [0.229, 3.01]
-      agreement: [4.124, 2.75]
-      checks: [1.351, 0.0]
-      looks: [2.226, -4.22]
-  widening: [2.44, 0.67]
+      mean_evidence: [0.986, 1.67]
+      total_echoes: [0.2, 3.42]
+      agreement: [4.073, 2.72]
+      checks: [1.509, 0.0]
+      looks: [2.154, -4.23]
+      links: [0.055, -4.46]
+  widening: [2.44, 0.7]

@@ -39,6 +39,8 @@ class Place(NamedTuple):
     precision: float  # the log of the radius over the ellipse's longest deviation
     recent_evidence: float
     recent_echoes: float
+    recent_clear: float  # the chance, by their strength, that first arrivals are planned paths
+    recent_on_time: float  # the share of them that come when those paths are due
     coverage: float  # the nats that a survey's map promises here
     agreement: float  # the share of its usual fit that the map has lately had
     gaps: float  # on a track: minus what that lacks, times the share of the floor not surveyed
@@ -87,6 +89,7 @@ class TrackScore:
     unbroken: float = 0.0
     bare: float = 0.0
     recent: Sequence[float] = (0.0,) * 6
+    firsts: Sequence[float] = (0.0, 0.0)
     whole: Sequence[float] = (0.0,) * 5
     by_station: dict[int, np.ndarray] = field(default_factory=dict)  # the map's fit, and its due
     unfit: dict[int, int] = field(default_factory=dict)  # the bursts since it last fitted well
@@ -115,6 +118,9 @@ class TrackScore:
         fit, motion = max(fit, _LEAST_NATS), seen.independence * (self.bursts > 1)
         latest = lead, evidence, echoes, fit, due, motion
         recent = self.recent = _moved(self.recent, latest, 1 / min(self.bursts, _RECENT))
+        if not seen.is_forecast:
+            latest_firsts = seen.clear, seen.on_time
+            self.firsts = _moved(self.firsts, latest_firsts, 1 / min(self.bursts, _RECENT))
         surplus = _compressed(seen.evidence - _CELL_NATS * seen.extra_cells)
         whole = _moved(self.whole, (evidence, echoes, fit, due, surplus), look / self.looks)
         self.whole, root = whole, math.sqrt(self.looks)
@@ -133,6 +139,8 @@ class TrackScore:
                 min(math.log(seen.radius / math.sqrt(widest)), 3.0),
                 recent[1],
                 recent[2],
+                self.firsts[0],
+                self.firsts[1],
                 min(due, 8.0),
                 agreement,
                 seen.unsurveyed * (agreement - _MOST_AGREEMENT) * (self.bursts > 1),

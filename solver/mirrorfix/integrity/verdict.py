@@ -48,6 +48,8 @@ _SHORT = {
     "precision": LOOSE,
     "recent_evidence": FAINT,
     "recent_echoes": FAINT,
+    "recent_clear": FAINT,
+    "recent_on_time": FAINT,
     "agreement": FAINT,
     "coverage": UNSURVEYED,
     "gaps": PART_SURVEYED,
