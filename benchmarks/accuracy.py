@@ -4,15 +4,20 @@ A part is a lived-in room (`office`, `workshop`, or the fresh `library` and `gar
 the `empty` rooms, the `measured` data, or `wrong` sites. Surveys go through the whole `calibrate`.
 """
 
+import json
 import logging
 import sys
+import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from itertools import permutations
+from pathlib import Path
 
 import numpy as np
+import shapely
 from msgspec.structs import replace as amend
+from PIL import Image
 
 from benchmarks import kalman
 from benchmarks.recorded import pulses
@@ -34,7 +39,10 @@ from benchmarks.traced import (
     with_ranges,
 )
 from mirrorfix import Site, Solver, Tracker
+from mirrorfix.plans import open_plan
+from mirrorfix.plans.drafting import draft_site
 from mirrorfix.scoring import Score
+from mirrorfix.site import Station
 from mirrorfix_app.resources import EXAMPLES
 
 Row = tuple[str, str, list[str]]  # the set-up, the walk, and its cells
@@ -80,12 +88,32 @@ def _room(room: str) -> Iterator[Row]:
         yield "Four boards, ranges alone", walk, _tracked(on_own_clocks(site), bare)
 
 
+def _from_a_map(site: Site, cell: float = 0.05, thickness: float = 0.1) -> Site:
+    """With the walls that `import-plan` finds in an occupancy grid of the site."""
+    lines = shapely.MultiLineString([(wall.start, wall.end) for wall in site.walls])
+    free = site.floor_area - lines.buffer(thickness / 2, cap_style="flat")
+    west, south, east, north = free.buffer(10.3 * cell).bounds  # No wall is on a line of the grid.
+    y, x = np.mgrid[north:south:-cell, west:east:cell]
+    grey = np.where(shapely.contains_xy(free, x, y), 254, 205).astype(np.uint8)
+    grey[shapely.contains_xy(free.buffer(thickness, join_style="mitre") - free, x, y)] = 0
+    origin = [west - cell / 2, float(y.min()) - cell / 2, 0.0]
+    with tempfile.TemporaryDirectory() as folder:
+        Image.fromarray(grey).save(Path(folder, "map.pgm"))
+        keys = {"image": "map.pgm", "resolution": cell, "origin": origin}
+        (path := Path(folder, "map.yaml")).write_text(json.dumps(keys))
+        inside = site.stations[0].position[:2]
+        floor = open_plan(path, [], None, None).floor(shapely.Point(inside))
+    found = draft_site(floor, [Station("a", inside)], None)
+    return replace(site, room=found.room, walls=found.walls, obstacles=found.obstacles)
+
+
 def _floor() -> Iterator[Row]:
     site, cases = lived_in("floor", "cart")
     unstated = replace(site, walls=tuple(amend(wall, material=None) for wall in site.walls))
     bare = with_ranges("floor", "cart", cases, bare=True)
     yield "Five antennas on one clock", "cart", _tracked(site, cases)
     yield "The same, with no inner wall's material", "cart", _tracked(unstated, cases)
+    yield "The same, imported from a ROS map", "cart", _tracked(_from_a_map(site), cases)
     yield "Baseline on five antennas", "cart", _unsure(baseline(site, cases))
     yield "Five boards, ranges alone", "cart", _tracked(on_own_clocks(site), bare)
     yield "Baseline on five boards", "cart", _unsure(baseline(on_own_clocks(site), bare))
