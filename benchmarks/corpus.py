@@ -18,6 +18,7 @@ from benchmarks.traced import (
     LIVED_IN,
     NARROW,
     hall,
+    heard_by,
     lived_in,
     measured,
     misdrawn,
@@ -137,6 +138,16 @@ def _abuses(room: str) -> Iterator[Run]:
     half = mapped(site, [case for case in survey if case[1][0] < middle])
     yield Run(f"{room}: half surveyed", *only(half, cases, "a"))
     yield Run(f"{room}: four surveyed", _surveyed(room), cases)
+
+
+def _part_surveyed(room: str) -> Iterator[Run]:
+    """Each antenna after a walk of 30 s, which leaves much of the floor out."""
+    site, survey = lived_in(room, "survey")
+    for turn, name in enumerate("abcd"):
+        learnt = mapped(*only(site, survey[200 * turn : 200 * turn + 300], name))
+        for walk_name in ("cart", "carried"):
+            cases = heard_by(lived_in(room, walk_name)[1], name)
+            yield Run(f"{room}, {walk_name}: {name}, briefly surveyed", learnt, cases)
 
 
 def _floor() -> Iterator[Run]:
@@ -281,3 +292,4 @@ def jobs() -> Iterator[tuple[str, Callable[[], Iterator[Run]]]]:
     yield "office", partial(_walks, "empty office", "walk", "empty flat")
     yield from ((room, partial(_like_rooms, room)) for room in EMPTY)
     yield "unplanned", _unplanned_from_the_plan
+    yield from ((room, partial(_part_surveyed, room)) for room in LIVED_IN)

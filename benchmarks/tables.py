@@ -50,6 +50,11 @@ def share_within(result: Score, metres: float) -> float:
     return float((result.errors <= metres).mean())
 
 
+def share_wrong(result: Score, metres: float) -> float:
+    """Of the `ok` fixes, those that are further off. It is 0 if none is `ok`."""
+    return float((result.errors[result.is_ok] > metres).sum() / max(result.is_ok.sum(), 1))
+
+
 def header_within(near: Sequence[float]) -> str:
     """Of a table that also gives the share of the fixes within each of these distances."""
     return header("Case", *FIGURES, *(f"Within {100 * metres:.0f} cm" for metres in near))

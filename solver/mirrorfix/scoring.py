@@ -25,6 +25,7 @@ class Score:
 
     count: int
     errors: np.ndarray  # of each burst, in order
+    is_ok: np.ndarray  # likewise
     median: float
     p90: float
     fixed: float  # share of all that have a position
@@ -64,6 +65,7 @@ def score(fixes: Sequence[Fix | None], truths: ArrayLike) -> Score:
     return Score(
         count=len(fixes),
         errors=errors,
+        is_ok=is_ok,
         median=_quantile(errors, 0.5),
         p90=_quantile(errors, 0.9),
         fixed=_share(np.isfinite(errors)),

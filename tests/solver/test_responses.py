@@ -7,8 +7,8 @@ import pytest
 from msgspec.structs import replace as amend
 
 from benchmarks.recorded import dw1000, pulses, recorded
-from benchmarks.responses import score
 from benchmarks.rooms import L_ROOM, ROOMS, random_places, with_ceiling
+from benchmarks.tables import share_within, share_wrong, single, tracked
 from mirrorfix import Site, Solver, Tracker
 from mirrorfix_blocks.receiver import Signal, make_estimator
 from mirrorfix_blocks.simulation import Channel, Propagation
@@ -23,36 +23,36 @@ def walks(site, bandwidth_hz=650e6, count=2, **model):
 
 def test_another_generators_pulses(data):
     site = Site.load(data / "synthetic" / "l-room.yaml")
-    result = score(site, recorded("l-room-pulses"), track=False)
-    assert result.within(0.15) >= 0.92
-    assert result.wrong(0.5) <= 0.03
+    result = single(site, recorded("l-room-pulses"))
+    assert share_within(result, 0.15) >= 0.92
+    assert share_wrong(result, 0.5) <= 0.03
 
 
 def test_another_generators_hrp_walk(data):
     site, cases = Site.load(data / "synthetic/l-room.yaml"), recorded("l-room-hrp-walk", kind="hrp")
-    single, tracked = score(site, cases, track=False), score(site, cases, track=True)
-    assert single.median < 0.16
-    assert tracked.median <= 0.08
-    assert tracked.within(0.2) >= 0.8
-    assert max(single.wrong(0.5), tracked.wrong(0.5)) <= 0.03
-    assert tracked.ok.mean() >= 0.5
-    if tracked.ok.mean() < 0.62 or single.median >= 0.15:
-        found = f"{tracked.ok.mean():.0%} are ok, and single bursts are {single.median:.3f} m off"
+    alone, followed = single(site, cases), tracked(site, cases)
+    assert alone.median < 0.16
+    assert followed.median <= 0.08
+    assert share_within(followed, 0.2) >= 0.8
+    assert max(share_wrong(alone, 0.5), share_wrong(followed, 0.5)) <= 0.03
+    assert followed.ok >= 0.5
+    if followed.ok < 0.62 or alone.median >= 0.15:
+        found = f"{followed.ok:.0%} are ok, and single bursts are {alone.median:.3f} m off"
         pytest.xfail(f"{found}; c316354 had 62% or more, and under 0.15 m")
 
 
 @pytest.mark.usefixtures("data")
 @pytest.mark.parametrize("track", [False, True])
 def test_a_measured_flat_that_defies_its_plan_gives_no_confident_wrong_fix(track):
-    result = score(*dw1000(), track)
-    assert np.mean(result.ok & (result.errors > 0.5)) <= 0.03
+    result = (tracked if track else single)(*dw1000())
+    assert result.ok_and_wrong <= 0.03
 
 
 def test_the_response_beats_its_own_delays_where_echoes_overlap():
     cases = pulses(OFFICE, 650e6, 60)
     lists = [([amend(v, amplitudes=None, phases=None)], place) for (v,), place in cases]
-    assert score(OFFICE, cases, False).median < 0.12
-    assert score(OFFICE, lists, False).median > 0.5
+    assert single(OFFICE, cases).median < 0.12
+    assert single(OFFICE, lists).median > 0.5
 
 
 @pytest.mark.parametrize(
@@ -61,20 +61,20 @@ def test_the_response_beats_its_own_delays_where_echoes_overlap():
     ids=["worn", "3-D"],
 )
 def test_harder_walks_are_tracked(site, model):
-    result = score(site, walks(site, **model), track=True)
+    result = tracked(site, walks(site, **model))
     assert result.median < 0.25
-    assert result.within(0.5) >= 0.8
+    assert share_within(result, 0.5) >= 0.8
 
 
 def test_a_rough_plan_still_places_short_pulses():
-    result = score(replace(OFFICE, tolerance=0.1), pulses(OFFICE, 3e9, 20), track=False)
-    assert result.within(0.5) >= 0.8
-    assert result.wrong(0.5) == 0
+    result = single(replace(OFFICE, tolerance=0.1), pulses(OFFICE, 3e9, 20))
+    assert share_within(result, 0.5) >= 0.8
+    assert share_wrong(result, 0.5) == 0
 
 
 @pytest.mark.parametrize("bandwidth_hz", [650e6, 3e9])
 def test_another_rooms_responses_are_not_ok(bandwidth_hz):
-    share = score(L_ROOM, pulses(ROOMS["pentagon"], bandwidth_hz, 100), False).ok.mean()
+    share = single(L_ROOM, pulses(ROOMS["pentagon"], bandwidth_hz, 100)).ok
     assert share <= 0.05
     if share > 0.02:
         pytest.xfail(f"{share:.0%} are ok in another room's site, and c316354 had 2% at most")

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 from benchmarks import paper
 from benchmarks.rooms import L_ROOM, ROOMS, box, draw, drawn_cases, hall, room, stored_cases
+from benchmarks.tables import share_within, share_wrong
 from benchmarks.vectors import random_vectors, share_ok, single
 from mirrorfix import DelayVector, MessageError, MirrorfixError, Site, Solver
 from mirrorfix.geometry import PathFinder
@@ -48,34 +49,34 @@ def test_in_the_papers_room_the_error_is_near_the_bound(noise, most):
 def test_another_generators_vectors_are_placed_and_the_ellipse_holds(data, name, kind):
     site = Site.load(data / "synthetic" / f"{name}.yaml")
     score = single(site, stored_cases(data / "synthetic" / f"{name}-{kind}.jsonl"))
-    assert score.within(0.15) >= (0.98 if kind == "clean" else 0.82 if site.height else 0.87)
+    assert share_within(score, 0.15) >= (0.98 if kind == "clean" else 0.82 if site.height else 0.87)
     assert score.median < (0.025 if kind == "clean" else 0.035)
-    assert score.ok.mean() >= 0.6
-    assert score.wrong(0.3) <= 0.015
-    assert 0.9 <= score.coverage <= 0.99
+    assert score.ok >= 0.6
+    assert share_wrong(score, 0.3) <= 0.015
+    assert 0.9 <= score.in_ellipse <= 0.99
 
 
 def test_measured_echo_times_are_placed_in_three_dimensions(data):
     site = Site.load(data / "dechorate" / "site.yaml")
     score = single(site, stored_cases(data / "dechorate" / "echoes.jsonl"))
     assert score.median < 0.23
-    assert score.within(0.5) >= 0.9
-    assert score.wrong(0.5) == 0
+    assert share_within(score, 0.5) >= 0.9
+    assert share_wrong(score, 0.5) == 0
 
 
 @pytest.mark.parametrize("name", ROOMS)
 def test_missed_merged_and_false_pulses_seldom_mislead(name):
     score = single(ROOMS[name], drawn_cases(ROOMS[name], 200, dirty=True))
-    assert score.within(0.15) >= 0.82
-    assert score.ok.mean() >= 0.6
-    assert score.wrong(0.3) <= 0.015
+    assert share_within(score, 0.15) >= 0.82
+    assert score.ok >= 0.6
+    assert share_wrong(score, 0.3) <= 0.015
 
 
 def test_a_large_plan_is_searched_whole():
     site = hall(50, 30, 200)
     score = single(site, drawn_cases(site, 30, dirty=False))
-    assert score.within(0.5) >= 0.8  # far behind the shelves, few paths are left to go by
-    assert score.wrong(0.5) == 0
+    assert share_within(score, 0.5) >= 0.8  # far behind the shelves, few paths are left to go by
+    assert share_wrong(score, 0.5) == 0
 
 
 def test_a_symmetric_room_gives_both_places():

@@ -5,6 +5,7 @@ import pytest
 from msgspec.structs import replace
 
 from benchmarks.rooms import L_ROOM, ROOMS, box, draw, room
+from benchmarks.tables import share_within, share_wrong
 from benchmarks.vectors import tracked
 from mirrorfix import DelayVector, MirrorfixError, Solver, Tracker
 from mirrorfix.geometry import PathFinder
@@ -25,8 +26,8 @@ def line(start, end, steps):
 @pytest.mark.parametrize("site", [L_ROOM, ROOMS["office"], ROOMS["shop, two stations"]])
 def test_a_walk_on_dirty_vectors_stays_within_15_cm(site):
     score = tracked(site, walks=5)
-    assert score.within(0.15) >= 0.99
-    assert score.wrong(0.3) <= 0.015
+    assert share_within(score, 0.15) >= 0.99
+    assert share_wrong(score, 0.3) <= 0.015
 
 
 def test_a_tracks_first_fix_is_that_of_its_burst_alone():

@@ -141,22 +141,23 @@ bare arrivals and echoes:
   widening: [1.95, 2.46]
 survey:
   place:
-    odds: 4.46
+    odds: 4.15
     terms:
-      lead: [0.388, 9.0]
-      recent_lead: [0.125, 8.24]
-      precision: [0.255, 1.24]
-      recent_on_time: [2.19, 1.0]
-      coverage: [0.336, 4.75]
-      checks: [0.162, 0.0]
-      bareness: [0.346, -3.0]
+      lead: [0.347, 9.0]
+      recent_lead: [0.163, 7.93]
+      precision: [0.164, 1.2]
+      recent_on_time: [1.928, 1.0]
+      coverage: [0.253, 4.62]
+      gaps: [1.31, -0.03]
+      checks: [0.233, 0.0]
+      bareness: [0.314, -3.0]
   site:
-    odds: 5.38
+    odds: 5.1
     terms:
-      mean_evidence: [0.986, 1.67]
-      total_echoes: [0.2, 3.42]
-      agreement: [4.073, 2.72]
-      checks: [1.509, 0.0]
-      looks: [2.154, -4.23]
-      links: [0.055, -4.46]
-  widening: [2.44, 0.7]
+      mean_evidence: [0.95, 1.49]
+      total_echoes: [0.211, 3.89]
+      agreement: [3.8, 2.71]
+      checks: [1.239, 0.0]
+      looks: [1.747, -4.58]
+      links: [0.112, -4.73]
+  widening: [2.45, 0.72]
