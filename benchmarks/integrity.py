@@ -36,6 +36,7 @@ from mirrorfix.tracking.tracker import MAX_GAP_S
 WRONG_SITE = 0.1
 # Where one radio has several antennas it is twice that, as their cables may be crossed as well.
 _WRONG_SITES: dict[Basis, float] = {"arrivals and echoes": 2 * WRONG_SITE}
+_MOST_PASSED = 0.02  # At most this share of the fixes in wrong sites may be `ok`.
 _MEASURED = 10  # A measured run counts as so many simulated ones.
 _SURE = 4  # In the fit for the site, a fix counts as this power of its place's probability.
 _RIDGE = 3e-5  # Standardised weights are drawn to 0 this strongly, so that few cases set few.
@@ -164,6 +165,18 @@ def _widening(samples: Sequence[Sample], fitted: rule.Row, is_tracked: bool) -> 
     return round(float(np.quantile(squares, _HELD)) / CHI2_95, 2) if len(squares) > 20 else 2.0
 
 
+def _limit_wrong_sites(fitted: rule.Row, foreign: Sequence[Sample]) -> None:
+    """Lower the site's odds until few fixes of wrong sites are `ok`, tracked or single.
+
+    A rule can be well calibrated and still pass more of them than that, if they are rare.
+    """
+    for is_tracked in (False, True):
+        left = [each for each in foreign if each.trace.is_tracked == is_tracked]
+        most = _MOST_PASSED * len(left)
+        while len(left := [s for s in left if _probability(fitted, s) >= verdict.OK]) > most:
+            fitted.site.odds = round(fitted.site.odds - 0.05, 2)
+
+
 def fit(samples: Sequence[Sample]) -> rule.Rule:
     """A run counts as the root of its length, since its fixes are far from independent."""
     found = {}
@@ -184,6 +197,7 @@ def fit(samples: Sequence[Sample]) -> rule.Rule:
             min(place.judge(s.statistics.place)[0], s.observation.mass) ** _SURE for s in own
         ]
         fitted = rule.Row(place, _logistic(sites, is_own, weights, statistics.Site._fields), (1, 1))
+        _limit_wrong_sites(fitted, [each for each in own if not each.trace.is_own_site])
         fitted.widening = _widening(own, fitted, False), _widening(own, fitted, True)
         found[basis] = fitted
     return found

@@ -49,7 +49,7 @@ arrivals and echoes:
       bareness: [0.181, -3.0]
       measured: [1.173, 0.0]
   site:
-    odds: 7.92
+    odds: 7.62
     terms:
       explained: [0.078, 9.0]
       mean_evidence: [0.199, 1.93]
@@ -62,102 +62,107 @@ arrivals and echoes:
       checks: [2.799, 3.0]
       looks: [0.598, -4.96]
       links: [0.149, -19.85]
-  widening: [1.93, 0.67]
+  widening: [1.92, 0.67]
 echoes:
   place:
-    odds: 3.38
+    odds: 3.19
     terms:
-      lead: [0.371, 6.33]
-      recent_lead: [0.074, 6.22]
-      unbroken: [0.33, 2.08]
-      recent_clear: [2.157, 0.94]
-      recent_on_time: [3.155, 0.96]
-      checks: [0.963, 1.0]
+      lead: [0.362, 6.04]
+      recent_lead: [0.08, 6.02]
+      unbroken: [0.247, 2.06]
+      recent_clear: [1.673, 0.94]
+      recent_on_time: [3.279, 0.96]
+      motion: [0.545, 0.23]
+      checks: [1.113, 1.0]
   site:
-    odds: 3.62
+    odds: 3.39
     terms:
-      mean_evidence: [0.414, 1.05]
-      evidence: [0.094, 2.4]
-      mean_surplus: [0.557, 0.94]
-      surplus: [0.145, 2.27]
-      total_echoes: [0.111, 11.07]
-      checks: [0.976, 1.0]
-      looks: [0.297, -3.98]
-  widening: [2.16, 0.53]
+      mean_evidence: [0.431, 0.99]
+      evidence: [0.092, 2.41]
+      mean_surplus: [0.62, 0.89]
+      surplus: [0.142, 2.24]
+      total_echoes: [0.118, 9.09]
+      agreement: [0.884, 0.0]
+      checks: [0.975, 1.0]
+      looks: [0.3, -4.11]
+  widening: [2.06, 0.53]
 bare echoes:
   place:
-    odds: 3.88
+    odds: 3.79
     terms:
-      lead: [0.238, 7.91]
-      unbroken: [0.279, 2.06]
-      recent_echoes: [0.501, 2.49]
-      recent_clear: [1.406, 0.99]
-      recent_on_time: [2.278, 1.0]
-      motion: [7.686, 0.26]
-      bareness: [0.404, 1.05]
-      measured: [0.582, 0.0]
+      lead: [0.249, 7.83]
+      unbroken: [0.227, 2.05]
+      recent_echoes: [0.406, 2.49]
+      recent_on_time: [1.89, 1.0]
+      motion: [7.798, 0.26]
+      bareness: [0.426, 1.05]
+      measured: [0.662, 0.0]
   site:
-    odds: 5.33
+    odds: 5.22
     terms:
       explained: [0.059, 9.0]
-      mean_evidence: [0.562, 1.53]
-      evidence: [0.526, 4.52]
-      total_surplus: [0.093, 14.66]
-      total_echoes: [0.037, 24.01]
-      bareness: [0.219, 0.94]
-      looks: [0.651, -3.14]
-      links: [0.157, -3.14]
-  widening: [0.95, 0.4]
+      mean_evidence: [0.564, 1.53]
+      evidence: [0.492, 4.45]
+      surplus: [0.039, 4.45]
+      total_surplus: [0.089, 14.0]
+      total_echoes: [0.039, 23.31]
+      agreement: [3.756, 0.0]
+      bareness: [0.232, 0.93]
+      looks: [0.662, -3.09]
+      links: [0.148, -3.09]
+  widening: [0.96, 0.38]
 bare sharp echoes:
   place:
-    odds: 9.57
+    odds: 9.45
     terms:
-      lead: [0.386, 9.0]
-      recent_lead: [0.416, 9.0]
+      lead: [0.385, 9.0]
+      recent_lead: [0.446, 9.0]
+      agreement: [0.979, 0.0]
   site:
-    odds: 11.09
+    odds: 9.86
     terms:
-      mean_surplus: [0.075, 3.26]
-      surplus: [0.763, 8.14]
-      total_surplus: [0.349, 27.63]
-      total_echoes: [0.217, 44.47]
-      looks: [5.814, -3.38]
-  widening: [0.68, 0.11]
+      mean_surplus: [0.045, 3.25]
+      surplus: [0.754, 8.08]
+      total_surplus: [0.318, 27.34]
+      total_echoes: [0.164, 44.07]
+      agreement: [6.674, 0.0]
+      looks: [5.006, -3.34]
+  widening: [0.54, 0.11]
 bare arrivals and echoes:
   place:
-    odds: 2.08
+    odds: 1.85
     terms:
-      lead: [0.617, 4.0]
-      unbroken: [0.624, 0.71]
-      recent_clear: [6.469, 0.95]
-      recent_on_time: [3.804, 0.99]
-      checks: [2.711, 1.0]
-      bareness: [0.248, -0.26]
+      lead: [0.673, 4.0]
+      unbroken: [0.727, 0.71]
+      recent_clear: [5.608, 0.95]
+      recent_on_time: [3.639, 0.99]
+      checks: [3.456, 1.0]
   site:
-    odds: 2.13
+    odds: 2.24
     terms:
-      total_surplus: [1.232, 1.9]
-      checks: [10.583, 1.0]
-  widening: [1.95, 2.46]
+      total_surplus: [0.979, 1.9]
+      total_echoes: [0.287, 2.38]
+      checks: [10.543, 1.0]
+  widening: [2.15, 2.47]
 survey:
   place:
-    odds: 4.15
+    odds: 4.27
     terms:
-      lead: [0.347, 9.0]
-      recent_lead: [0.163, 7.93]
-      precision: [0.164, 1.2]
-      recent_on_time: [1.928, 1.0]
-      coverage: [0.253, 4.62]
-      gaps: [1.31, -0.03]
-      checks: [0.233, 0.0]
-      bareness: [0.314, -3.0]
+      lead: [0.361, 9.0]
+      recent_lead: [0.16, 8.02]
+      precision: [0.245, 1.21]
+      recent_on_time: [1.75, 1.0]
+      coverage: [0.24, 4.64]
+      gaps: [2.016, -0.03]
+      checks: [0.263, 0.0]
+      bareness: [0.332, -3.0]
   site:
-    odds: 5.1
+    odds: 4.8
     terms:
-      mean_evidence: [0.95, 1.49]
-      total_echoes: [0.211, 3.89]
-      agreement: [3.8, 2.71]
-      checks: [1.239, 0.0]
-      looks: [1.747, -4.58]
-      links: [0.112, -4.73]
+      mean_evidence: [0.934, 1.53]
+      total_echoes: [0.204, 3.91]
+      agreement: [3.983, 2.72]
+      checks: [1.278, 0.0]
+      looks: [1.884, -4.56]
+      links: [0.063, -4.73]
   widening: [2.45, 0.72]

@@ -19,6 +19,7 @@ _LOOKS = 30.0  # A track's mean is of about this many independent looks, or 9 m 
 _AT_REST = 0.03  # A burst of a still tag is worth this much of a look, as the people about move.
 _LEAST_NATS = -5.0  # One burst counts no more than this against a site.
 _BARE = -1.5  # A room that fits as bare by more nats than this is judged as a bare one.
+_LEAST_DUE = 1.0  # Ground counts as surveyed where the map expects to gain this many nats.
 _MOST_ODDS = 9.0  # The posterior's log odds are cut here, as its pruning leaves no more.
 _MOST_AGREEMENT = 1.2  # A map that fits better than this, beside the usual, is no surer.
 _CELL_NATS = 0.185  # A room of a like shape scores this much for each further cell (fitted).
@@ -128,10 +129,8 @@ class TrackScore:
         widest = (xx + yy) / 2 + math.hypot((xx - yy) / 2, xy) + zz
         bareness = min(max(self.bare, -3.0), 4.0) if seen.cells else 0.0
         agreement = _agreement(recent[3], recent[4], usual)
-        bare: Basis = "bare sharp echoes" if seen.is_sharp else "bare echoes"
-        bare = "bare arrivals and echoes" if seen.checks else bare
         return Statistics(
-            bare if seen.basis == "echoes" and bareness > _BARE else seen.basis,
+            _basis(seen, due, bareness),
             Place(
                 lead,
                 recent[0],
@@ -173,11 +172,11 @@ class TrackScore:
         return min(max((1 - weight) * prior + weight * 5 * self.bare, -5.0), 5.0)
 
     def _note_fit(self, station: int, pair: tuple[float, float], usual: float) -> None:
-        """Only surveyed ground counts, where a nat or so is due."""
+        """Only surveyed ground counts."""
         kept = self.by_station.get(station, 0) * (1 - 1 / _FIT_BURSTS)
         fit, due = self.by_station[station] = kept + np.array(pair)
         is_good = fit >= _LEAST_AGREEMENT * usual * due and due > _FIT_BURSTS / 2
-        self.unfit[station] = 0 if is_good else self.unfit.get(station, 0) + (pair[1] > 1)
+        self.unfit[station] = 0 if is_good else self.unfit.get(station, 0) + (pair[1] > _LEAST_DUE)
 
     def changed(self) -> list[int]:
         """The stations that have long heard far less of the learnt echoes than is usual."""
@@ -193,6 +192,16 @@ class TrackScore:
     def is_shared(self, time: float) -> bool:
         """Whether several devices seem to send as this tag."""
         return len(self.jumps) == _JUMPS and abs(time - self.jumps[0]) < _JUMPS_S
+
+
+def _basis(seen: Observation, due: float, bareness: float) -> Basis:
+    """Where a survey did not go, a fix rests on the plan's echoes as if there had been none."""
+    basis = "echoes" if seen.basis == "survey" and due < _LEAST_DUE else seen.basis
+    if basis != "echoes" or bareness <= _BARE:
+        return basis
+    if seen.checks:
+        return "bare arrivals and echoes"
+    return "bare sharp echoes" if seen.is_sharp else "bare echoes"
 
 
 def _moved(means: Sequence[float], values: Sequence[float], share: float) -> list[float]:

@@ -107,17 +107,18 @@ def assess(
         reason = CHANGED
     has_jumped = probability >= OK and score.has_jumped(time, position, site.radius)
     is_alone = statistics.basis == "echoes" and seen.links <= 1 and not seen.checks
+    unhelped = UNSURVEYED if seen.basis == "survey" else FURNITURE
     # With any of these faults a fix is as likely wrong as right, whatever its statistics.
     faults = {
         CROSSED: is_crossed,
         SHARED: score.is_shared(time),
         JUMPED: has_jumped,
         FORECAST: seen.is_forecast or not has_delays(posterior.burst),
-        FURNITURE: is_alone and not seen.is_sharp,
+        unhelped: is_alone and not seen.is_sharp,
     }
     if fault := next((words for words, holds in faults.items() if holds), None):
         probability, reason = min(probability, 0.5), fault
-    if fault in (None, FURNITURE) and (is_few or _is_unlike_survey(site, vectors)):
+    if fault in (None, unhelped) and (is_few or _is_unlike_survey(site, vectors)):
         reason = TOO_FEW if is_few else BANDWIDTH
 
     probability = round(probability, _DIGITS)
