@@ -35,7 +35,8 @@ from mirrorfix.tracking.tracker import MAX_GAP_S
 # Runs in a wrong site have this share of the weight: it is the prior chance of a wrong site file.
 WRONG_SITE = 0.1
 # Where one radio has several antennas it is twice that, as their cables may be crossed as well.
-_WRONG_SITES: dict[Basis, float] = {"arrivals and echoes": 2 * WRONG_SITE}
+# A survey has half of it, as `calibrate` has already checked it against the room.
+_WRONG_SITES: dict[Basis, float] = {"arrivals and echoes": 2 * WRONG_SITE, "survey": WRONG_SITE / 2}
 _MOST_PASSED = 0.02  # At most this share of the fixes in wrong sites may be `ok`.
 _MEASURED = 10  # A measured run counts as so many simulated ones.
 _SURE = 4  # In the fit for the site, a fix counts as this power of its place's probability.

@@ -48,7 +48,7 @@ def typed(text):
 
 @pytest.mark.parametrize(
     ("page", "count", "least_ok"),
-    [("first-steps", None, 0.7), ("boards", 1, 0.5), ("robots", 1, 0.7), ("paper", 1, None)],
+    [("first-steps", None, 0.7), ("boards", 1, 0.7), ("robots", 1, 0.7), ("paper", 1, None)],
 )
 def test_the_commands_that_need_no_hardware_run(page, count, least_ok, folder, cli):
     for _, command, *args in typed("".join(blocks(f"docs/{page}.md", "sh")[:count])):

@@ -157,12 +157,12 @@ survey:
       checks: [0.263, 0.0]
       bareness: [0.332, -3.0]
   site:
-    odds: 4.8
+    odds: 5.46
     terms:
-      mean_evidence: [0.934, 1.53]
-      total_echoes: [0.204, 3.91]
-      agreement: [3.983, 2.72]
-      checks: [1.278, 0.0]
-      looks: [1.884, -4.56]
-      links: [0.063, -4.73]
-  widening: [2.45, 0.72]
+      mean_evidence: [0.965, 1.53]
+      total_echoes: [0.211, 3.91]
+      agreement: [3.758, 2.72]
+      checks: [1.199, 0.0]
+      looks: [1.701, -4.56]
+      links: [0.146, -4.73]
+  widening: [2.45, 0.73]
