@@ -80,5 +80,4 @@ def test_among_steel_racks_found_delays_do_nearly_as_well_as_known_ones():
     assert live.ok > 0.95
     found = find_delays(with_delays(plan, {}), [(place, burst) for burst, place in walker])
     assert found == pytest.approx(CABLES_NS, abs=0.05)
-    if (ratio := live.median / known.median) >= 1.5:
-        pytest.xfail(f"a reference tag gives {ratio:.1f} times the error, and c316354 under 1.5")
+    assert live.median < 1.5 * known.median

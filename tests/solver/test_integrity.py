@@ -118,7 +118,4 @@ def test_a_carried_tag_among_people_is_placed_honestly_and_only_in_its_own_room(
         ([amend(v, station="b")], at) for burst, at in cases for v in burst if v.station == "d"
     ]
     assert tracked(one, foreign).ok <= 0.02
-    wrong = tracked(one, heard_by(cases, "b")).ok_and_wrong
-    assert wrong <= 0.05
-    if wrong > 0.02:
-        pytest.xfail(f"after so short a survey {wrong:.0%} of fixes are ok and wrong, not 2%")
+    assert tracked(one, heard_by(cases, "b")).ok_and_wrong <= 0.02

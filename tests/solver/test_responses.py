@@ -75,9 +75,7 @@ def test_a_rough_plan_still_places_short_pulses():
 @pytest.mark.parametrize("bandwidth_hz", [650e6, 3e9])
 def test_another_rooms_responses_are_not_ok(bandwidth_hz):
     share = single(L_ROOM, pulses(ROOMS["pentagon"], bandwidth_hz, 100)).ok
-    assert share <= 0.05
-    if share > 0.02:
-        pytest.xfail(f"{share:.0%} are ok in another room's site, and c316354 had 2% at most")
+    assert share <= 0.02
 
 
 def test_gain_and_carrier_phase_change_nothing_and_the_paths_are_named():
