@@ -13,7 +13,7 @@ from mirrorfix.channel.sources import LearntEcho, learnt_echoes
 from mirrorfix.errors import MessageError, MirrorfixError
 from mirrorfix.geometry import PathFinder
 from mirrorfix.inference.estimate import estimate_alone
-from mirrorfix.inference.search import Search, finder_for, search_for
+from mirrorfix.inference.search import Posterior, Search, finder_for, search_for
 from mirrorfix.integrity.statistics import TrackScore
 from mirrorfix.integrity.verdict import assess
 from mirrorfix.messages import DelayVector, Fix
@@ -57,16 +57,15 @@ class Solver:
         timings = timings or stated_timings(self.site, vectors)
         if self.method == "tdoa":
             return baseline.locate(self._search, vectors, timings)
-        posterior = self._search.locate(self._search.model.measure(vectors, timings))
+        posterior = self._searched(vectors, timings)
         return assess(vectors, timings, posterior, estimate_alone(posterior), TrackScore())
 
     def posterior(self, burst: Burst, timings: Sequence[Timing] | None = None) -> PosteriorCells:
         """Where one burst places its tag, if the site file is right. Takes what `locate` takes."""
         if self.method != "search":
             raise MirrorfixError(f"the method {self.method!r} has no posterior; use 'search'")
-        vectors, search = as_vectors(self.site, burst), self._search
-        timings = timings or stated_timings(self.site, vectors)
-        posterior = search.locate(search.model.measure(vectors, timings))
+        vectors = as_vectors(self.site, burst)
+        posterior = self._searched(vectors, timings or stated_timings(self.site, vectors))
         cells, total = posterior.found.cells, math.log(posterior.region.space.volume)
         centres = cells["place"][:, : self.site.dimensions]
         return PosteriorCells(centres, cells["size"], cells["fit"] - posterior.evidence - total)
@@ -81,6 +80,9 @@ class Solver:
         """Build the tables and load the kernels now, so that the first fix is as quick as any."""
         for vector in self._samples() if self.method == "search" else ():
             self.locate(vector)
+
+    def _searched(self, vectors: Sequence[DelayVector], timings: Sequence[Timing]) -> Posterior:
+        return self._search.locate(self._search.model.measure(vectors, timings))
 
     def _samples(self) -> list[DelayVector]:
         """A delay list and a response, from the middle of the site."""

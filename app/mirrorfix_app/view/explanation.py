@@ -94,7 +94,7 @@ class Explainer:
             paths, tag = self._finder.paths(place, station), self._finder.in_space(place)
         except MirrorfixError:  # The solver has another plan, in which there is such a place.
             return []
-        number = self._site.stations.index(self._site.station(station))
+        number = self._site.number(station)
         arrivals = predict_many(self._channel, number, np.array([tag]))[1]
         by_walls = {path.walls: path for path in paths}
         found = []

@@ -50,7 +50,7 @@ def locate(finder: PathFinder, vectors: Sequence[DelayVector]) -> Fix:
     lowest, highest = space_of(site)[:2]
     free = 3 if highest > lowest else 2
     delays, sigmas = in_metres(site, vector)
-    station = site.stations.index(site.station(vector.station))
+    station = site.number(vector.station)
     images = _images(finder, station)
     if not free < len(delays) <= len(images.places):
         needed = f"{free + 1} to {len(images.places)} pulses"
