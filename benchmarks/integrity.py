@@ -210,7 +210,7 @@ def _probability(fitted: rule.Row, sample: Sample) -> float:
 
 def _chi_square(sample: Sample) -> float:
     miss = sample.miss[:2]
-    return float(miss @ np.linalg.solve(sample.observation.spread[:2, :2], miss))
+    return float(miss @ np.linalg.solve(sample.observation.spread()[:2, :2], miss))
 
 
 def _judged(fitted: rule.Rule, samples: Sequence[Sample]) -> np.ndarray:

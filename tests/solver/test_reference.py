@@ -384,4 +384,4 @@ def test_first_arrivals_count_as_clear_and_on_time_only_where_they_have_a_path()
     residuals = np.zeros(3, RESIDUAL)
     residuals["clear"], residuals["miss"], residuals["variance"] = [0.9, 0.3, 1], [0, 0.2, 0], 0.01
     residuals["length"][2] = np.nan
-    assert observation._first_arrivals(residuals) == pytest.approx((1.2 / 3, 1.5 / 3))
+    assert observation._means(residuals)[1:] == pytest.approx((1.2 / 3, 1.5 / 3))

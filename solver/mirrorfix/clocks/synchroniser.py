@@ -107,7 +107,7 @@ class Synchroniser:
                 state = estimator.state(vectors[0].tag) or estimator.held
                 for i in arrivals:
                     if state and state.sigmas[column := estimator.columns[i]] < math.inf:
-                        corrections[i] = state.correction(column, with_sigma=True)
+                        corrections[i] = state.of_range(column)
         return corrections
 
     def _estimators(self, members: Iterable[int], is_absolute: bool) -> list[Estimator]:
@@ -177,7 +177,7 @@ class Synchroniser:
         if (state := estimator.state(tag)) is None:
             return {}
         found = estimator.corrected(arrivals, state)
-        corrections |= {i: state.correction(estimator.columns[i]) for i in found}
+        corrections |= {i: state.corrections[estimator.columns[i]] for i in found}
         if is_stated:
             return {
                 i: (at, 0.0)

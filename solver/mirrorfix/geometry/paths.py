@@ -13,6 +13,8 @@ from mirrorfix.geometry.scene import build_scene, cast_many
 from mirrorfix.messages import Point
 from mirrorfix.site import Site
 
+_SHARE = itemgetter(0)
+
 
 class Path(NamedTuple):
     """One way from a station to a tag."""
@@ -53,7 +55,7 @@ class PathFinder:
         stations = site.stations if station is None else (site.station(station),)
         found = []
         for each in stations:
-            number = site.stations.index(each)
+            number = site.number(each.name)
             _, rays = cast_many(self.scene, number, np.array([tag]))
             columns = (rays[key].tolist() for key in ("length", "beam", "level"))
             for length, beam, level in zip(*columns, strict=True):
@@ -129,16 +131,17 @@ class PathFinder:
 
     def _bounces(self, station: int, beam: int, level: int, tag: Point) -> list[tuple[float, str]]:
         """Each reflection in turn: the share of the path that lies before it, and its surface."""
-        (ax, ay), mirrors = self.beams[beam].apex, self._mirrors(beam)
-        x, y = tag[0] - ax, tag[1] - ay
-        bounces = [(1 / ((nx * x + ny * y) or 1.0), name) for nx, ny, name in mirrors]
-        z, order = self._levels[station][level]
-        # Unfolded, the room is stacked on itself, and floors lie at even multiples of its height.
-        for step in range(order):
-            storey = -step if z < 0 or (z == 0 and tag[2] > 0) else step + 1
-            share = (storey * (self.site.height or 0.0) - z) / ((tag[2] - z) or 1.0)
-            bounces.append((share, "ceiling" if storey % 2 else "floor"))
-        return sorted(bounces, key=itemgetter(0))
+        apex, z = self.beams[beam].apex, self._levels[station][level][0]
+        x, y, rise = tag[0] - apex[0], tag[1] - apex[1], (tag[2] - z) or 1.0
+        bounces = []
+        for nx, ny, name in self._mirrors(beam):
+            bounces.append((1 / ((nx * x + ny * y) or 1.0), name))
+        for height, name in _storeys(
+            *self._levels[station][level], self.site.height or 0.0, tag[2] > 0
+        ):
+            bounces.append((height / rise, name))
+        bounces.sort(key=_SHARE)
+        return bounces
 
     def _unfolded_walls(self, beam: int) -> list[tuple[float, float, str]]:
         """Each wall as the image sees it: the normal whose product with a way from there is 1."""
@@ -168,6 +171,16 @@ class PathFinder:
 
 def _mirror(way: complex, along: complex) -> complex:
     return (way / along).conjugate() * along
+
+
+@lru_cache(maxsize=4096)
+def _storeys(z: float, order: int, height: float, is_aloft: bool) -> list[tuple[float, str]]:
+    """The floors and ceilings between an image and a tag, by their heights over the image.
+
+    Unfolded, the room is stacked on itself, and floors lie at even multiples of its height.
+    """
+    numbers = (-step if z < 0 or (z == 0 and is_aloft) else step + 1 for step in range(order))
+    return [(number * height - z, "ceiling" if number % 2 else "floor") for number in numbers]
 
 
 def _vertical_names(z: float, order: int, height: float | None) -> tuple[str, ...]:

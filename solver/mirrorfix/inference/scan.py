@@ -10,10 +10,10 @@ from mirrorfix.measurements import coarse, survey_map
 from mirrorfix.measurements.joint import OFFSET
 from mirrorfix.measurements.records import Measurements, is_checked
 from mirrorfix.numerics.algebra import ranking
-from mirrorfix.numerics.kernels import Record, helper, inner, kernel
+from mirrorfix.numerics.kernels import Record, helper, inner
 
 
-@kernel
+@helper
 def scan(
     grid: Grid,
     region: np.ndarray,

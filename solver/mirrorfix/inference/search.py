@@ -17,13 +17,13 @@ from mirrorfix.geometry.space import space_of
 from mirrorfix.inference.cells import GATE, Cells, Prior
 from mirrorfix.inference.grid import build_grid
 from mirrorfix.inference.peaks import find_peaks, site_evidence
-from mirrorfix.inference.refine import BLUR, refine
+from mirrorfix.inference.refine import BLUR, Effort, explore
 from mirrorfix.inference.regions import Region, Regions
-from mirrorfix.inference.scan import scan
 from mirrorfix.measurements.association import associate
 from mirrorfix.measurements.coarse import BINS_PER_STEP
+from mirrorfix.measurements.joint import OFFSET
 from mirrorfix.measurements.model import MeasurementModel
-from mirrorfix.measurements.records import Measurements, learnt_features
+from mirrorfix.measurements.records import Measurements, is_checked, learnt_features
 from mirrorfix.measurements.survey_map import MapLikelihood
 from mirrorfix.messages import Match
 from mirrorfix.site import Site
@@ -33,6 +33,10 @@ _SEED_SHARE, _FEWEST_SEEDS, _MOST_SEEDS = 1 / 24, 64, 2000
 _SEEDS_PER_GATE = 6
 _RESPONSE_SEEDS = 5  # Responses get this many times as many, since their scan is rougher.
 _HALVED = 0.25  # At most this share of the seeds is halved.
+# Where first arrivals check one another, a cell of fewer taps than this inherits its paths and its
+# score of the echoes, which are far coarser. The second holds near a track; elsewhere the echoes'
+# detail still checks the arrivals.
+_SAME_ECHOES, _SAME_ON_TRACK = 0.125, 0.3
 _CHEAP = 16_000  # A site with this many cells times stations takes about 20 ms in a plane.
 ANYWHERE = Prior(np.zeros(0, GATE), 0.0)
 
@@ -81,21 +85,35 @@ class Search:
         width = int(_HALVED * wanted)
         if burst.taps.size:
             wanted, width = wanted * _RESPONSE_SEEDS, 2 * width
+        taps = (_SAME_ECHOES if is_whole else _SAME_ON_TRACK) * is_checked(burst)
+        return self._searched(region, burst, prior, (wanted, width, taps * burst.resolution))
+
+    def glance(self, burst: Measurements, prior: Prior) -> "Posterior":
+        """The likelihood round one peak of a burst that `is_checked`, in a far shorter time.
+
+        Paths and echoes are worked out for the likeliest cell alone, and hold for all the others.
+        """
+        return self._searched(self.region_of(burst), burst, prior, (1, 0, math.inf))
+
+    def _searched(
+        self, region: Region, burst: Measurements, prior: Prior, effort: Effort
+    ) -> "Posterior":
         if self.survey and (features := learnt_features(burst)):
-            near = None if is_whole else _surroundings(prior, self.step)
+            near = None if prior.floor > -math.inf else _surroundings(prior, self.step)
             # First arrivals that check one another are finer than a map, which then breaks ties.
-            p, is_checked = self.parameters, burst.redundancy > 0
-            exponent, of_plan = (p.survey_share, 1.0) if is_checked else (1.0, p.survey_plan)
+            p = self.parameters
+            exponent, of_plan = (
+                (p.survey_share, 1.0) if burst.redundancy > 0 else (1.0, p.survey_plan)
+            )
             burst.links["exponent"][burst.links["is_learnt"]] = of_plan
             burst = burst._replace(raster=self.survey.rasterise(features, near, exponent))
-        seeds = scan(self.grid, region.tiles, burst, prior, wanted, self.channel.parameters)
-        found = refine(self.channel, self.space, burst, prior, seeds, width)
+        found = explore(self.grid, region.tiles, self.channel, self.space, burst, prior, effort)
         return Posterior(self, region, burst, found)
 
     def residuals(self, burst: Measurements, place: Sequence[float] | np.ndarray) -> np.ndarray:
         """RESIDUAL records at a known place [x, y, z], with every clock's offset at 0."""
-        offsets = np.zeros(burst.clocks)
-        return associate(self.channel, burst, np.array(place, float), offsets, 0.0)[1]
+        offsets = np.zeros(burst.clocks, OFFSET)
+        return associate(self.channel, burst, np.array(place, float), offsets, 0.0)[2]
 
 
 @dataclass
@@ -121,20 +139,22 @@ class Posterior:
 
     def explain(self, cell: int) -> Explanation:
         """How the place of one of its cells explains the burst."""
-        search, own = self.search, self.found.cells[cell]
-        at, offsets = own["place"].copy(), self.found.offsets["value"][cell].copy()
-        pairs, residuals = associate(search.channel, self.burst, at, offsets, BLUR * own["size"])
-        place, names, walls = tuple(at.tolist()), search.station_names, search.finder.walls
-        pairs["residual"] = (pairs["residual"] * (1e9 / search.site.speed)).round(4)
-        matches = tuple(
-            [
-                Match(names[station], pulse, walls(station, beam, level, place), residual_ns)
-                for station, pulse, beam, level, residual_ns in pairs.tolist()
-            ]
+        search, cells = self.search, self.found.cells
+        at, size, echoes = (
+            cells["place"][cell],
+            cells["size"].item(cell),
+            cells["echoes"].item(cell),
         )
+        offsets, names, walls = self.found.offsets[cell], search.station_names, search.finder.walls
+        pairs, lates, residuals = associate(search.channel, self.burst, at, offsets, BLUR * size)
+        place, lates_ns = tuple(at.tolist()), (lates * (1e9 / search.site.speed)).round(4).tolist()
+        matches = [
+            Match(names[station], pulse, walls(station, beam, level, place), late_ns)
+            for (station, pulse, beam, level), late_ns in zip(pairs.tolist(), lates_ns, strict=True)
+        ]
         survey = search.survey
         agreement = survey.agreement(learnt_features(self.burst), *place[:2]) if survey else {}
-        return Explanation(matches, residuals, float(own["echoes"]), agreement)
+        return Explanation(tuple(matches), residuals, echoes, agreement)
 
 
 # Tracing a site and building its tables take long, so those that are in use are shared.

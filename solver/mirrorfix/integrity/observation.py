@@ -28,7 +28,6 @@ _MOST_LASTING = 4.0
 _FIXED_VARIANCE = 1e-14  # A known height has this variance, so that the covariance has an inverse.
 _USUAL_CELLS = 30.0  # A pulse of 500 MHz resolves this many cells across a room of 15 m.
 _INDEPENDENT = 6.0  # More stations than this add little, as the measured Ghent set shows.
-_COLUMNS = "weight", "resolution", "taps"
 
 
 class Observation(NamedTuple):
@@ -63,20 +62,18 @@ class Observation(NamedTuple):
         """Whether the pulses resolve twice the usual, and so can tell furniture from walls."""
         return self.extra_cells > _USUAL_CELLS
 
-    @property
-    def spread(self) -> np.ndarray:
+    def spread(self, widening: float = 1.0) -> np.ndarray:
         """The covariance, allowing for stations' errors being alike where there are many."""
-        return self.covariance * max(self.checks / _INDEPENDENT, 1.0)
+        return self.covariance * (widening * max(self.checks / _INDEPENDENT, 1.0))
 
 
 def observe(posterior: Posterior, estimate: Estimate) -> Observation:
     burst, site, explanation = posterior.burst, posterior.search.site, estimate.explanation
     chances, covariance = estimate.places["probability"].tolist(), estimate.places["covariance"][0]
     if explanation and estimate.velocity:
-        covariance = _with_lasting(covariance.copy(), explanation.residuals)
-    rows = list(zip(*(burst.links[key].tolist() for key in _COLUMNS), strict=True))
-    diagonal, blur = posterior.region.diagonal, 2 * site.tolerance
-    agreement = explanation.agreement if explanation else {}
+        covariance = _with_lasting(covariance, explanation.residuals)
+    links, cells = _links_and_cells(burst.links, posterior.region.diagonal, 2.0 * site.tolerance)
+    bare, clear, on_time = _means(explanation.residuals) if explanation else (0.0, 0.0, 0.0)
     return Observation(
         _basis(burst),
         min(chances[0], 1.0),
@@ -85,29 +82,40 @@ def observe(posterior: Posterior, estimate: Estimate) -> Observation:
         covariance,
         posterior.evidence,
         explanation.echoes if explanation else 0.0,
-        agreement,
-        sum(explanation.residuals["bare"].tolist()) / len(rows) if explanation else 0.0,
-        sum(weight for weight, _, _ in rows),
+        explanation.agreement if explanation else {},
+        bare,
+        links,
         burst.checks,
-        sum(weight * diagonal / math.hypot(step, blur) for weight, step, taps in rows if taps),
+        cells,
         estimate.independence,
         explanation is None,
         site.radius,
         posterior.region.unsurveyed,
-        *(_first_arrivals(explanation.residuals) if explanation else ()),
+        clear,
+        on_time,
     )
 
 
 @kernel
-def _first_arrivals(residuals: np.ndarray) -> tuple[float, float]:
-    """How clear they are, and how much on time, in the mean. One with no path is neither."""
-    clear = on_time = 0.0
+def _links_and_cells(links: np.ndarray, diagonal: float, blur: float) -> tuple[float, float]:
+    count = cells = 0.0
+    for i in range(len(links)):
+        count += links[i].weight
+        if links[i].taps:
+            cells += links[i].weight * diagonal / math.hypot(links[i].resolution, blur)
+    return count, cells
+
+
+@kernel
+def _means(residuals: np.ndarray) -> tuple[float, float, float]:
+    """How bare the links are, how clear, and how much on time. One with no path is none of them."""
+    bare = clear = on_time = 0.0
     for i in range(len(residuals)):
         each = residuals[i]
         if math.isfinite(each.length):
-            clear += each.clear
+            bare, clear = bare + each.bare, clear + each.clear
             on_time += 1 / (1 + each.miss**2 / (4 * (each.variance + each.scatter)))
-    return clear / len(residuals), on_time / len(residuals)
+    return bare / len(residuals), clear / len(residuals), on_time / len(residuals)
 
 
 def _basis(burst: Measurements) -> Basis:

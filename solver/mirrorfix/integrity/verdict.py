@@ -143,7 +143,7 @@ def _covariance(
 ) -> tuple[Point, ...]:
     """With the error of a survey's own places, and the spread of a tag's stated heights."""
     error = site.learnt.confidence.error if site.learnt and seen.basis == "survey" else 0.0
-    rows, size = (widening * seen.spread).tolist(), site.dimensions
+    rows, size = seen.spread(widening).tolist(), site.dimensions
     for axis, more in enumerate((error**2, error**2, posterior.search.channel.height_variance)):
         rows[axis][axis] += more
     # Its last bits depend on the order in which kernels were compiled, and a log must replay.
@@ -152,6 +152,8 @@ def _covariance(
 
 def _rivals(places: np.ndarray, size: int, scale: float) -> tuple[Alternative, ...]:
     """Whatever doubt the rule has of the fix, it has of its rivals too."""
+    if len(places) == 1:
+        return ()
     means, chances = places["mean"].tolist(), places["probability"].tolist()
     return tuple(
         Alternative(_point(mean[:size]), round(chance * scale, _DIGITS))
@@ -161,9 +163,10 @@ def _rivals(places: np.ndarray, size: int, scale: float) -> tuple[Alternative, .
 
 
 def _is_unlike_survey(site: Site, vectors: Sequence[DelayVector]) -> bool:
-    then = site.learnt.bandwidth_hz if site.learnt else 0.0
+    if not site.learnt:
+        return False
     responses = (vector.bandwidth_hz or 0.0 for vector in vectors if carries_response(vector))
-    return bool(then) and not all(same_bandwidth(now, then) for now in responses)
+    return not all(same_bandwidth(now, site.learnt.bandwidth_hz) for now in responses)
 
 
 def _point(values: Sequence[float], digits: int = _DIGITS) -> Point:

@@ -87,9 +87,9 @@ class Estimator:
         """Less their biases, and less those whose bias is not known."""
         if state is None:
             return {}
-        biases, sigmas = ((each / self._metres_per_ns).tolist() for each in state[:2])
+        biases, sigmas, scale = state.biases.tolist(), state.sigmas.tolist(), self._metres_per_ns
         return {
-            i: (at - biases[column], variance + sigmas[column] ** 2)
+            i: (at - biases[column] / scale, variance + (sigmas[column] / scale) ** 2)
             for i, (at, variance) in arrivals.items()
             if sigmas[column := self.columns[i]] < math.inf
         }
@@ -297,12 +297,14 @@ class Estimator:
         for i in arrivals:
             ranged = self._is_absolute and i in usable
             vectors.append(heard[i] if ranged else replace(heard[i], range_m=None))
-            correction, timing = state.correction(self.columns[i], ranged), Timing()
+            column, timing = self.columns[i], Timing()
             if ranged:
-                timing = Timing(of_range=correction)
+                timing = Timing(of_range=state.of_range(column))
             elif i in usable:
                 at, variance = usable[i]
-                timing = Timing("shared", at, math.sqrt(variance), of_arrival=correction)
+                timing = Timing(
+                    "shared", at, math.sqrt(variance), of_arrival=state.corrections[column]
+                )
             timings.append(timing)
         burst = self._search.model.measure(vectors, timings)
         # A map must count in full, as it does on own clocks, for the evidence to be comparable.

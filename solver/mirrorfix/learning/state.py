@@ -7,6 +7,7 @@ posterior and marginal likelihood are in closed form. Lengths are metres.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -30,7 +31,8 @@ _FEWEST_SPOTS = 2.5  # Places from echoes may be wrong, so it takes more than tw
 _LEAST_ON_TIME = 0.35  # A station whose arrivals fit more seldom than this has no bias to find.
 
 
-class State(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class State:
     """Arrays have an entry for each station."""
 
     biases: np.ndarray
@@ -40,16 +42,17 @@ class State(NamedTuple):
     noise: Noise
     wrong: np.ndarray  # whether it is further off than a real radio's own errors explain
 
-    def correction(self, column: int, with_sigma: bool = False) -> Correction:
-        """`with_sigma`, the doubt about the bias counts as scatter."""
-        scatter = math.hypot(self.noise.scatter, self.sigmas[column] if with_sigma else 0.0)
-        x, y = self.shifts[column].tolist()
-        return Correction(
-            self.noise._replace(scatter=scatter),
-            float(self.biases[column]),
-            (x, y, 0.0),
-            self.walls,
-        )
+    @cached_property
+    def corrections(self) -> list[Correction]:
+        return [
+            Correction(self.noise, bias, (x, y, 0.0), self.walls)
+            for bias, (x, y) in zip(self.biases.tolist(), self.shifts.tolist(), strict=True)
+        ]
+
+    def of_range(self, column: int) -> Correction:
+        """The correction, with the doubt about the bias counted as scatter."""
+        noise = self.noise._replace(scatter=math.hypot(self.noise.scatter, self.sigmas[column]))
+        return self.corrections[column]._replace(noise=noise)
 
 
 class _Case(NamedTuple):

@@ -11,7 +11,6 @@ from mirrorfix.measurements.records import DELAY_LIST, RANGE, RESPONSE, Measurem
 from mirrorfix.measurements.response import name_pulses
 from mirrorfix.numerics.kernels import Record, inner, kernel, record
 
-MATCH = record(station="i8", pulse="i8", beam="i8", level="i8", residual="f8")
 # A link's first arrival, against the path that it is likeliest to be whatever its time.
 RESIDUAL = record(
     station="i8",
@@ -32,18 +31,21 @@ RESIDUAL = record(
 @kernel
 def associate(
     channel: Channel, burst: Measurements, place: np.ndarray, offsets: np.ndarray, blur: float
-) -> tuple[np.ndarray, np.ndarray]:
-    """The matches, in the order of the links and of arrival; and each link's residual.
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The matches, how late each one's pulse is, and each link's residual.
 
-    `offsets` has a value for each clock.
+    A match is a row of station, pulse, beam and level. They are in the order of the links and of
+    arrival. `offsets` has an OFFSET record for each clock.
     """
     problem = Problem(channel, burst, make_work(burst))
     arrivals, terms = problem.work.arrivals, problem.work.terms
-    matches, made = np.empty(burst.pulses.size, MATCH), 0
+    room, made = burst.pulses.size, 0
+    matches, lates = np.empty((room, 4), np.int64), np.empty(room)
     residuals = np.zeros(len(burst.links), RESIDUAL)
+    paths = np.empty(burst.pulses.shape[1], np.int64)  # that each pulse is taken for, or -1
     for number in range(len(burst.links)):
         link = burst.links[number]
-        offset = offsets[link.clock] + link.lag
+        offset = offsets[link.clock].value + link.lag
         count = score_link(problem, number, place, offset, blur)[1]
         _set_residual(residuals[number], problem, number, count, offset)
         if link.kind == RESPONSE:
@@ -54,40 +56,44 @@ def associate(
             for k in range(count):  # A match is likely where it informs.
                 variance = link.first_variance + link.lag_variance + arrivals[k].variance
                 terms[k].pulse = 0 if terms[k].information * (variance + 12 * blur**2) > 0.2 else -1
+        paths[:] = -1
+        for k in range(count):
+            j = terms[k].pulse
+            if j >= 0 and (paths[j] < 0 or terms[k].information > terms[paths[j]].information):
+                paths[j] = k
         for j in range(link.count):
-            path = -1
-            for k in range(count):
-                is_better = path < 0 or terms[k].information > terms[path].information
-                path = k if terms[k].pulse == j and is_better else path
-            if path >= 0:
-                match, arrival = matches[made], arrivals[path]
-                match.station, match.pulse = link.station, j
-                match.beam, match.level = arrival.beam, arrival.level
-                match.residual = burst.pulses[number, j].delay + offset - arrival.length
+            if paths[j] >= 0:
+                match, arrival = matches[made], arrivals[paths[j]]
+                match[0], match[1], match[2], match[3] = (
+                    link.station,
+                    j,
+                    arrival.beam,
+                    arrival.level,
+                )
+                lates[made] = burst.pulses[number, j].delay + offset - arrival.length
                 made += 1
-    return matches[:made], residuals
+    return matches[:made], lates[:made], residuals
 
 
 @inner
 def _set_residual(out: Record, problem: Problem, number: int, count: int, offset: float) -> None:
-    link, arrivals = problem.burst.links[number], problem.work.arrivals
+    link, arrivals, terms = problem.burst.links[number], problem.work.arrivals, problem.work.terms
     is_ranged, p = not math.isnan(link.range), problem.channel.parameters[0]
     out.station, out.first, out.length = link.station, link.first, math.nan
     out.clock = -1 if is_ranged or link.kind == RANGE else link.clock
     out.scatter = link.range_variance if is_ranged else link.lag_variance
     if count == 0:
         return
-    energy, unheard = first_arrival.expected_energy(arrivals, count, p), 1.0
+    first_arrival.weigh(link, arrivals, count, p, terms)
     total = link.late * link.faintness
     for k in range(min(count, first_arrival.CANDIDATES)):
-        path = arrivals[k]
-        chance, weight = first_arrival.weigh_path(link, path.power / energy, p)
-        if unheard * weight > out.clear:
-            out.clear, out.length, out.guessed = unheard * weight, path.length, path.guessed
+        path, lead = arrivals[k], terms[k].lead
+        if lead > out.clear:
+            out.clear, out.length, out.guessed = lead, path.length, path.guessed
             out.is_straight = path.order == 0 and problem.channel.scene.beams[path.beam].lead == 0
             out.variance = link.first_variance + path.variance
             out.miss = link.first + offset - path.length
             for axis in range(3):
                 out.slope[axis] = path.slope[axis]
-        total, unheard = total + unheard * weight, unheard * (1 - chance)
+        total += lead
     out.clear /= total

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from mirrorfix.measurements.records import Work
-from mirrorfix.numerics.kernels import Record, inner
+from mirrorfix.numerics.kernels import Record, inlined, inner
 
 CANDIDATES = 4  # The first arrival is one of this many earliest paths.
 # Over all places, the first pulse's dominance has a logistic law with this mean and scale.
@@ -18,21 +18,28 @@ _TYPICAL_DOMINANCE, _DOMINANCE_SCALE = -0.5, 1.5
 
 
 @inner
-def score(link: Record, count: int, offset: float, blur: float, p: Record, work: Work) -> float:
-    """A probability density, per metre of offset. Adds to the terms."""
-    arrivals, terms = work.arrivals, work.terms
-    energy = expected_energy(arrivals, count, p)
-    total, unheard = 0.0, 1.0
+def weigh(link: Record, arrivals: np.ndarray, count: int, p: Record, terms: np.ndarray) -> float:
+    """Note each candidate's `lead` in the terms. Gives the earliest one's share of the energy."""
+    energy, unheard = expected_energy(arrivals, count, p), 1.0
     for k in range(min(count, CANDIDATES)):
-        share = arrivals[k].power / energy
-        chance, weight = weigh_path(link, share, p)
+        chance, weight = weigh_path(link, arrivals[k].power / energy, p)
+        terms[k].lead, unheard = unheard * weight, unheard * (1 - chance)
+    return arrivals[0].power / energy
+
+
+@inlined
+def score(
+    link: Record, count: int, share: float, offset: float, blur: float, p: Record, work: Work
+) -> float:
+    """A probability density, per metre of offset, of paths that `weigh` has seen. Sets terms."""
+    arrivals, terms = work.arrivals, work.terms
+    total = unplanned(link, link.first + offset - arrivals[0].length, share, p)
+    for k in range(min(count, CANDIDATES)):
         miss, variance = _miss(link, arrivals[k], offset, blur)
-        density = unheard * weight * student(miss, variance)
+        density = terms[k].lead * student(miss, variance)
         terms[k].information = density * _information(miss, variance)
         terms[k].gradient = terms[k].information * miss
-        total, unheard = total + density, unheard * (1 - chance)
-    late = link.first + offset - arrivals[0].length
-    total += unplanned(link, late, arrivals[0].power / energy, p)
+        total += density
     for k in range(min(count, CANDIDATES)):
         terms[k].information /= total
         terms[k].gradient /= total
@@ -57,15 +64,10 @@ def expected_energy(arrivals: np.ndarray, count: int, p: Record) -> float:
     """Of a response with these paths, and with the echoes that the plan lacks."""
     energy = 0.0
     for k in range(count):
-        energy += arrivals[k].power * energy_scale(arrivals[k], p)
+        # The echoes of the plan are only a share of all the echoes, so each stands for more.
+        energy += arrivals[k].power * (1 / p.specular_share if arrivals[k].order else 1.0)
     # With no echo in the plan, the room still has some.
     return energy + p.blocked_loss / (arrivals[0].length ** 2 + 1)
-
-
-@inner
-def energy_scale(arrival: Record, p: Record) -> float:
-    """The echoes of the plan are only a share of all the echoes, so each stands for more."""
-    return 1 / p.specular_share if arrival.order else 1.0
 
 
 @inner

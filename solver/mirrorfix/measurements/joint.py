@@ -5,16 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mirrorfix.channel.paths import ARRIVAL, Channel, predict
+from mirrorfix.channel.paths import Channel, predict
 from mirrorfix.measurements import delay_list, first_arrival, response, two_way
 from mirrorfix.measurements.records import DELAY_LIST, RANGE, RESPONSE, Measurements, Work
-from mirrorfix.numerics.algebra import log_add, norm, zero
+from mirrorfix.numerics.algebra import difference, log_add, norm, zero
 from mirrorfix.numerics.kernels import Record, inlined, inner, record
 
 # A clock's offset at one place, and the Jacobian by which its best value follows the place.
 OFFSET = record(value="f8", jacobian=("f8", 3))
-# The paths that can be a link's first arrival from a place, and one that stands for all the others.
-EARLIEST = record(place=("f8", 3), count="i8", paths=(ARRIVAL, first_arrival.CANDIDATES + 1))
+# The paths that can be a link's first arrival from a place, each by the image that it comes from.
+_CANDIDATE = record(image=("f8", 3), variance="f8", lead="f8")
+EARLIEST = record(count="i8", share="f8", paths=(_CANDIDATE, first_arrival.CANDIDATES))
+_FAR = 1e-3  # A later path with less than this share of the first's information is not kept.
 _MOST_GAIN = 2.0  # A step to the best offset is believed to gain at most this many nats.
 
 
@@ -49,53 +51,66 @@ def _score_moved(
     problem: Problem, number: int, seen: Record, place: np.ndarray, offset: float, blur: float
 ) -> tuple[float, int]:
     """As `score_link` for a response, with the paths that were `seen` from a place nearby."""
+    work, link, p = problem.work, problem.burst.links[number], problem.channel.parameters[0]
+    if seen.count == 0:
+        return _pathless(link, p), 0
     for k in range(seen.count):
-        old, path = seen.paths[k], problem.work.arrivals[k]
-        x = old.length * old.slope[0] + place[0] - seen.place[0]
-        y = old.length * old.slope[1] + place[1] - seen.place[1]
-        z = old.length * old.slope[2] + place[2] - seen.place[2]
+        old, path = seen.paths[k], work.arrivals[k]
+        x, y, z = difference(place, old.image)
         path.length = length = max(norm((x, y, z)), 1e-9)
         path.slope[0], path.slope[1], path.slope[2] = x / length, y / length, z / length
-        path.variance, path.power, path.order = old.variance, old.power, old.order
-    return score_arrivals(problem, number, seen.count, offset, blur)
+        path.variance, work.terms[k].lead = old.variance, old.lead
+    density = first_arrival.score(link, seen.count, seen.share, offset, blur, p, work)
+    return math.log(density), seen.count
 
 
 @inlined
 def _note_paths(problem: Problem, count: int, place: np.ndarray, seen: Record) -> None:
-    """Keep the earliest paths of the work space. One more stands for the energy of all the rest."""
-    arrivals, p = problem.work.arrivals, problem.channel.parameters[0]
+    """Keep the earliest paths of the work space, which has just scored a response."""
+    arrivals, terms, p = problem.work.arrivals, problem.work.terms, problem.channel.parameters[0]
     seen.count = min(count, len(seen.paths))
-    for axis in range(3):
-        seen.place[axis] = place[axis]
+    while seen.count > 1 and terms[seen.count - 1].information < _FAR * terms[0].information:
+        seen.count -= 1
+    if count:
+        seen.share = arrivals[0].power / first_arrival.expected_energy(arrivals, count, p)
     for k in range(seen.count):
-        seen.paths[k] = arrivals[k]
-    for k in range(seen.count, count):
-        last = seen.paths[seen.count - 1]
-        scale = first_arrival.energy_scale(arrivals[k], p) / first_arrival.energy_scale(last, p)
-        last.power += scale * arrivals[k].power
+        path, kept = arrivals[k], seen.paths[k]
+        kept.variance, kept.lead = path.variance, terms[k].lead
+        for axis in range(3):
+            kept.image[axis] = place[axis] - path.length * path.slope[axis]
 
 
 @inlined
 def score_arrivals(
     problem: Problem, number: int, count: int, offset: float, blur: float
 ) -> tuple[float, int]:
-    """The same, of the paths that are in the work space already."""
+    """As `score_link`, of the paths that are in the work space already."""
     burst, work, p = problem.burst, problem.work, problem.channel.parameters[0]
-    link = burst.links[number]
-    if count == 0:  # it was heard all the same, by some way that the plan lacks
-        return math.log(p.stray / (p.late_scale + link.resolution)), 0
-    for k in range(count):
-        work.terms[k].gradient, work.terms[k].information, work.terms[k].pulse = 0.0, 0.0, -1
+    link, listed = burst.links[number], -math.inf
+    if count == 0:
+        return _pathless(link, p), 0
     if link.kind == DELAY_LIST:
-        fit = delay_list.score(burst, number, count, offset, blur, p, work)
+        _clear(work.terms, count)
+        listed = delay_list.score(burst, number, count, offset, blur, p, work)
         # Among other links, its later pulses may be another burst's, or of no path in the plan.
-        if len(burst.links) == 1 or fit > math.log(p.stray) + 2:
-            return fit, count
-        for k in range(count):
-            work.terms[k].gradient, work.terms[k].information, work.terms[k].pulse = 0.0, 0.0, -1
-        first = math.log(p.stray * first_arrival.score(link, count, offset, blur, p, work))
-        return log_add(fit, first), count
-    return math.log(first_arrival.score(link, count, offset, blur, p, work)), count
+        if len(burst.links) == 1 or listed > math.log(p.stray) + 2:
+            return listed, count
+    _clear(work.terms, count)
+    share = first_arrival.weigh(link, work.arrivals, count, p, work.terms)
+    first = first_arrival.score(link, count, share, offset, blur, p, work)
+    return log_add(listed, math.log(first * (p.stray if link.kind == DELAY_LIST else 1.0))), count
+
+
+@inner
+def _pathless(link: Record, p: Record) -> float:
+    """The score of a link that was heard all the same, by some way that the plan lacks."""
+    return math.log(p.stray / (p.late_scale + link.resolution))
+
+
+@inner
+def _clear(terms: np.ndarray, count: int) -> None:
+    for k in range(count):
+        terms[k].gradient, terms[k].information, terms[k].pulse = 0.0, 0.0, -1
 
 
 @inlined
@@ -108,7 +123,7 @@ def score_echoes(problem: Problem, number: int, count: int, offset: float, blur:
     return link.weight * log_add(link.exponent * echoes, math.log(p.stray))
 
 
-@inner
+@inlined
 def evaluate(
     problem: Problem,
     place: np.ndarray,

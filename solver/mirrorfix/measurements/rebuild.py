@@ -7,9 +7,11 @@ import numpy as np
 from mirrorfix.channel.diffuse import diffuse_profile, local_profile
 from mirrorfix.channel.pulse import add_bell, add_path
 from mirrorfix.measurements.first_arrival import set_dominance
-from mirrorfix.measurements.records import Measurements, make_work
+from mirrorfix.measurements.pulses import Pulses
+from mirrorfix.measurements.records import RESPONSE, Measurements, make_work
 from mirrorfix.measurements.response import set_null
 from mirrorfix.numerics.kernels import Record, helper, inner, kernel
+from mirrorfix.numerics.selection import where_highest
 
 LEAD_TAPS = 2  # A response starts this many taps before its first arrival.
 _FINE = 8  # The first arrival is sought in this many samples a tap.
@@ -19,47 +21,59 @@ _LEAST_NOISE = 1e-6  # No estimator knows a pulse's shape to a smaller share of 
 
 
 @kernel
-def rebuild(
+def rebuild(burst: Measurements, pulses: Pulses, parameters: np.ndarray) -> None:
+    """Fill in the links that are responses, whose `count` and `resolution` are set."""
+    work, made, listed = make_work(burst), 0, 0
+    for number in range(len(burst.links)):
+        if burst.links[number].kind != RESPONSE:
+            continue
+        for j in range(burst.links[number].count):
+            burst.pulses[number, j].delay, listed = pulses.listed[listed], listed + 1
+        own = slice(pulses.starts[made], pulses.starts[made + 1])
+        noise, made = pulses.noises[made], made + 1
+        _rebuild(burst, number, pulses.delays[own], pulses.amplitudes[own], noise, parameters[0])
+        set_null(burst, number, parameters[0], work)
+
+
+@helper
+def _rebuild(
     burst: Measurements,
     number: int,
     delays: np.ndarray,
     pulses: np.ndarray,
     noise: float,
-    parameters: np.ndarray,
+    p: Record,
 ) -> None:
-    """Fill in a link, whose `resolution` is set, from complex pulses and their noise power."""
-    link, p = burst.links[number], parameters[0]
+    link = burst.links[number]
     width, origin = p.pulse_width / p.tap_spacing, delays[0] - _MARGIN * link.resolution
     span = min((delays[-1] - origin) / link.resolution, 2.0 * burst.taps.shape[1]) + 2 * _MARGIN
     fine = np.zeros(int(span * _FINE), np.complex128)
     for j in range(len(delays)):
         add_bell(fine, (delays[j] - origin) / link.resolution * _FINE, width * _FINE, pulses[j])
-    power = fine.real**2 + fine.imag**2 + 1e-200
-    at, peak = _first_arrival(power, noise, width * _FINE, p)
+    power = np.empty(len(fine))
+    for i in range(len(fine)):
+        power[i] = fine[i].real ** 2 + fine[i].imag ** 2 + 1e-200
+    strongest = where_highest(power)
+    top = power[strongest]
+    at, peak = _first_arrival(power, top, noise, width * _FINE, p)
     early = power[: int(at + (link.early / link.resolution + _MARGIN) * _FINE)]
     energy = early.sum() / (_FINE * width * math.sqrt(math.pi))
 
     skip = max(int(at + 0.5) - LEAD_TAPS * _FINE, 0)
     link.taps = min((len(fine) - skip) // _FINE, burst.taps.shape[1])
     link.start = origin + skip / _FINE * link.resolution
-    link.first = origin + at / _FINE * link.resolution
+    link.first, link.exponent = origin + at / _FINE * link.resolution, 1.0
     link.noise = max(p.noise_factor * min(noise / energy, 1e6), _LEAST_NOISE)
     for n in range(link.taps):
-        burst.taps[number, n].value = fine[skip + n * _FINE] / math.sqrt(energy)
+        burst.taps[number, n].value = fine[skip + n * _FINE] * (1 / math.sqrt(energy))
     share = min(peak / energy, 0.99)
     set_dominance(link, math.log(share / (1 - share)), p)
-    strongest = origin + power.argmax() / _FINE * link.resolution
-    strong = (
-        origin
-        + _first_arrival(power, power.max() / 10 / _DETECTION, width * _FINE, p)[0]
-        / _FINE
-        * link.resolution
-    )
-    link.early_pulses[0], link.early_pulses[1], link.early_pulses[2] = link.first, strong, strongest
+    strong = _first_arrival(power, top, top / 10 / _DETECTION, width * _FINE, p)[0]
+    for i, sample in enumerate((at, strong, float(strongest))):
+        link.early_pulses[i] = origin + sample / _FINE * link.resolution
 
     halves = power[skip :: _FINE // 2][: 2 * link.taps] / energy
     _set_background(burst, number, halves, (at - skip) / _FINE, share, p)
-    set_null(burst, number, p, make_work(burst))
 
 
 @helper
@@ -91,15 +105,15 @@ def _set_background(
 
 
 @inner
-def _first_arrival(power: np.ndarray, noise: float, width: float, p: Record) -> tuple[float, float]:
-    """The sample at which the first pulse peaks, and its power. `width` is in samples.
+def _first_arrival(
+    power: np.ndarray, top: float, noise: float, width: float, p: Record
+) -> tuple[float, float]:
+    """The sample at which the first pulse peaks, and its power. `top` is the greatest power.
 
     It is timed by its leading edge, which later paths disturb least. A faint pulse just before a
-    strong one is taken for the estimator's attempt at that one's shape.
+    strong one is taken for the estimator's attempt at that one's shape. `width` is in samples.
     """
-    top, last = 0.0, len(power) - 1
-    for i in range(len(power)):
-        top = max(top, power[i])
+    last = len(power) - 1
     least, reach = min(max(_DETECTION * noise, p.first_threshold * top), top / 2), int(4 * width)
     start = 0
     for start in range(len(power)):
@@ -117,6 +131,5 @@ def _first_arrival(power: np.ndarray, noise: float, width: float, p: Record) -> 
         edge -= 1
     rise = math.log(power[edge] / power[max(edge - 1, 0)])
     part = min(math.log(power[edge] / (p.edge_level * power[peak])) / max(rise, 1e-9), 1.0)
-    return min(edge - part + width * math.sqrt(-math.log(p.edge_level)), last - 2.0 * _FINE), power[
-        peak
-    ]
+    at = edge - part + width * math.sqrt(-math.log(p.edge_level))
+    return min(at, last - 2.0 * _FINE), power[peak]

@@ -13,7 +13,7 @@ import numpy as np
 from mirrorfix.channel.paths import ARRIVAL
 from mirrorfix.geometry.scene import MAX_PATHS, RAY
 from mirrorfix.measurements.survey_map import Raster
-from mirrorfix.numerics.kernels import inner, kernel, record
+from mirrorfix.numerics.kernels import kernel, record, shared
 
 MAX_SCORED = 128  # A list is matched with at most this many paths of one place.
 EARLY_PULSES = 3  # The scan tries this many of a link's pulses as early paths.
@@ -61,8 +61,9 @@ TAP = record(value="c16", null="f8")
 BACKGROUND = record(local="f8", diffuse="f8", fixed="f8")
 
 # What a likelihood says of one path: the score's derivative by its length, the Fisher information
-# on that length, and the pulse that is taken for it, or -1.
-TERM = record(gradient="f8", information="f8", pulse="i8")
+# on that length, and the pulse that is taken for it, or -1. `lead` is the path's weight as the
+# first arrival, by strength alone.
+TERM = record(gradient="f8", information="f8", pulse="i8", lead="f8")
 
 
 class Measurements(NamedTuple):
@@ -88,7 +89,7 @@ def learnt_features(burst: Measurements) -> dict[int, np.ndarray]:
     return {station: features for (station, is_learnt), features in links if is_learnt}
 
 
-@inner
+@shared
 def is_checked(burst: Measurements) -> bool:
     """Whether it has only responses, with first arrivals enough to check one another."""
     return burst.redundancy > 0 and burst.resolution > 0

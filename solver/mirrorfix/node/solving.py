@@ -29,7 +29,7 @@ class Failure(NamedTuple):
 class Solving:
     """Solves each group as it is submitted. `Workers` does the same job on several cores."""
 
-    batch = 1  # groups that are best submitted before `finished` is asked
+    batch = 16  # groups that are best submitted before `finished` is asked
     has_room = True
     restarts = 0
     descriptors: Sequence[int] = ()

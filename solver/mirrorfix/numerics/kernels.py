@@ -6,6 +6,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 
 from mirrorfix.numerics.sources import fingerprint
 
@@ -73,6 +74,11 @@ def inner(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """Compile an `inner` function into its callers: passing many arrays costs more than it does."""
     return _compiled(function, **_WITHIN, _nrt=False, forceinline=True)
+
+
+def shared(function: Function) -> Function:
+    """Let kernels call a small function, which stays plain Python for Python."""
+    return cast(Function, register_jitable(_nrt=False, forceinline=True)(function))
 
 
 def record(**fields: Any) -> np.dtype:

@@ -9,6 +9,7 @@ from mirrorfix.inference.estimate import Estimate
 from mirrorfix.inference.gather import gather
 from mirrorfix.inference.search import Posterior
 from mirrorfix.messages import Point
+from mirrorfix.numerics.kernels import brief
 from mirrorfix.tracking import robot
 from mirrorfix.tracking.drive import Leg
 from mirrorfix.tracking.hypotheses import Outcome
@@ -49,25 +50,45 @@ class Belief(NamedTuple):
         hypotheses = self.hypotheses
         if not len(hypotheses):
             return Found(None)
-        weights = np.exp(hypotheses["weight"] - hypotheses["weight"][0])
-        total = float(weights.sum())
-        lost = 1 / (1 + total * math.exp(min(hypotheses["weight"][0] - self.lost, 600.0)))
+        places, lost, number, cell = _places(
+            hypotheses, self.lost, float(posterior.search.site.radius)
+        )
         if lost > _LOST:
             return Found(None)
-        # A place that rests on the forecast alone is offered, but never vouched for.
-        weights *= (1 - 0.5 * hypotheses["coasting"]) / total
-        means, spreads = hypotheses["state"][:, :3], hypotheses["covariance"][:, :3, :3]
-        places = gather(means.copy(), spreads.copy(), weights, float(posterior.search.site.radius))
-        number = places["leader"][0]
-        leader = hypotheses[number]
-        is_measured = leader["cell"] >= 0 and self.misfits < MISFITS
-        explanation = posterior.explain(int(leader["cell"])) if is_measured else None
-        heading = robot.heading_of(leader, self.leg) if self.leg else None
+        explanation = posterior.explain(cell) if cell >= 0 and self.misfits < MISFITS else None
+        heading = robot.heading_of(hypotheses[number], self.leg) if self.leg else None
         return Found(
             Estimate(places, lost, explanation, self.velocity(number), independence),
             heading,
             bool(self.leg),
         )
+
+
+@brief
+def _places(
+    hypotheses: np.ndarray, lost: float, radius: float
+) -> tuple[np.ndarray, float, int, int]:
+    """The places, the chance that none is right, and the best one's hypothesis with its cell."""
+    count, top, total = len(hypotheses), hypotheses[0].weight, 0.0
+    means, spreads, weights = np.empty((count, 3)), np.empty((count, 3, 3)), np.empty(count)
+    for i in range(count):
+        total += math.exp(hypotheses[i].weight - top)
+    for i in range(count):
+        each = hypotheses[i]
+        # A place that rests on the forecast alone is offered, but never vouched for.
+        weights[i] = math.exp(each.weight - top) * (1 - 0.5 * each.coasting) / total
+        for a in range(3):
+            means[i, a] = each.state[a]
+            for b in range(3):
+                spreads[i, a, b] = each.covariance[a, b]
+    places = gather(means, spreads, weights, radius)
+    leader = places[0].leader
+    return (
+        places,
+        1 / (1 + total * math.exp(min(top - lost, 600.0))),
+        leader,
+        hypotheses[leader].cell,
+    )
 
 
 class Forecast(NamedTuple):

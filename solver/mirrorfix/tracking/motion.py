@@ -9,7 +9,7 @@ import numpy as np
 from mirrorfix.geometry.space import Space, free_axes
 from mirrorfix.inference.cells import GATE
 from mirrorfix.numerics.algebra import difference, invert
-from mirrorfix.numerics.kernels import Record, inner, kernel, record
+from mirrorfix.numerics.kernels import Record, brief, inlined, inner, kernel, record
 
 ACCELERATION = 0.2  # This spectral density, in m²/s³, is a drift of 0.45 m/s in a second (fitted).
 SPEED = 1.2  # A walker goes at about this many metres a second.
@@ -32,13 +32,13 @@ HYPOTHESIS = record(
 class Transition(NamedTuple):
     """The state x becomes F x + u, with noise of covariance Q: first if it turns, then if not.
 
-    F, u and Q may have a first axis more, with an entry for each hypothesis.
+    The first axis of F, u and Q has an entry for each hypothesis, or one for them all.
     """
 
     F: np.ndarray
     u: np.ndarray
     Q: np.ndarray
-    log_chances: np.ndarray  # of those two
+    turning: float  # the chance that it turns
 
 
 class Walker:
@@ -60,39 +60,48 @@ def _walk(seconds: float, is_height_free: bool) -> Transition:
     drift = ACCELERATION * span * np.kron([[t * t / 3, t / 2], [t / 2, 1]], freedom)
     turn = SPEED**2 * np.kron([[t * t, t], [t, 1]], freedom)
     turning = min(max(TURN_RATE * span, 1e-4), 0.5)
-    step, chances = np.kron([[1, t], [0, 1]], np.eye(3)), np.log([turning, 1 - turning])
-    return Transition(step, np.zeros(STATES), np.array([drift + turn, drift]), chances)
+    step, noises = np.kron([[1, t], [0, 1]], np.eye(3)), np.array([drift + turn, drift])
+    return Transition(step[None], np.zeros((1, STATES)), noises[None], turning)
 
 
 def _freedom(is_height_free: bool) -> np.ndarray:
     return np.diag([1.0, 1.0, VERTICAL**2 * is_height_free])
 
 
+@brief
 def predict(hypotheses: np.ndarray, transition: Transition, seconds: float) -> np.ndarray:
     """Each hypothesis turning, then going straight on. Their weights are those two chances."""
-    F, u, Q, log_chances = transition  # noqa: N806
-    forecasts = hypotheses.repeat(2).reshape(-1, 2)
-    places, lagged = forecasts["state"][..., :3], forecasts["lagged_place"]
-    forecasts["lagged_place"] = lagged - (places - lagged) * math.expm1(-abs(seconds) / LAG_S)
-    transposed = F.swapaxes(-1, -2)
-    forecasts["state"] = forecasts["state"] @ transposed + u[..., None, :]
-    forecasts["covariance"] = (F @ hypotheses["covariance"] @ transposed)[:, None] + Q
-    forecasts["weight"] = log_chances
-    return forecasts.ravel()
+    forecasts, product = np.empty(2 * len(hypotheses), HYPOTHESIS), np.empty(STATES)
+    for i in range(len(forecasts)):
+        forecasts[i], own = hypotheses[i // 2], i // 2 % len(transition.F)
+        before, after, F = hypotheses[i // 2], forecasts[i], transition.F[own]  # noqa: N806
+        after.weight = math.log(1 - transition.turning if i % 2 else transition.turning)
+        for a in range(3):
+            ahead = before.state[a] - before.lagged_place[a]
+            after.lagged_place[a] -= ahead * math.expm1(-abs(seconds) / LAG_S)
+        for a in range(STATES):
+            after.state[a] = transition.u[own, a] + _dot(F[a], before.state)
+            for b in range(STATES):
+                product[b] = _dot(F[a], before.covariance[b])
+            for b in range(STATES):
+                after.covariance[a, b] = transition.Q[own, i % 2, a, b] + _dot(product, F[b])
+    return forecasts
 
 
-def ground_speed(hypothesis: np.void) -> float:
-    """How fast it has lately been covering ground, beyond what its own error could feign."""
-    state, lagged_place, covariance = (
-        hypothesis["state"],
-        hypothesis["lagged_place"],
-        hypothesis["covariance"],
-    )
-    x, y, error = (
-        state[0] - lagged_place[0],
-        state[1] - lagged_place[1],
-        covariance[0, 0] + covariance[1, 1],
-    )
+@inlined
+def _dot(one: np.ndarray, other: np.ndarray) -> float:
+    total = 0.0
+    for a in range(STATES):
+        total += one[a] * other[a]
+    return total
+
+
+@brief
+def ground_speed(hypotheses: np.ndarray) -> float:
+    """How fast the first has lately been covering ground, beyond what its own error could feign."""
+    first = hypotheses[0]
+    x, y, _ = difference(first.state, first.lagged_place)
+    error = first.covariance[0, 0] + first.covariance[1, 1]
     return math.sqrt(max(x * x + y * y - 2 * error, 0.0)) / LAG_S
 
 

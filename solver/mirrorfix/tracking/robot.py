@@ -65,7 +65,7 @@ class Robot:
         Q[..., GAIN, GAIN] = (turning * across + WANDER_SCALE**2 * metres * along)[:, None]
         Q[:, 0, GAIN, GAIN] += SLIP_RAD**2 * across
         slipping = min(max(SLIP_RATE * span, 1e-4), 0.5)
-        return predict(hypotheses, Transition(F, u, Q, np.log([slipping, 1 - slipping])), seconds)
+        return predict(hypotheses, Transition(F, u, Q, slipping), seconds)
 
 
 def with_true_scale(hypotheses: np.ndarray) -> np.ndarray:

@@ -1,15 +1,18 @@
 """One tag's track: where to search for its next burst, and where it is after that."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
+
+import numpy as np
 
 from mirrorfix.inference.cells import Prior
 from mirrorfix.inference.estimate import estimate_alone
 from mirrorfix.inference.search import Posterior, Search
 from mirrorfix.integrity.statistics import TrackScore
 from mirrorfix.measurements.model import new_pulses
-from mirrorfix.measurements.records import Measurements
+from mirrorfix.measurements.records import Measurements, is_checked
 from mirrorfix.tracking.belief import Belief, Found, Motion
 from mirrorfix.tracking.drive import Drive
 from mirrorfix.tracking.hypotheses import Step, advance
@@ -21,6 +24,9 @@ REVISIT, REVISIT_IN_DOUBT = 25, 4  # After that it is searched once in so many, 
 # Where first arrivals check one another, a wrong track soon fails to fit, and that starts a search.
 _REVISIT_CHECKED = 100
 _SETTLED = 0.95  # A track whose leading place has this much of the posterior is in no doubt.
+# A glance will do where the leading place has this much, and its gate for going straight on reaches
+# fewer cells than this: a forecast that is good to a quarter of a cell.
+_SURE, _NARROW = 0.999, 1.67
 # Odometry may come this late, and this many bursts late, and still be used.
 _PATIENCE_S, _MOST_WAITING = 2.0, 50
 
@@ -44,11 +50,15 @@ class Track:
     bursts: int = 0
     looked: int = 0  # the burst for which the whole site was last searched
     independence: float = 1.0
-    settled: bool = False
+    lead: float = 0.0  # the share of the posterior that its leading place has
     is_new: bool = True  # whether its last burst is all that it knows
     last: Measurements | None = None
     score: TrackScore = field(default_factory=TrackScore)
     waiting: list[_Waiting] = field(default_factory=list)
+
+    @property
+    def settled(self) -> bool:
+        return self.lead >= _SETTLED
 
     def advance(
         self,
@@ -58,38 +68,53 @@ class Track:
         seconds: float,
         drive: Drive | None = None,
     ) -> Posterior:
-        """Search near the forecasts; and the whole site if that is due, or if they fail."""
-        space, start, leg = search.region_of(burst).space, self.time - seconds, None
+        """Search near the forecasts; and more widely if that is due, or if they fail."""
+        start, leg = self.time - seconds, None
         if drive:
             self._catch_up(search, motion, drive)
             leg = drive.leg(start, self.time)
         before = self.belief
         parents, forecasts, newcomer = motion.forecast(before, leg, seconds)
-        gates = gates_of(parents, forecasts, search.step / 3, space)
         self.bursts, self.is_new = self.bursts + 1, not len(parents)
         self.independence = new_pulses(self.last, burst) / self.bursts
         if len(parents):
-            covered = max(ground_speed(parents[0]) * abs(seconds), abs(leg.step) if leg else 0.0)
+            covered = max(ground_speed(parents) * abs(seconds), abs(leg.step) if leg else 0.0)
             self.independence = min(max(covered / DECORRELATION, self.independence), 1.0)
         self.last = None if burst.taps.size else burst
 
-        in_doubt = self.bursts <= YOUNG or self.bursts - self.looked >= REVISIT_IN_DOUBT
-        period = _REVISIT_CHECKED if burst.redundancy > 0 and self.bursts > REVISIT else REVISIT
-        is_due = (self.bursts + self.phase) % period == 0 if self.settled else in_doubt
-        for anywhere in (True,) if is_due or not len(parents) else (False, True):
-            floor = -math.log(space.volume) - 2 if anywhere else -math.inf
-            posterior = search.locate(burst, Prior(gates, floor))
+        for posterior, anywhere in self._searches(search, burst, parents, forecasts):
             found = posterior.found.cells, anywhere, self.bursts, self.independence, newcomer
             step = Step(parents, forecasts, before.lost, *found, search.site.radius / 2, bool(leg))
-            outcome = advance(step, space, search.channel.parameters)
-            if anywhere:
-                self.looked = self.bursts
-            elif outcome.fit > 0.4 * parents["fit"][0] - 3:
+            outcome = advance(step, posterior.region.space, search.channel.parameters)
+            if anywhere or outcome.fit > 0.4 * parents["fit"].item(0) - 3:
                 break
         self.belief = before.after(outcome, leg)
         if drive and (self.waiting or not drive.covers(self.time)):
             self.waiting.append(_Waiting(before, start, self.time, step))
         return posterior
+
+    def _searches(
+        self, search: Search, burst: Measurements, parents: np.ndarray, forecasts: np.ndarray
+    ) -> Iterator[tuple[Posterior, bool]]:
+        """Ever wider ones, each with whether it is of the whole site."""
+        blur, space = search.step / 3, search.space
+        is_due = not len(parents) or self._is_due(burst)
+        if not is_due and self.lead >= _SURE and is_checked(burst):
+            gate = gates_of(parents[:1], forecasts[1:], blur, space)
+            if max(gate["reach"][0].tolist()) < _NARROW * search.step:
+                yield search.glance(burst, Prior(gate, -math.inf)), False
+        gates = gates_of(parents, forecasts, blur, space)
+        if not is_due:
+            yield search.locate(burst, Prior(gates, -math.inf)), False
+        self.looked, floor = self.bursts, -math.log(search.region_of(burst).space.volume) - 2
+        yield search.locate(burst, Prior(gates, floor)), True
+
+    def _is_due(self, burst: Measurements) -> bool:
+        """Whether the whole site is to be searched, however well the burst fits the track."""
+        if not self.settled:
+            return self.bursts <= YOUNG or self.bursts - self.looked >= REVISIT_IN_DOUBT
+        period = _REVISIT_CHECKED if burst.redundancy > 0 and self.bursts > REVISIT else REVISIT
+        return (self.bursts + self.phase) % period == 0
 
     def _catch_up(self, search: Search, motion: Motion, drive: Drive) -> None:
         """Take again the steps whose odometry has come since, and those after them.
@@ -115,7 +140,7 @@ class Track:
             return Found(estimate_alone(posterior))
         found = self.belief.estimate(posterior, self.independence)
         estimate = found.estimate
-        self.settled = estimate is not None and (
-            estimate.places["probability"][0] * (1 - estimate.unexplained) >= _SETTLED
-        )
+        self.lead = 0.0
+        if estimate:
+            self.lead = estimate.places["probability"].item(0) * (1 - estimate.unexplained)
         return found
