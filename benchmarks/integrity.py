@@ -210,7 +210,8 @@ def _probability(fitted: rule.Row, sample: Sample) -> float:
 
 def _chi_square(sample: Sample) -> float:
     miss = sample.miss[:2]
-    return float(miss @ np.linalg.solve(sample.observation.spread()[:2, :2], miss))
+    seen = sample.observation
+    return float(miss @ np.linalg.solve(seen.covariance[:2, :2], miss)) / seen.understatement
 
 
 def _judged(fitted: rule.Rule, samples: Sequence[Sample]) -> np.ndarray:

@@ -55,6 +55,7 @@ class Channel(NamedTuple):
     is_guessed: np.ndarray  # by row: whether its wall's thickness is not stated
     vertical: np.ndarray  # by station and level: antennas, floor and ceiling together
     detection: np.ndarray  # by the amplitude's gain
+    ns_per_metre: float
     tolerance: float
     height_variance: float  # of a tag whose heights are searched as one
     listed: int  # the most reflections of a path in a list of delays
@@ -84,6 +85,7 @@ def build_channel(finder: PathFinder, parameters: Parameters | None = None) -> C
         np.array(is_guessed),
         _vertical(finder, p),
         p.detection_probability * gains**p.detection_exponent,
+        1e9 / site.speed,
         float(site.tolerance),
         (high - low) ** 2 / 12 * (site.free_axes == 2),
         finder.listed,

@@ -19,7 +19,7 @@ from mirrorfix.inference.grid import build_grid
 from mirrorfix.inference.peaks import find_peaks, site_evidence
 from mirrorfix.inference.refine import BLUR, Effort, explore
 from mirrorfix.inference.regions import Region, Regions
-from mirrorfix.measurements.association import associate
+from mirrorfix.measurements.association import TICKS_PER_NS, associate
 from mirrorfix.measurements.coarse import BINS_PER_STEP
 from mirrorfix.measurements.joint import OFFSET
 from mirrorfix.measurements.model import MeasurementModel
@@ -113,7 +113,7 @@ class Search:
     def residuals(self, burst: Measurements, place: Sequence[float] | np.ndarray) -> np.ndarray:
         """RESIDUAL records at a known place [x, y, z], with every clock's offset at 0."""
         offsets = np.zeros(burst.clocks, OFFSET)
-        return associate(self.channel, burst, np.array(place, float), offsets, 0.0)[2]
+        return associate(self.channel, burst, np.array(place, float), offsets, 0.0)[1]
 
 
 @dataclass
@@ -146,11 +146,11 @@ class Posterior:
             cells["echoes"].item(cell),
         )
         offsets, names, walls = self.found.offsets[cell], search.station_names, search.finder.walls
-        pairs, lates, residuals = associate(search.channel, self.burst, at, offsets, BLUR * size)
-        place, lates_ns = tuple(at.tolist()), (lates * (1e9 / search.site.speed)).round(4).tolist()
+        pairs, residuals = associate(search.channel, self.burst, at, offsets, BLUR * size)
+        place = tuple(at.tolist())
         matches = [
-            Match(names[station], pulse, walls(station, beam, level, place), late_ns)
-            for (station, pulse, beam, level), late_ns in zip(pairs.tolist(), lates_ns, strict=True)
+            Match(names[station], pulse, walls(station, beam, level, place), late / TICKS_PER_NS)
+            for station, pulse, beam, level, late in pairs.tolist()
         ]
         survey = search.survey
         agreement = survey.agreement(learnt_features(self.burst), *place[:2]) if survey else {}

@@ -62,9 +62,10 @@ class Observation(NamedTuple):
         """Whether the pulses resolve twice the usual, and so can tell furniture from walls."""
         return self.extra_cells > _USUAL_CELLS
 
-    def spread(self, widening: float = 1.0) -> np.ndarray:
-        """The covariance, allowing for stations' errors being alike where there are many."""
-        return self.covariance * (widening * max(self.checks / _INDEPENDENT, 1.0))
+    @property
+    def understatement(self) -> float:
+        """The covariance is this many times too small, as many stations' errors are alike."""
+        return max(self.checks / _INDEPENDENT, 1.0)
 
 
 def observe(posterior: Posterior, estimate: Estimate) -> Observation:

@@ -110,12 +110,13 @@ class TrackScore:
         self.bare += (
             (seen.bare - self.bare) / min(self.bursts, 5 * _SETTLING) * (not seen.is_forecast)
         )
+        fit = due = 0.0
         for station, pair in seen.agreement.items():
+            fit, due = fit + pair[0], due + pair[1]
             self._note_fit(station, pair, usual)
 
         lead = _log_odds(seen.mass)
         evidence, echoes = _compressed(seen.evidence), _compressed(seen.echoes / seen.links)
-        fit, due = (sum(pair[i] for pair in seen.agreement.values()) for i in (0, 1))
         fit, motion = max(fit, _LEAST_NATS), seen.independence * (self.bursts > 1)
         latest = lead, evidence, echoes, fit, due, motion
         recent = self.recent = _moved(self.recent, latest, 1 / min(self.bursts, _RECENT))

@@ -143,7 +143,8 @@ def _covariance(
 ) -> tuple[Point, ...]:
     """With the error of a survey's own places, and the spread of a tag's stated heights."""
     error = site.learnt.confidence.error if site.learnt and seen.basis == "survey" else 0.0
-    rows, size = seen.spread(widening).tolist(), site.dimensions
+    scale, size = widening * seen.understatement, site.dimensions
+    rows = [[scale * x, scale * y, scale * z] for x, y, z in seen.covariance.tolist()]
     for axis, more in enumerate((error**2, error**2, posterior.search.channel.height_variance)):
         rows[axis][axis] += more
     # Its last bits depend on the order in which kernels were compiled, and a log must replay.

@@ -11,6 +11,7 @@ from mirrorfix.measurements.records import DELAY_LIST, RANGE, RESPONSE, Measurem
 from mirrorfix.measurements.response import name_pulses
 from mirrorfix.numerics.kernels import Record, inner, kernel, record
 
+TICKS_PER_NS = 10_000
 # A link's first arrival, against the path that it is likeliest to be whatever its time.
 RESIDUAL = record(
     station="i8",
@@ -31,16 +32,15 @@ RESIDUAL = record(
 @kernel
 def associate(
     channel: Channel, burst: Measurements, place: np.ndarray, offsets: np.ndarray, blur: float
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The matches, how late each one's pulse is, and each link's residual.
+) -> tuple[np.ndarray, np.ndarray]:
+    """The matches, in the order of the links and of arrival; and each link's residual.
 
-    A match is a row of station, pulse, beam and level. They are in the order of the links and of
-    arrival. `offsets` has an OFFSET record for each clock.
+    A match is a row of station, pulse, beam, level, and the ticks by which the pulse is late.
+    `offsets` has an OFFSET record for each clock.
     """
     problem = Problem(channel, burst, make_work(burst))
     arrivals, terms = problem.work.arrivals, problem.work.terms
-    room, made = burst.pulses.size, 0
-    matches, lates = np.empty((room, 4), np.int64), np.empty(room)
+    matches, made = np.empty((burst.pulses.size, 5), np.int64), 0
     residuals = np.zeros(len(burst.links), RESIDUAL)
     paths = np.empty(burst.pulses.shape[1], np.int64)  # that each pulse is taken for, or -1
     for number in range(len(burst.links)):
@@ -64,15 +64,14 @@ def associate(
         for j in range(link.count):
             if paths[j] >= 0:
                 match, arrival = matches[made], arrivals[paths[j]]
-                match[0], match[1], match[2], match[3] = (
-                    link.station,
-                    j,
-                    arrival.beam,
+                late = burst.pulses[number, j].delay + offset - arrival.length
+                match[0], match[1], match[2] = link.station, j, arrival.beam
+                match[3], match[4] = (
                     arrival.level,
+                    round(late * channel.ns_per_metre * TICKS_PER_NS),
                 )
-                lates[made] = burst.pulses[number, j].delay + offset - arrival.length
                 made += 1
-    return matches[:made], lates[:made], residuals
+    return matches[:made], residuals
 
 
 @inner

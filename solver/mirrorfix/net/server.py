@@ -19,6 +19,7 @@ log = logging.getLogger(__name__)
 # ZeroMQ asks here whether to admit a client (RFC 27, the ZeroMQ Authentication Protocol).
 _ZAP_ENDPOINT = "inproc://zeromq.zap.01"
 _LINGER_MS = 300
+_AT_ONCE, _CONNECTION = int(zmq.DONTWAIT), int(zmq.SRCFD)
 
 
 @dataclass(frozen=True)
@@ -78,11 +79,14 @@ class Server:
 
     def receive(self) -> tuple[list[bytes], int] | None:
         """A waiting message's frames, and a number for the connection that it came over."""
-        if not has_input(self._delays):
+        try:
+            frame = self._delays.recv(_AT_ONCE, copy=False)
+        except zmq.Again:
             return None
-        first = self._delays.recv(copy=False)
-        rest = self._delays.recv_multipart() if first.more else []
-        return [first.bytes, *rest], int(first.get(zmq.SRCFD))
+        frames, connection = [frame.bytes], int(frame.get(_CONNECTION))
+        while frame.more:
+            frames.append((frame := self._delays.recv(copy=False)).bytes)
+        return frames, connection
 
     def send(self, name: bytes, payload: bytes) -> None:
         if not try_send(self._positions, name, payload):

@@ -1,5 +1,6 @@
 """Groups in, fixes out in the same order: the part of the node that one process does alone."""
 
+import time
 from collections import deque
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
@@ -14,6 +15,19 @@ from mirrorfix.solver import Solver
 from mirrorfix.timing import Timing
 from mirrorfix.tracking import Tracker
 
+# Bursts of different tags that are waiting go through each stage together, since its code is then
+# still in the processor's cache. A batch is of at most so many, and should take at most so long.
+_MOST_TOGETHER, _BATCH_SECONDS = 8, 0.01
+# A burst's cost is a mean of about so many. It starts high, so that a new worker takes its first
+# bursts one by one, and one that has killed the worker before it is told from the others.
+_COST_MEMORY, _FIRST_COST_SECONDS = 200, 0.02
+
+
+class Question(NamedTuple):
+    vectors: Sequence[DelayVector]
+    timings: Sequence[Timing]
+    poses: Sequence[Odometry] = ()  # the tag's odometry since its last burst
+
 
 class Failure(NamedTuple):
     """Why a group has no fix."""
@@ -27,9 +41,8 @@ class Failure(NamedTuple):
 
 
 class Solving:
-    """Solves each group as it is submitted. `Workers` does the same job on several cores."""
+    """Solves the groups as `finished` is asked. `Workers` does the same job on several cores."""
 
-    batch = 16  # groups that are best submitted before `finished` is asked
     has_room = True
     restarts = 0
     descriptors: Sequence[int] = ()
@@ -44,10 +57,16 @@ class Solving:
         # A worker changes none of these. Timings come from the node, so its own clocks are idle.
         idle = [part for part in handover.parts_of(self._tracker) if isinstance(part, Synchroniser)]
         self._shared = handover.parts_of(solver) + idle
-        self._finished: deque[tuple[Group, Fix | Failure]] = deque()
+        self._groups, self._questions = deque[Group](), deque[Question]()
+        self._cost_s = _FIRST_COST_SECONDS
 
     def __len__(self) -> int:
-        return len(self._finished)
+        return len(self._groups)
+
+    @property
+    def batch(self) -> int:
+        """The groups that are best submitted before `finished` is asked."""
+        return min(max(int(_BATCH_SECONDS / self._cost_s), 1), _MOST_TOGETHER)
 
     @property
     def keeps_tracks(self) -> bool:
@@ -61,35 +80,47 @@ class Solving:
     def problems(self) -> dict[str, str]:
         return {} if self._tracker is None else self._tracker.problems
 
-    def solve(
-        self,
-        vectors: Sequence[DelayVector],
-        timings: Sequence[Timing],
-        poses: Sequence[Odometry] = (),
-    ) -> Fix | Failure:
-        """`poses` are the tag's odometry since its last burst."""
+    def solve(self, waiting: deque[Question]) -> list[Fix | Failure]:
+        """Take a batch from the front. The fixes do not depend on how bursts fall into batches."""
+        began, most, jobs = time.monotonic(), self.batch, {}
+        while waiting and len(jobs) < most and (tag := waiting[0].vectors[0].tag) not in jobs:
+            jobs[tag] = self._stages(*waiting.popleft())
+        outcomes: dict[str, Fix | Failure] = {}
+        while len(outcomes) < len(jobs):
+            for tag, job in jobs.items():
+                if outcome := next(job, None):
+                    outcomes[tag] = outcome
+        self._cost_s += (time.monotonic() - began - len(jobs) * self._cost_s) / _COST_MEMORY
+        return [outcomes[tag] for tag in jobs]
+
+    def _stages(
+        self, vectors: Sequence[DelayVector], timings: Sequence[Timing], poses: Sequence[Odometry]
+    ) -> Iterator[Fix | Failure | None]:
         try:
             if self._tracker is None:
-                return self._solver.locate(vectors, timings)
+                yield self._solver.locate(vectors, timings)
+                return
             for pose in poses:
                 self._tracker.add_odometry(pose)
-            return self._tracker.update(vectors, timings)
+            yield from self._tracker._stages(vectors, timings)
         except Exception as error:  # A fault of ours with one vector must not stop every tag.
-            return Failure.of(error)
+            yield Failure.of(error)
 
     def submit(
         self, group: Group, timings: Sequence[Timing], poses: Sequence[Odometry] = ()
     ) -> None:
-        self._finished.append((group, self.solve(group.vectors, timings, poses)))
+        self._groups.append(group)
+        self._questions.append(Question(group.vectors, timings, poses))
 
     def finished(self) -> Iterator[tuple[Group, Fix | Failure]]:
-        while self._finished:
-            yield self._finished.popleft()
+        while self._questions:
+            for outcome in self.solve(self._questions):
+                yield self._groups.popleft(), outcome
 
     def succeeded_by(self, solving: "Solving") -> "Solving":
         """What serves from now on, given the `solving` of an edited site."""
         solving.inherit(self)
-        solving._finished = self._finished
+        solving._groups, solving._questions = self._groups, self._questions
         return solving
 
     def inherit(self, old: "Solving", packed_tracks: bytes | None = None) -> None:

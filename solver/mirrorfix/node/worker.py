@@ -9,15 +9,13 @@ import os
 import signal
 import socket
 import threading
-from collections.abc import Sequence
+from collections import deque
 from typing import Any, NamedTuple, NoReturn
 
 from msgspec import msgpack
 
-from mirrorfix.messages import DelayVector, Fix
-from mirrorfix.messages.odometry import Odometry
-from mirrorfix.node.solving import Failure, Solving
-from mirrorfix.timing import Timing
+from mirrorfix.messages import Fix
+from mirrorfix.node.solving import Failure, Question, Solving
 
 _HEADER_BYTES = 4
 _READ_BYTES = 1 << 18
@@ -32,7 +30,7 @@ class Answer(NamedTuple):
 
 
 # The last question is None, and its answer is the worker's tracks.
-_QUESTIONS = msgpack.Decoder(tuple[list[DelayVector], list[Timing], list[Odometry]] | None)
+_QUESTIONS = msgpack.Decoder(Question | None)
 _ANSWERS = msgpack.Decoder(Answer | bytes)
 
 
@@ -60,15 +58,10 @@ class Worker:
     def fileno(self) -> int:
         return self._socket.fileno()
 
-    def ask(
-        self,
-        vectors: Sequence[DelayVector],
-        timings: Sequence[Timing],
-        poses: Sequence[Odometry] = (),
-    ) -> None:
+    def ask(self, question: Question) -> None:
         """It goes out with the next call for `answers`. A worker that is retiring ignores it."""
         if not self.is_retiring:
-            self._unsent += _framed((vectors, timings, poses))
+            self._unsent += _framed(question)
 
     def retire(self) -> None:
         """It answers what it has been asked, and then gives up its `tracks`."""
@@ -124,12 +117,13 @@ def _serve(solving: Solving, connection: socket.socket, predecessor: Worker | No
         unread = bytearray()
         while chunk := connection.recv(_READ_BYTES):
             unread += chunk
-            for question in _unframed(unread, _QUESTIONS):
-                if question is None:
-                    connection.sendall(_framed(solving.packed_tracks()))
-                else:
-                    outcome = solving.solve(*question)
-                    connection.sendall(_framed(Answer(outcome, solving.tags, solving.problems)))
+            questions = _unframed(unread, _QUESTIONS)
+            waiting = deque(filter(None, questions))
+            while waiting:
+                outcomes, tags, problems = solving.solve(waiting), solving.tags, solving.problems
+                connection.sendall(b"".join(_framed(Answer(o, tags, problems)) for o in outcomes))
+            if None in questions:
+                connection.sendall(_framed(solving.packed_tracks()))
     finally:
         os._exit(0)  # The node's own cleaning up is not for a copy of it to do.
 

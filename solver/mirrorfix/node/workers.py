@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from mirrorfix.clocks.fusion import Group
 from mirrorfix.messages import Fix
 from mirrorfix.messages.odometry import Odometry
-from mirrorfix.node.solving import Failure, Solving
+from mirrorfix.node.solving import Failure, Question, Solving
 from mirrorfix.node.worker import Worker
 from mirrorfix.timing import Timing
 
@@ -30,8 +30,7 @@ _LOOK_SECONDS = 0.5
 @dataclass
 class _Job:
     group: Group
-    timings: Sequence[Timing]
-    poses: Sequence[Odometry]
+    question: Question
     submitted: float = field(default_factory=time.monotonic)
     outcome: Fix | Failure | None = None
 
@@ -88,11 +87,11 @@ class Workers:
     def submit(
         self, group: Group, timings: Sequence[Timing], poses: Sequence[Odometry] = ()
     ) -> None:
-        job, shard = _Job(group, timings, poses), self._home(group.tag)
+        job, shard = _Job(group, Question(group.vectors, timings, poses)), self._home(group.tag)
         self._line.append(job)
         shard.jobs.append(job)
         if shard.worker:
-            shard.worker.ask(group.vectors, timings, poses)
+            shard.worker.ask(job.question)
         else:
             self._start(shard)
 
@@ -170,5 +169,5 @@ class Workers:
                 shard.jobs.popleft().outcome = Failure(f"no worker could be started: {error}")
         else:
             for job in shard.jobs:
-                shard.worker.ask(job.group.vectors, job.timings, job.poses)
+                shard.worker.ask(job.question)
             shard.worker.flush()

@@ -71,8 +71,8 @@ class _Pass(Tracker):
         self, vectors: list[DelayVector], timings: Sequence[Timing], later: _Later | None
     ) -> Fix:
         """Going forwards: take a burst, and give its fix from both sides."""
-        track, posterior = self._advance(vectors, timings)
-        found = track.estimate(posterior)
+        track, advance = self._prepare(vectors, timings)
+        found = track.estimate(posterior := advance())
         if later is None:
             return judged(vectors, timings, posterior, found, track.score)
         if track.bursts == 1:  # It is as old as the track that has come back to it.

@@ -3,9 +3,9 @@
 import math
 import zlib
 from collections import OrderedDict
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from msgspec.structs import replace as amend
@@ -120,22 +120,32 @@ class Tracker:
 
         Without `timings`, it follows the site's reference tags and learns its stations itself.
         """
+        return next(filter(None, self._stages(burst, timings)))
+
+    def _stages(self, burst: Burst, timings: Sequence[Timing] | None) -> Iterator[Fix | None]:
+        """`update`, with a pause after each stage. Only the first touches what tags share."""
         vectors = as_vectors(self._site, burst)
         timings = timings or self._synchroniser.timings(vectors)
-        track, posterior = self._advance(vectors, timings)
-        return judged(vectors, timings, posterior, track.estimate(posterior), track.score)
+        track, advance = self._prepare(vectors, timings)
+        yield None
+        posterior = advance()
+        yield None
+        found = track.estimate(posterior)
+        yield None
+        yield judged(vectors, timings, posterior, found, track.score)
 
     def _drive(self, tag: str) -> Drive | None:
         return self._recorded.get(tag) or self._drives.get(tag)
 
-    def _advance(
+    def _prepare(
         self, vectors: list[DelayVector], timings: Sequence[Timing]
-    ) -> tuple[Track, Posterior]:
+    ) -> tuple[Track, Callable[[], Posterior]]:
+        """The burst's track, and the call that advances it."""
         track, seconds = self._track(vectors)
         measured = self._search.model.measure(*self._with_recent_ranges(track, vectors, timings))
         measured = measured._replace(bare_odds=track.score.bare_odds(measured.bare_odds))
         drive = self._drive(vectors[0].tag)
-        return track, track.advance(self._search, self._motion, measured, seconds, drive)
+        return track, partial(track.advance, self._search, self._motion, measured, seconds, drive)
 
     def _with_recent_ranges(
         self, track: Track, vectors: list[DelayVector], timings: Sequence[Timing]
