@@ -159,18 +159,23 @@ class Fusion:
 
     def _nearest(self, vector: DelayVector) -> Group | None:
         tag, slot = self._slot(vector)
-        near = [g for step in (0, -1, 1) for g in self._slots.get((tag, slot + step), ())]
-        return min(reversed(near), key=lambda g: abs(g.vectors[0].time - vector.time), default=None)
+        nearest, least = None, math.inf
+        for step in (0, -1, 1):
+            for each in self._slots.get((tag, slot + step), ()):
+                if (apart := abs(each.vectors[0].time - vector.time)) <= least:
+                    nearest, least = each, apart
+        return nearest
 
     def _admits(self, group: Group, vector: DelayVector) -> bool:
         if vector.station is None or self._is_complete(group):
             return False
-        return all(
-            other.station != vector.station
-            and abs(other.time - vector.time) <= self.window + _ROUNDING
-            and not self._are_two_bursts(other, vector)
-            for other in group.vectors
-        )
+        for other in group.vectors:
+            apart = abs(other.time - vector.time)
+            if other.station == vector.station or apart > self.window + _ROUNDING:
+                return False
+            if apart and self._are_two_bursts(other, vector):
+                return False
+        return True
 
     def _are_two_bursts(self, one: DelayVector, other: DelayVector) -> bool:
         """A tag may send twice within the window, and each station miss one of the two."""

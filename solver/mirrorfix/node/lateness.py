@@ -51,8 +51,9 @@ class Lateness:
         self._bursts[vector.tag] = bursts
         if len(self._bursts) > _TAGS:
             self._bursts.popitem(last=False)
+        earliest, latest = vector.time - self._window, vector.time + self._window
         for burst in reversed(bursts):
-            if abs(burst.time - vector.time) <= self._window and station not in burst.stations:
+            if earliest <= burst.time <= latest and station not in burst.stations:
                 burst.stations.add(station)
                 self._delays[station].append(now - burst.arrived)
                 return
