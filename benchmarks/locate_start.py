@@ -15,9 +15,6 @@ from benchmarks.tables import header, row
 from benchmarks.traced import traced
 from mirrorfix.messages import encode
 
-# Any program that runs a compiled kernel pays for this much.
-_FLOOR = "import numba; from numba.core.registry import cpu_target as t; t.target_context.refresh()"
-
 
 def _seconds(arguments: list[str], source: Path) -> float:
     began = time.perf_counter()
@@ -38,7 +35,7 @@ def main() -> None:
         runs = {
             "Today's": (locate, ROOT),
             RELEASE: (locate, former),
-            "Starting numba alone": (["-c", _FLOOR], ROOT),
+            "Importing numba alone": (["-c", "import numba"], ROOT),
         }
         for source in (ROOT, former):
             for package in ("solver", "blocks", "hardware", "app"):

@@ -49,3 +49,10 @@ def test_a_cache_that_names_a_type_from_before_an_upgrade_is_made_anew(tmp_path)
         (tmp_path / "typed.py").write_text(TYPED.replace("Name", name))
         command = [sys.executable, "-B", "-c", "import typed; print(typed.result)"]
         assert subprocess.check_output(command, cwd=tmp_path).strip() == b"7"
+
+
+def test_a_cached_kernel_runs_without_numbas_compiler_being_set_up(tmp_path):
+    (tmp_path / "typed.py").write_text(TYPED)
+    code = "import sys, typed; print(typed.result, 'numba.typed.typeddict' in sys.modules)"
+    runs = [subprocess.check_output([sys.executable, "-B", "-c", code], cwd=tmp_path) for _ in "12"]
+    assert [run.split() for run in runs] == [[b"7", b"True"], [b"7", b"False"]]

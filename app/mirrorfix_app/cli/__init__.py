@@ -22,7 +22,7 @@ COMMANDS = {
     "Set up a host": ["doctor", "keys"],
 }
 BAD_INPUT = 2
-_OBJECTS_PER_COLLECTION = 50_000
+_OBJECTS_PER_COLLECTION = 250_000
 
 
 def _print_version(is_wanted: bool) -> None:

@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from mirrorfix.errors import CalibrationError, MirrorfixError, SiteError
-from mirrorfix_app.options.net import DEFAULT_WINDOW, Window
 from mirrorfix_app.options.odometry import OdometryFlags, odometry_options
 from mirrorfix_app.options.signal import signal_options
 from mirrorfix_app.options.truth import TruthFlags, truth_options
+from mirrorfix_app.options.window import DEFAULT_WINDOW, Window
 from mirrorfix_blocks.receiver import Signal
 
 if TYPE_CHECKING:

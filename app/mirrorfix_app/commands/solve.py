@@ -10,15 +10,8 @@ import typer
 
 from mirrorfix.errors import MirrorfixError
 from mirrorfix_app.host.stopping import on_stop
-from mirrorfix_app.options.net import (
-    DEFAULT_DELAYS,
-    DEFAULT_POSITIONS,
-    DEFAULT_WINDOW,
-    Delays,
-    Keys,
-    Positions,
-    Window,
-)
+from mirrorfix_app.options.net import DEFAULT_DELAYS, DEFAULT_POSITIONS, Delays, Keys, Positions
+from mirrorfix_app.options.window import DEFAULT_WINDOW, Window
 
 logger = logging.getLogger(__name__)
 

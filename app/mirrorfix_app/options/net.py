@@ -5,18 +5,9 @@ from typing import Annotated
 
 import typer
 
-from mirrorfix.clocks.fusion import DEFAULT_WINDOW
 from mirrorfix.net.endpoints import DEFAULT_DELAYS, DEFAULT_POSITIONS
 
-__all__ = [
-    "DEFAULT_DELAYS",
-    "DEFAULT_POSITIONS",
-    "DEFAULT_WINDOW",
-    "Delays",
-    "Keys",
-    "Positions",
-    "Window",
-]
+__all__ = ["DEFAULT_DELAYS", "DEFAULT_POSITIONS", "Delays", "Keys", "Positions"]
 
 Delays = Annotated[
     str,
@@ -44,13 +35,5 @@ Keys = Annotated[
         envvar="MIRRORFIX_KEYS",
         help="Encrypt with the folder that `mirrorfix keys` made. A client may name its own "
         ".key_secret file in it.",
-    ),
-]
-Window = Annotated[
-    float,
-    typer.Option(
-        "--window",
-        metavar="SECONDS",
-        help="Vectors of one tag from different stations within this time form one fix.",
     ),
 ]

@@ -3,7 +3,7 @@
 from collections import deque
 
 import numpy as np
-from scipy.special import gammaincinv
+import scipy  # Its parts take long to import, and so are loaded as they are used.
 
 _ONSET = 1 / 16  # A tap with this share of the peak's power surely belongs to a path.
 _SKIRT_TAPS = 3  # So many taps before that one hold the pulse's rise, in measured DW1000 responses.
@@ -30,6 +30,6 @@ class LeadNoise:
         pooled = self._leads.setdefault(sender, deque(maxlen=_POOLED_TAPS))
         pooled.extend(lead)
         # Each power is exponentially distributed, so their sum has a gamma distribution.
-        bound = float(sum(pooled) / gammaincinv(len(pooled), _RISK))
+        bound = float(sum(pooled) / scipy.special.gammaincinv(len(pooled), _RISK))
         own = np.quantile(powers, _QUIETEST) / -np.log1p(-_QUIETEST)
         return bound if 0 < bound < own else None

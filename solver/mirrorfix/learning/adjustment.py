@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import gammaincinv
+import scipy  # Its parts take long to import, and so are loaded as they are used.
 
 from mirrorfix.channel.parameters import Parameters
 from mirrorfix.learning.sightings import Sighting
@@ -204,7 +204,7 @@ class Adjustment:
         if not is_checked.any():
             return usual
         freedoms, shares = freedoms[is_checked], self._checks[is_checked]
-        ratios = squares[is_checked] / (2 * gammaincinv(freedoms / 2, _QUANTILE))
+        ratios = squares[is_checked] / (2 * scipy.special.gammaincinv(freedoms / 2, _QUANTILE))
         typical = float(np.median(variances[self._heard]))
         found = max(typical * (_quantile(ratios, shares, _QUANTILE) - 1) + scatter**2, 0.0)
         return (

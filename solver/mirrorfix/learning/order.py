@@ -101,7 +101,8 @@ class OrderTest:
         return gains.get(tag, 0.0) > 0 or sum(gain > 0 for gain in gains.values()) > 1
 
     def watch(self, time: float, heard: Mapping[int, DelayVector]) -> None:
-        """`add` a burst in service, where it must not hold the fixes up."""
+        """`add` a burst in service, where it must not hold the fixes up; nor the first at all."""
+        self._tried_at = time if self._tried_at == math.inf else self._tried_at
         if abs(time - self._tried_at) < _SPACING_S * self.search.cost:
             return
         self._tried_at = time

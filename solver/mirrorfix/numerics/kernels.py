@@ -6,6 +6,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.runtime import rtsys
 from numba.extending import register_jitable
 
 from mirrorfix.numerics.sources import fingerprint
@@ -46,7 +47,15 @@ def _cached(function: Function, nogil: bool) -> Function:
     cache = compiled._cache._cache_file
     cache._source_stamp = fingerprint(function.__module__)
     cache._load_index = partial(_index_or_empty, cache._load_index)
+    compiled._cache.load_overload = partial(_load, compiled._cache)
     return cast(Function, compiled)
+
+
+def _load(cache: Any, signature: Any, context: Any) -> Any:
+    """numba would first set its whole compiler up, though cached code needs only the runtime."""
+    rtsys.initialize(context)
+    with cache._guard_against_spurious_io_errors():
+        return cache._load_overload(signature, context)
 
 
 def _index_or_empty(load: Callable[[], dict[Any, str]]) -> dict[Any, str]:
