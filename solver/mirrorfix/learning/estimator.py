@@ -95,12 +95,11 @@ class Estimator:
         }
 
     def watch(self, heard: Mapping[int, DelayVector], arrivals: Arrivals) -> None:
-        """Take in a burst in service, where it must not hold the fixes up; nor the first at all."""
+        """Take in a burst in service, where it must not hold the fixes up."""
         vector = heard[next(iter(arrivals))]
         if self.held is None:
             self._usual = self._search.model.usual_noise(self._measured(vector))
             self.refit()
-            return
         is_young = self._count < (_KEPT if self._cases.is_rough else _YOUNG)
         is_young = is_young or self.freed is not None or self.support.is_mounting
         spacing = self._search.cost * (_SPACING_S if is_young else _SETTLED_SPACING_S)
