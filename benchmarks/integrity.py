@@ -194,9 +194,7 @@ def fit(samples: Sequence[Sample]) -> rule.Rule:
         shares = weights[is_own].sum() / max(weights[~is_own].sum(), 1e-9)
         weights[~is_own] *= wrong / (1 - wrong) * shares
         # Only fixes that look sure can be `ok`, so it is on those that the site is judged.
-        weights *= [
-            min(place.judge(s.statistics.place)[0], s.observation.mass) ** _SURE for s in own
-        ]
+        weights *= [min(place.chance(s.statistics.place), s.observation.mass) ** _SURE for s in own]
         fitted = rule.Row(place, _logistic(sites, is_own, weights, statistics.Site._fields), (1, 1))
         _limit_wrong_sites(fitted, [each for each in own if not each.trace.is_own_site])
         fitted.widening = _widening(own, fitted, False), _widening(own, fitted, True)

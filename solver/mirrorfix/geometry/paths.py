@@ -13,7 +13,9 @@ from mirrorfix.geometry.scene import build_scene, cast_many
 from mirrorfix.messages import Point
 from mirrorfix.site import Site
 
-_SHARE = itemgetter(0)
+_NAME, _SHARE = itemgetter(1), itemgetter(0)
+# An image's x, y and z; the walls that it sees; and its floors and ceilings, by height over it.
+_Unfolded = tuple[float, float, float, list[tuple[float, float, str]], list[tuple[float, str]]]
 
 
 class Path(NamedTuple):
@@ -43,7 +45,7 @@ class PathFinder:
         self.beams = [beam for beams in self.beams_by_station for beam in beams]
         self._names = [tuple(site.surfaces[i].name for i in beam.walls) for beam in self.beams]
         self._levels = self.scene.levels[["z", "order"]].tolist()
-        self._mirrors = lru_cache(maxsize=4096)(self._unfolded_walls)
+        self._unfolded = lru_cache(maxsize=4096)(self._unfolded_surfaces)
         self._vertical = [
             [_vertical_names(z, n, site.height) for z, n in row] for row in self._levels
         ]
@@ -85,7 +87,7 @@ class PathFinder:
             return self._names[beam]
         if not self._names[beam] and (names := self._vertical[station][level]):
             return names
-        return tuple([name for _, name in self._bounces(station, beam, level, tag)])
+        return tuple(map(_NAME, self._bounces(station, beam, level, tag)))
 
     def _gain(
         self, station: str, beam: int, walls: tuple[str, ...], tag: Point, length: float
@@ -131,17 +133,22 @@ class PathFinder:
 
     def _bounces(self, station: int, beam: int, level: int, tag: Point) -> list[tuple[float, str]]:
         """Each reflection in turn: the share of the path that lies before it, and its surface."""
-        apex, z = self.beams[beam].apex, self._levels[station][level][0]
-        x, y, rise = tag[0] - apex[0], tag[1] - apex[1], (tag[2] - z) or 1.0
+        ax, ay, z, walls, storeys = self._unfolded(station, beam, level, tag[2] > 0)
+        x, y, rise = tag[0] - ax, tag[1] - ay, (tag[2] - z) or 1.0
         bounces = []
-        for nx, ny, name in self._mirrors(beam):
+        for nx, ny, name in walls:
             bounces.append((1 / ((nx * x + ny * y) or 1.0), name))
-        for height, name in _storeys(
-            *self._levels[station][level], self.site.height or 0.0, tag[2] > 0
-        ):
+        for height, name in storeys:
             bounces.append((height / rise, name))
         bounces.sort(key=_SHARE)
         return bounces
+
+    def _unfolded_surfaces(self, station: int, beam: int, level: int, is_aloft: bool) -> _Unfolded:
+        """The room is stacked on itself, with floors at even multiples of its height."""
+        (z, order), height = self._levels[station][level], self.site.height or 0.0
+        numbers = (-step if z < 0 or (z == 0 and is_aloft) else step + 1 for step in range(order))
+        storeys = [(n * height - z, "ceiling" if n % 2 else "floor") for n in numbers]
+        return *self.beams[beam].apex, z, self._unfolded_walls(beam), storeys
 
     def _unfolded_walls(self, beam: int) -> list[tuple[float, float, str]]:
         """Each wall as the image sees it: the normal whose product with a way from there is 1."""
@@ -171,16 +178,6 @@ class PathFinder:
 
 def _mirror(way: complex, along: complex) -> complex:
     return (way / along).conjugate() * along
-
-
-@lru_cache(maxsize=4096)
-def _storeys(z: float, order: int, height: float, is_aloft: bool) -> list[tuple[float, str]]:
-    """The floors and ceilings between an image and a tag, by their heights over the image.
-
-    Unfolded, the room is stacked on itself, and floors lie at even multiples of its height.
-    """
-    numbers = (-step if z < 0 or (z == 0 and is_aloft) else step + 1 for step in range(order))
-    return [(number * height - z, "ceiling" if number % 2 else "floor") for number in numbers]
 
 
 def _vertical_names(z: float, order: int, height: float | None) -> tuple[str, ...]:

@@ -22,11 +22,16 @@ class Logistic(msgspec.Struct):
     odds: float
     terms: dict[str, tuple[float, float]]  # by statistic: its weight, and its median in right fixes
 
-    def judge(self, statistics: NamedTuple) -> tuple[float, str | None]:
-        """The probability, and the statistic that takes most from it."""
+    def chance(self, statistics: NamedTuple) -> float:
+        odds = self.odds
+        for name, (weight, usual) in self.terms.items():
+            odds += weight * (getattr(statistics, name) - usual)
+        return (1 + math.tanh(odds / 2)) / 2
+
+    def shortest(self, statistics: NamedTuple) -> str | None:
+        """The statistic that takes most from the chance."""
         parts = {k: w * (getattr(statistics, k) - usual) for k, (w, usual) in self.terms.items()}
-        chance = (1 + math.tanh((self.odds + sum(parts.values())) / 2)) / 2
-        return chance, min(parts, key=parts.__getitem__, default=None)
+        return min(parts, key=parts.__getitem__, default=None)
 
 
 class Row(msgspec.Struct):

@@ -65,14 +65,13 @@ def no_fix(vectors: Sequence[DelayVector], reason: str) -> Fix:
 
 def probability_of(row: rule.Row, seen: Observation, statistics: Statistics) -> tuple[float, str]:
     """The chance that a fix is right, which is never more than its posterior's; and why no more."""
-    place, shortest = row.place.judge(statistics.place)
-    site = row.site.judge(statistics.site)[0]
-    place = min(place, seen.mass)
+    place = min(row.place.chance(statistics.place), seen.mass)
+    site = row.site.chance(statistics.site)
     if seen.basis == "arrivals and echoes":  # Only here can a burst show that no place fits it.
         site = min(site, 1 - seen.unexplained)
     if site < place:
         cause = ANOTHER_ROOM if seen.basis != "arrivals" else UNCHECKED
-    elif shortest in _SHORT and place < seen.mass:
+    elif place < seen.mass and (shortest := row.place.shortest(statistics.place)) in _SHORT:
         cause = _SHORT[shortest]
     else:
         cause = RIVALS if 2 * seen.rivals >= 1 - seen.mass else LOOSE

@@ -31,7 +31,10 @@ class _Station:
 
     def gap_before(self, seq: int) -> int:
         """How many numbers `seq` skips. One that is below all others is of a new publisher."""
-        previous = max((last for last in self.seqs if last <= seq), default=None)
+        previous = None
+        for last in self.seqs:
+            if last <= seq and (previous is None or last > previous):
+                previous = last
         if previous is not None:
             self.seqs.remove(previous)
         self.seqs.append(seq)

@@ -31,6 +31,7 @@ class _Burst:
     time: float
     arrived: float
     stations: set[str]
+    latest: float  # the latest time of its tag's bursts so far
 
 
 class Lateness:
@@ -51,14 +52,14 @@ class Lateness:
         self._bursts[vector.tag] = bursts
         if len(self._bursts) > _TAGS:
             self._bursts.popitem(last=False)
-        earliest, latest = vector.time - self._window, vector.time + self._window
-        for burst in reversed(bursts):
-            if earliest <= burst.time <= latest and station not in burst.stations:
+        latest = bursts[-1].latest if bursts else -math.inf
+        for burst in reversed(bursts) if vector.time - latest <= self._window else ():
+            if abs(burst.time - vector.time) <= self._window and station not in burst.stations:
                 burst.stations.add(station)
                 self._delays[station].append(now - burst.arrived)
                 return
         self._delays[station].append(0.0)
-        bursts.append(_Burst(vector.time, now, {station}))
+        bursts.append(_Burst(vector.time, now, {station}, max(latest, vector.time)))
         if len(bursts) >= 4 and vector.range_m is None:  # Ranges are measured in turn.
             self._note_skew(bursts[-4], bursts[-3], bursts[-2])
 

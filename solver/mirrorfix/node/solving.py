@@ -82,7 +82,8 @@ class Solving:
 
     def solve(self, waiting: deque[Question]) -> list[Fix | Failure]:
         """Take a batch from the front. The fixes do not depend on how bursts fall into batches."""
-        began, most, jobs = time.monotonic(), self.batch, {}
+        began, most = time.monotonic(), self.batch
+        jobs: dict[str, Iterator[Fix | Failure | None]] = {}
         while waiting and len(jobs) < most and (tag := waiting[0].vectors[0].tag) not in jobs:
             jobs[tag] = self._stages(*waiting.popleft())
         outcomes: dict[str, Fix | Failure] = {}

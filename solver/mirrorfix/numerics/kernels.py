@@ -87,7 +87,7 @@ def inlined(function: Function) -> Function:
 
 def shared(function: Function) -> Function:
     """Let kernels call a small function, which stays plain Python for Python."""
-    return cast(Function, register_jitable(_nrt=False, forceinline=True)(function))
+    return register_jitable(_nrt=False, forceinline=True)(function)
 
 
 def record(**fields: Any) -> np.dtype:

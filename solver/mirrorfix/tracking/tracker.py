@@ -149,8 +149,10 @@ class Tracker:
 
     def _with_recent_ranges(
         self, track: Track, vectors: list[DelayVector], timings: Sequence[Timing]
-    ) -> tuple[list[DelayVector], list[Timing]]:
+    ) -> tuple[list[DelayVector], Sequence[Timing]]:
         """The other stations' ranges are brought up to now by the track's velocity."""
+        if all(vector.range_m is None for vector in vectors):
+            return vectors, timings
         whole, every = self._recent.completed(vectors), list(timings)
         self._of_ranges |= {v.station: t.of_range for v, t in zip(vectors, timings, strict=True)}
         for i, old in enumerate(whole[len(vectors) :], len(vectors)):
