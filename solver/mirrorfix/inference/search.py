@@ -88,8 +88,12 @@ class Search:
         taps = (_SAME_ECHOES if is_whole else _SAME_ON_TRACK) * is_checked(burst)
         return self._searched(region, burst, prior, (wanted, width, taps * burst.resolution))
 
+    def can_glance(self, burst: Measurements) -> bool:
+        """Whether its first arrivals shape a peak, while its echoes are coarser than a cell."""
+        return is_checked(burst) and burst.resolution > self.step
+
     def glance(self, burst: Measurements, prior: Prior) -> "Posterior":
-        """The likelihood round one peak of a burst that `is_checked`, in a far shorter time.
+        """The likelihood round the one peak that the prior expects, in a far shorter time.
 
         Paths and echoes are worked out for the likeliest cell alone, and hold for all the others.
         """

@@ -12,7 +12,7 @@ from mirrorfix.inference.estimate import estimate_alone
 from mirrorfix.inference.search import Posterior, Search
 from mirrorfix.integrity.statistics import TrackScore
 from mirrorfix.measurements.model import new_pulses
-from mirrorfix.measurements.records import Measurements, is_checked
+from mirrorfix.measurements.records import Measurements
 from mirrorfix.tracking.belief import Belief, Found, Motion
 from mirrorfix.tracking.drive import Drive
 from mirrorfix.tracking.hypotheses import Step, advance
@@ -27,6 +27,8 @@ _SETTLED = 0.95  # A track whose leading place has this much of the posterior is
 # A glance will do where the leading place has this much, and its gate for going straight on reaches
 # fewer cells than this: a forecast that is good to a quarter of a cell.
 _SURE, _NARROW = 0.999, 1.67
+# The search is widened unless the burst has this share of the track's usual fit, less so many nats.
+_LEAST_SHARE, _SLACK = 0.4, 3.0
 # Odometry may come this late, and this many bursts late, and still be used.
 _PATIENCE_S, _MOST_WAITING = 2.0, 50
 
@@ -86,7 +88,7 @@ class Track:
             found = posterior.found.cells, anywhere, self.bursts, self.independence, newcomer
             step = Step(parents, forecasts, before.lost, *found, search.site.radius / 2, bool(leg))
             outcome = advance(step, posterior.region.space, search.channel.parameters)
-            if anywhere or outcome.fit > 0.4 * parents["fit"].item(0) - 3:
+            if anywhere or outcome.fit > _LEAST_SHARE * parents["fit"].item(0) - _SLACK:
                 break
         self.belief = before.after(outcome, leg)
         if drive and (self.waiting or not drive.covers(self.time)):
@@ -99,7 +101,7 @@ class Track:
         """Ever wider ones, each with whether it is of the whole site."""
         blur, space = search.step / 3, search.space
         is_due = not len(parents) or self._is_due(burst)
-        if not is_due and self.lead >= _SURE and is_checked(burst):
+        if not is_due and self.lead >= _SURE and search.can_glance(burst):
             gate = gates_of(parents[:1], forecasts[1:], blur, space)
             if max(gate["reach"][0].tolist()) < _NARROW * search.step:
                 yield search.glance(burst, Prior(gate, -math.inf)), False
