@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mirrorfix.numerics.algebra import zero
-from mirrorfix.numerics.kernels import helper, inner, kernel
+from mirrorfix.numerics.kernels import helper, inner
 from mirrorfix.numerics.selection import where_highest
 from mirrorfix_blocks.hrp.filters import Bank
 from mirrorfix_blocks.hrp.folding import (
@@ -27,6 +27,7 @@ from mirrorfix_blocks.hrp.folding import (
 from mirrorfix_blocks.hrp.gate import LOOK_SYMBOLS
 from mirrorfix_blocks.hrp.samples import dot
 from mirrorfix_blocks.numerics.fourier import fft, ifft, phasors
+from mirrorfix_blocks.numerics.stages import stage
 from mirrorfix_blocks.pulse.noise import power_of
 
 # Codes are tried on a transform of this quick size, which has about two taps a chip.
@@ -48,8 +49,7 @@ EARLY_LATE_CHIPS = 0.25
 class Lock(NamedTuple):
     """A first estimate of a preamble. Symbol 0 is the first that starts in the look."""
 
-    code: int  # its number
-    code_lines: np.ndarray
+    row: int  # of the code, in its family
     cfo: float  # the carrier frequency offset, in radians a sample
     clock: Clock
     symbol: Bank  # one symbol as it is received
@@ -57,7 +57,7 @@ class Lock(NamedTuple):
     is_clear: bool  # whether the look alone shows that this is a packet of this code
 
 
-@kernel
+@stage
 def acquire(look: np.ndarray, family: Family, expected: int) -> Lock | None:
     """Lock on to the code that gathers the look's energy into the fewest paths, if any does.
 
@@ -88,12 +88,10 @@ def acquire(look: np.ndarray, family: Family, expected: int) -> Lock | None:
     clock = Clock(chips * family.samples_per_chip, family.period)
     bank = make_bank(family, symbol, 0.0, float(family.chips), zero() + BANK_ROWS_PER_CHIP)
     discriminator_gain = family.samples_per_chip / _slope(power_of(symbol))
-    return Lock(
-        family.numbers[best], code_lines, cfo, clock, bank, discriminator_gain, height > _CLEAR_PEAK
-    )
+    return Lock(best, cfo, clock, bank, discriminator_gain, height > _CLEAR_PEAK)
 
 
-@helper
+@stage
 def _sharpest_code(lines: np.ndarray, code_lines: np.ndarray) -> int:
     best, sharpest = 0, 0.0
     for row in range(len(code_lines)):  # All give the same energy, in either direction.
@@ -104,7 +102,7 @@ def _sharpest_code(lines: np.ndarray, code_lines: np.ndarray) -> int:
     return best
 
 
-@helper
+@stage
 def _peak(lines: np.ndarray) -> tuple[int, float]:
     """The strongest of the search's taps, and its power over the floor."""
     power = power_of(ifft(padded(lines, _SEARCH_TAPS)))
@@ -131,7 +129,7 @@ def _slope(power: np.ndarray) -> float:
     return slope / total
 
 
-@helper
+@stage
 def _followed(response: np.ndarray) -> np.ndarray:
     """The clear taps about the strongest path, which is tap 0 and comes out with a size of 1."""
     power, out = power_of(response), np.zeros(len(response), np.complex64)

@@ -5,7 +5,7 @@ from concurrent.futures import Future
 from dataclasses import dataclass
 
 from mirrorfix_blocks import workers
-from mirrorfix_blocks.hrp.measurement import Detection, Outcome, measure
+from mirrorfix_blocks.hrp.measurement import Job, Outcome, measure
 from mirrorfix_blocks.hrp.tapes import Tapes
 from mirrorfix_blocks.stream import Burst
 
@@ -16,8 +16,9 @@ _MOST_SAMPLES = 1 << 24
 
 
 @dataclass
-class _Job:
-    detection: Detection
+class _Entry:
+    job: Job
+    tapes: Tapes
     outcome: Future[Outcome]
 
 
@@ -26,42 +27,41 @@ class Backlog:
 
     def __init__(self) -> None:
         self.collisions = 0
-        self._jobs: deque[_Job] = deque()
+        self._entries: deque[_Entry] = deque()
 
-    def add(self, detection: Detection) -> None:
-        self._jobs.append(_Job(detection, _start(detection)))
+    def add(self, job: Job, tapes: Tapes) -> None:
+        self._entries.append(_Entry(job, tapes, _start(job, tapes)))
 
     def first_origin(self, tapes: Tapes) -> int | None:
         """Where the earliest packet lies that may yet read these tapes."""
-        readers = (job.detection.reader for job in self._jobs)
-        return next((reader.origin for reader in readers if reader.tapes is tapes), None)
+        origins = (entry.job.detection.origin for entry in self._entries if entry.tapes is tapes)
+        return next(origins, None)
 
     def collect(self, wait: bool) -> list[Burst]:
         """The bursts that are next in order. After a `wait`, no other thread reads the tapes."""
         bursts: list[Burst] = []
-        while self._jobs:
-            job = self._jobs[0]
-            if not (wait or job.outcome.done() or self._is_full()):
+        while self._entries:
+            entry = self._entries[0]
+            if not (wait or entry.outcome.done() or self._is_full()):
                 break
-            outcome, tapes = job.outcome.result(), job.detection.reader.tapes
-            if outcome.awaited is None:
-                self._jobs.popleft()
+            outcome, tapes = entry.outcome.result(), entry.tapes
+            if not outcome.awaited:
+                self._entries.popleft()
                 self.collisions += outcome.is_collision
                 bursts += outcome.bursts
             elif tapes.ended or tapes.end >= outcome.awaited:
-                job.outcome = _start(job.detection)
+                entry.outcome = _start(entry.job, tapes)
             else:
                 break
-        for job in self._jobs if wait else ():
-            job.outcome.result()
+        for entry in self._entries if wait else ():
+            entry.outcome.result()
         return bursts
 
     def _is_full(self) -> bool:
-        oldest = self._jobs[0].detection.reader
-        samples = (oldest.tapes.end - oldest.origin) * oldest.tapes.channels
-        return samples > _MOST_SAMPLES or len(self._jobs) > _PACKETS_A_CORE * workers.cores()
+        oldest = self._entries[0]
+        samples = (oldest.tapes.end - oldest.job.detection.origin) * oldest.tapes.channels
+        return samples > _MOST_SAMPLES or len(self._entries) > _PACKETS_A_CORE * workers.cores()
 
 
-def _start(detection: Detection) -> Future[Outcome]:
-    tapes = detection.reader.tapes
-    return workers.submit(measure, detection, tapes.snapshot())
+def _start(job: Job, tapes: Tapes) -> Future[Outcome]:
+    return workers.submit(measure, job, tapes.snapshot())

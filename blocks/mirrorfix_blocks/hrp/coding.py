@@ -1,13 +1,13 @@
 """From a frame to the data symbols that carry it: header, convolutional code and scrambler."""
 
-from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from mirrorfix.numerics.kernels import brief
+from mirrorfix.numerics.kernels import brief, helper, inner
 from mirrorfix_blocks.hrp import reed_solomon
-from mirrorfix_blocks.hrp.standard import SYMBOL_CHIPS, preamble_code
+from mirrorfix_blocks.hrp.standard import SYMBOL_CHIPS, Code
+from mirrorfix_blocks.numerics.stages import stage
 
 # The standard's PHY header has this many bits.
 HEADER_BITS = 19
@@ -19,10 +19,10 @@ HEADER_SYMBOLS = HEADER_BITS + TAIL_BITS
 # The header is an extended Hamming code. This is each bit's share of the syndrome: the 13 bits of
 # its fields, the overall parity, then the five checks.
 _SYNDROMES = np.array([3, 5, 6, 7, 9, 10, 11, 12, 13, 14, 15, 17, 18, 0, 16, 8, 4, 2, 1])
-# The header's rate and length are sent with the most significant bit first.
-_FIELD_VALUES = 1 << np.arange(9)[::-1]
-# The scrambler is a shift register of 15 bits, and repeats after this many.
-_SCRAMBLER_PERIOD = 2**15 - 1
+# These are the rates in the order of their numbers in the header, and the chips of their symbols.
+_RATES_KBPS, _RATE_CHIPS = tuple(SYMBOL_CHIPS), tuple(SYMBOL_CHIPS.values())
+# The scrambler is a shift register of this many bits.
+_REGISTER_BITS = 15
 
 
 class Header(NamedTuple):
@@ -30,11 +30,6 @@ class Header(NamedTuple):
 
     rate_kbps: int
     frame_bytes: int
-
-    @property
-    def symbols(self) -> int:
-        """How many data symbols the packet has, the header's included."""
-        return HEADER_SYMBOLS + reed_solomon.coded_length(8 * self.frame_bytes)
 
 
 class Layout(NamedTuple):
@@ -52,32 +47,27 @@ def header_bits(header: Header, sync_symbols: int) -> np.ndarray:
     rate = list(SYMBOL_CHIPS).index(header.rate_kbps)
     duration = sum(sync_symbols >= length for length in (64, 1024, 4096))
     fields = [int(bit) for bit in f"{rate:02b}{header.frame_bytes:07b}00{duration:02b}"]
-    checks = [int(bit) for bit in f"{_syndrome(np.array(fields)):05b}"]
+    syndrome = np.bitwise_xor.reduce(_SYNDROMES[: len(fields)] * fields)
+    checks = [int(bit) for bit in f"{syndrome:05b}"]
     return np.array([*fields, sum(fields + checks) % 2, *checks], np.uint8)
 
 
+@brief
 def read_header(bits: np.ndarray) -> Header | None:
     """Mend one wrong bit. None if more are wrong, or the rate is not one that is decoded."""
-    return _read_header(np.asarray(bits, np.uint8).tobytes())
-
-
-@lru_cache(maxsize=64)  # A site's tags send few different headers.
-def _read_header(data: bytes) -> Header | None:
-    bits = np.frombuffer(data, np.uint8)
-    if bits.sum() % 2:
-        bits = bits ^ (_syndrome(bits) == _SYNDROMES)
-    rate, length = divmod(int(bits[:9] @ _FIELD_VALUES), 128)
-    if _syndrome(bits) or rate >= len(SYMBOL_CHIPS):
-        return None
-    return Header(list(SYMBOL_CHIPS)[rate], length)
-
-
-def _syndrome(bits: np.ndarray) -> int:
-    return int(np.bitwise_xor.reduce(_SYNDROMES[: len(bits)] * bits))
+    syndrome = parity = word = 0
+    for i in range(HEADER_BITS):
+        syndrome, parity = syndrome ^ _SYNDROMES[i] * bits[i], parity ^ bits[i]
+    is_sound = syndrome == 0
+    for i in range(HEADER_BITS):  # The fields are sent with the most significant bit first.
+        is_wrong = parity == 1 and _SYNDROMES[i] == syndrome
+        word, is_sound = word << 1 | (bits[i] ^ is_wrong), is_sound or is_wrong
+    rate, length = word >> HEADER_BITS - 2, word >> HEADER_BITS - 9 & 127
+    return Header(_RATES_KBPS[rate], length) if is_sound and rate < len(_RATES_KBPS) else None
 
 
 @brief
-def packet_bits(header: np.ndarray, frame: bytes) -> np.ndarray:
+def packet_bits(header: np.ndarray, frame: np.ndarray) -> np.ndarray:
     """What enters the convolutional encoder: a bit for each data symbol."""
     data = np.empty(8 * len(frame), np.uint8)
     for i in range(len(data)):
@@ -89,10 +79,14 @@ def packet_bits(header: np.ndarray, frame: bytes) -> np.ndarray:
     return bits
 
 
-def read_frame(bits: np.ndarray) -> bytes:
-    """The frame in the bits that `packet_bits` made."""
+@stage
+def read_frame(bits: np.ndarray) -> np.ndarray:
+    """The bytes of the frame in the bits that `packet_bits` made."""
     mended = reed_solomon.decode(bits[HEADER_BITS:-TAIL_BITS])
-    return np.packbits(mended, bitorder="little").tobytes()
+    frame = np.zeros(len(mended) // 8, np.uint8)
+    for i in range(len(mended)):
+        frame[i // 8] |= mended[i] << i % 8
+    return frame
 
 
 @brief
@@ -109,27 +103,42 @@ def pulses(bits: np.ndarray, layout: Layout) -> tuple[np.ndarray, np.ndarray]:
     return chips, signs
 
 
-@lru_cache(maxsize=32)
-def data_layout(number: int, header_kbps: int, header: Header) -> Layout:
+@brief
+def data_layout(code: Code, header_kbps: int, header: Header) -> Layout:
     """The scrambler gives each pulse a sign, and each group a slot within its quarter symbol."""
-    code = preamble_code(number)
-    lengths = np.full(header.symbols, SYMBOL_CHIPS[header.rate_kbps])
-    lengths[:HEADER_SYMBOLS] = SYMBOL_CHIPS[header_kbps]
-    counts = lengths // code.slots
-    edges = np.append(0, np.cumsum(counts))
-    hop_bits = (code.slots // 4).bit_length() - 1
-    scrambler, needed = _scrambler(number), edges[-1] + hop_bits
-    scrambler = np.tile(scrambler, needed // _SCRAMBLER_PERIOD + 1)[:needed]
-    hops = sum(scrambler[edges[:-1] + bit] << bit for bit in range(hop_bits))
-    starts = edges[:-1] * code.slots + hops * counts
-    return Layout(starts, lengths // 2, edges, 1 - 2 * scrambler[: edges[-1]], int(lengths.sum()))
+    count = HEADER_SYMBOLS + reed_solomon.coded_length(8 * header.frame_bytes)
+    starts, shifts = np.empty(count, np.int64), np.empty(count, np.int64)
+    edges = np.zeros(count + 1, np.int64)
+    for i in range(count):
+        chips = _symbol_chips(header_kbps if i < HEADER_SYMBOLS else header.rate_kbps)
+        shifts[i], edges[i + 1] = chips // 2, edges[i] + chips // code.slots
+    signs = _scrambler(code.symbol, edges[count] + _REGISTER_BITS)
+    for i in range(count):
+        hop = 0
+        for bit in range(_REGISTER_BITS):
+            hop |= signs[edges[i] + bit] << bit
+        hop %= code.slots // 4
+        starts[i] = edges[i] * code.slots + hop * (edges[i + 1] - edges[i])
+    for i in range(len(signs)):
+        signs[i] = 1 - 2 * signs[i]
+    return Layout(starts, shifts, edges, signs[: edges[count]], edges[count] * code.slots)
 
 
-@cache
-def _scrambler(number: int) -> np.ndarray:
-    """One period of 1 + D^14 + D^15, which starts from the signs of the code's first pulses."""
-    symbol = preamble_code(number).symbol
-    bits = [int(sign > 0) for sign in symbol[symbol != 0][:15]]
-    for _ in range(_SCRAMBLER_PERIOD):
-        bits.append(bits[-14] ^ bits[-15])
-    return np.array(bits[15:], np.int8)
+@inner
+def _symbol_chips(rate_kbps: int) -> int:
+    number = 0
+    while _RATES_KBPS[number] != rate_kbps:
+        number += 1
+    return _RATE_CHIPS[number]
+
+
+@helper
+def _scrambler(symbol: np.ndarray, count: int) -> np.ndarray:
+    """The bits of 1 + D^14 + D^15, which starts from the signs of the code's first pulses."""
+    bits, filled = np.empty(_REGISTER_BITS + count, np.int8), 0
+    for chip in symbol:
+        if chip and filled < _REGISTER_BITS:
+            bits[filled], filled = chip > 0, filled + 1
+    for i in range(count):
+        bits[i + _REGISTER_BITS] = bits[i + 1] ^ bits[i]
+    return bits[_REGISTER_BITS:]

@@ -10,19 +10,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mirrorfix.numerics.kernels import brief, helper, inner, kernel
-from mirrorfix.numerics.selection import highest
+from mirrorfix.numerics.kernels import helper, inner, kernel
+from mirrorfix.numerics.selection import highest, where_highest
 from mirrorfix_blocks.hrp import coding
-from mirrorfix_blocks.hrp.coding import Layout
 from mirrorfix_blocks.hrp.filters import interpolate
-from mirrorfix_blocks.hrp.folding import TAPS_PER_CHIP, Family
+from mirrorfix_blocks.hrp.folding import TAPS_PER_CHIP, Family, time_of
 from mirrorfix_blocks.hrp.payload import Payload
 from mirrorfix_blocks.hrp.preamble import Preamble
 from mirrorfix_blocks.hrp.reed_solomon import PARITY_BITS
 from mirrorfix_blocks.hrp.response import LEAD_CHIPS, PATH_POWER, Response
-from mirrorfix_blocks.hrp.samples import Span, conditioned, dot
-from mirrorfix_blocks.hrp.standard import CHIP_RATE_HZ, Code
+from mirrorfix_blocks.hrp.samples import Reader, dot, read
+from mirrorfix_blocks.hrp.standard import CHIP_RATE_HZ
 from mirrorfix_blocks.numerics.lanes import PAIRS, load, pairs, product, store
+from mirrorfix_blocks.numerics.stages import stage
 from mirrorfix_blocks.pulse.noise import power_of
 
 # The segment is a frame's checksum and parity, which differ if any other bit does.
@@ -67,16 +67,10 @@ class KnownPulses(NamedTuple):
     pulses: int  # how many do not
 
 
-def frame_pulses(family: Family, payload: Payload) -> KnownPulses:
-    """The end of a valid frame, which no other tag sent alike."""
+@stage
+def frame_pulses(payload: Payload, reach: int) -> KnownPulses:
+    """The end of a valid frame, which no other tag sent alike. Responses `reach` so many chips."""
     frame, header_bits, layout, symbols = payload
-    return _frame_pulses(frame, header_bits, layout, symbols, family.chips)
-
-
-@brief
-def _frame_pulses(
-    frame: bytes, header_bits: np.ndarray, layout: Layout, symbols: np.ndarray, reach: int
-) -> KnownPulses:
     chips, signs = coding.pulses(coding.packet_bits(header_bits, frame), layout)
     start = max(layout.starts[-_CHECK_SYMBOLS], layout.chips - _MAX_CHIPS)
     track = np.empty((len(symbols), 3))
@@ -91,21 +85,26 @@ def _frame_pulses(
     return _known_pulses(reach, track, layout.chips - start, chips, signs)
 
 
-def preamble_pulses(family: Family, code: Code, preamble: Preamble) -> KnownPulses:
+@helper
+def preamble_pulses(symbol: np.ndarray, preamble: Preamble) -> KnownPulses:
     """The delimiter, whose signs another tag's SYNC lacks. With none, the last symbols of SYNC."""
-    count = min(len(preamble.sfd) or _MIN_SYMBOLS // 2, _MIN_SYMBOLS)
-    first = preamble.sync_symbols - (0 if len(preamble.sfd) else count)
-    sent = np.append(np.ones(preamble.sync_symbols), preamble.sfd)[first - 1 : first + count]
-    pulses = np.outer(sent, code.symbol).ravel()
-    chips = np.flatnonzero(pulses)
-    edges = np.arange(first - 1, first + count + 1)
-    positions = preamble.clock.start + edges * preamble.clock.period
-    track = np.column_stack([(edges - first) * family.chips, positions, preamble.phases[edges]])
-    signs = pulses[chips].astype(np.float32)
-    return _known_pulses(family.chips, track, count * family.chips, chips - family.chips, signs)
+    sync, sfd, size = preamble.sync_symbols, preamble.sfd, len(symbol)
+    count = min(len(sfd), _MIN_SYMBOLS) if len(sfd) else _MIN_SYMBOLS // 2
+    first, track = sync if len(sfd) else sync - count, np.empty((count + 2, 3))
+    for row, edge in enumerate(range(first - 1, first + count + 1)):
+        track[row, 0], track[row, 1] = (edge - first) * size, time_of(preamble.clock, edge)
+        track[row, 2] = preamble.phases[edge]
+    room, used = (count + 1) * size, 0
+    chips, signs = np.empty(room, np.int64), np.empty(room, np.float32)
+    for number in range(first - 1, first + count):
+        sign = sfd[number - sync] if number >= sync else 1.0
+        for chip in range(size):
+            chips[used], signs[used] = (number - first) * size + chip, sign * symbol[chip]
+            used += signs[used] != 0
+    return _known_pulses(size, track, count * size, chips[:used], signs[:used])
 
 
-@brief
+@helper
 def _known_pulses(
     reach: int, track: np.ndarray, length: int, chips: np.ndarray, signs: np.ndarray
 ) -> KnownPulses:
@@ -114,13 +113,6 @@ def _known_pulses(
     for chip in chips:
         near, within = near + (chip <= -reach), within + (chip < 0)
     return KnownPulses(track, length, chips[near:], signs[near:], len(chips) - within)
-
-
-@brief
-def extent(known: KnownPulses, step: float, margin: int) -> tuple[int, int]:
-    """The samples that hold the segment, at `step` a chip, with so many more on each side."""
-    start = int(_position(known.track, 0.0, step)[0] - LEAD_CHIPS * step) - margin
-    return start, start + int(known.length * step) + 2 * margin
 
 
 @inner
@@ -138,12 +130,15 @@ def _position(track: np.ndarray, chip: float, step: float) -> tuple[float, float
 
 
 @kernel
-def resample(span: Span, family: Family, known: KnownPulses, lag: float, density: int) -> Segment:
+def resample(
+    reader: Reader, family: Family, known: KnownPulses, lag: float, density: int
+) -> Segment:
     """`density` taps a chip, by the tag's clock and carrier, which are set once in each run."""
     step, count = family.samples_per_chip, known.length * density
-    offset, stop = extent(known, step, family.interpolator.taps.shape[1])
-    offset += math.floor(lag)
-    samples = conditioned(span, offset, stop + math.ceil(lag))
+    margin = family.interpolator.taps.shape[1]
+    begin = int(_position(known.track, 0.0, step)[0] - LEAD_CHIPS * step) - margin
+    offset, stop = begin + math.floor(lag), begin + int(known.length * step) + 2 * margin
+    samples = read(reader, offset, stop + math.ceil(lag))
     out, hop, length = np.empty(count + PAIRS, np.complex64), step / density, _RUN_CHIPS * density
     for first in range(0, count, length):
         middle, phase = _position(known.track, first / density + _RUN_CHIPS / 2 - LEAD_CHIPS, step)
@@ -158,9 +153,9 @@ def resample(span: Span, family: Family, known: KnownPulses, lag: float, density
     return Segment(out[:count], places, known.signs, known.pulses)
 
 
-@kernel
+@stage
 def check(
-    response: Response, span: Span, family: Family, known: KnownPulses, lag: float
+    response: Response, reader: Reader, family: Family, known: KnownPulses, lag: float
 ) -> tuple[float, float]:
     """The share of the response that shows at this lag, and a noise power that masks the rest.
 
@@ -168,7 +163,7 @@ def check(
     sample, every second tap holds the whole band twice over, and the others are left out.
     """
     stride = TAPS_PER_CHIP if family.samples_per_chip <= _SLOW_SAMPLES_PER_CHIP else 1
-    segment = resample(span, family, known, lag, TAPS_PER_CHIP // stride)
+    segment = resample(reader, family, known, lag, TAPS_PER_CHIP // stride)
     taps, noise = response.taps[::stride].copy(), response.noise_power
     share = _share_seen(taps, segment)
     foreign, peak = _contradicted(taps, noise, segment, _SKIRT_TAPS // stride)
@@ -190,7 +185,7 @@ def _share_seen(taps: np.ndarray, segment: Segment) -> float:
     return dot(segment.taps, expected).real / max(dot(expected, expected).real, _TINY)
 
 
-@helper
+@stage
 def _contradicted(
     taps: np.ndarray, noise: float, segment: Segment, skirt: int
 ) -> tuple[float, float]:
@@ -226,33 +221,51 @@ def _paths_span(power: np.ndarray, noise: float, skirt: int) -> tuple[int, int]:
     return max(first - skirt, 0), min(end + skirt, len(power))
 
 
+@stage
 def refit(response: Response, segment: Segment, family: Family) -> Response:
     """The response by the segment alone (least squares, by conjugate gradients). It is noisier."""
-    taps, residual = np.zeros_like(response.taps), segment.taps.copy()
-    direction = gradient = _correlate(residual, segment, len(taps))
+    taps, residual = np.zeros(len(response.taps), np.complex64), segment.taps.copy()
+    direction, steepness = taps.copy(), math.inf
     for _ in range(_REFIT_STEPS):
-        sent, steepness = _convolve(direction, segment), np.vdot(gradient, gradient).real
+        gradient, before = _correlate(residual, segment, len(taps)), steepness
+        steepness = dot(gradient, gradient).real
         if not steepness > 0:
             break
-        step = steepness / np.vdot(sent, sent).real
-        taps += step * direction
-        residual -= step * sent
-        gradient = _correlate(residual, segment, len(taps))
-        direction = gradient + np.vdot(gradient, gradient).real / steepness * direction
+        _add_scaled(gradient, steepness / before, direction)
+        direction = gradient
+        sent = _convolve(direction, segment)
+        step = steepness / dot(sent, sent).real
+        _add_scaled(taps, step, direction)
+        _add_scaled(residual, -step, sent)
     # What is left is mostly the other packet, which has all its power in the pulse's band.
-    variance = float(np.vdot(residual, residual).real) / len(residual) / segment.pulses
-    # Packets that start together share their scrambling, so a part of the other's paths remains.
-    # It stands where the two responses are far apart.
-    peak = np.abs(taps).argmax()
-    folded = np.abs(response.taps * taps[peak]) / max(abs(response.taps[peak]), _TINY)
-    high, low = np.maximum(folded, np.abs(taps)), np.minimum(folded, np.abs(taps))
-    disputed = (high > 2 * low) & ((high - low) ** 2 > PATH_POWER * variance)
-    remnant = float(np.abs(taps[disputed]).max(initial=0)) ** 2
+    variance = dot(residual, residual).real / len(residual) / segment.pulses
+    remnant = _disputed(power_of(taps), power_of(response.taps), variance)
     noise = max(_MARGIN * variance / family.pulse_power, family.masking * remnant)
     return Response(taps, max(noise, response.noise_power), float(segment.pulses))
 
 
-@kernel
+@inner
+def _add_scaled(out: np.ndarray, scale: float, values: np.ndarray) -> None:
+    for i in range(len(out)):
+        out[i] += np.float32(scale) * values[i]
+
+
+@inner
+def _disputed(refitted: np.ndarray, folded: np.ndarray, variance: float) -> float:
+    """The highest refitted power at a tap where the powers of the two responses are far apart.
+
+    Packets that start together share their scrambling, so a part of the other's paths remains.
+    """
+    peak, remnant = where_highest(refitted), 0.0
+    scale = refitted[peak] / max(folded[peak], _TINY**2)
+    for i in range(len(refitted)):
+        own, other = math.sqrt(refitted[i]), math.sqrt(scale * folded[i])
+        if max(own, other) > 2 * min(own, other) and (own - other) ** 2 > PATH_POWER * variance:
+            remnant = max(remnant, refitted[i])
+    return remnant
+
+
+@helper
 def _convolve(response: np.ndarray, segment: Segment) -> np.ndarray:
     """What the segment would be through this response."""
     length, count = len(response), len(segment.taps)
@@ -267,7 +280,7 @@ def _convolve(response: np.ndarray, segment: Segment) -> np.ndarray:
     return out[length + PAIRS : length + PAIRS + count]
 
 
-@kernel
+@helper
 def _correlate(taps: np.ndarray, segment: Segment, length: int) -> np.ndarray:
     """The sum of what follows each pulse: the transpose of `_convolve`."""
     margin = length + 4 * PAIRS

@@ -17,6 +17,7 @@ from mirrorfix_blocks.hrp.filters import Bank, sample_cycle
 from mirrorfix_blocks.hrp.standard import CHIP_RATE_HZ, CODES, preamble_code, pulse_spectrum
 from mirrorfix_blocks.numerics.fourier import fft, ifft, phasors
 from mirrorfix_blocks.numerics.lanes import PAIRS, WIDTH, load, pairs, product, store
+from mirrorfix_blocks.numerics.stages import stage
 
 # A response has this many taps a chip, as a DW1000's has.
 TAPS_PER_CHIP = 2
@@ -51,8 +52,10 @@ class Clock(NamedTuple):
     start: float  # of symbol 0
     period: float
 
-    def at(self, symbol: float) -> float:
-        return self.start + symbol * self.period
+
+@inlined
+def time_of(clock: Clock, symbol: float) -> float:
+    return clock.start + symbol * clock.period
 
 
 class Family(NamedTuple):
@@ -67,7 +70,9 @@ class Family(NamedTuple):
     period: float
     grid: int
     numbers: np.ndarray  # of the codes
-    code_lines: np.ndarray  # a row for each
+    symbols: np.ndarray  # a row of chips for each
+    code_lines: np.ndarray  # and a row of lines
+    slots: int  # as their `Code`s have
     code_pulses: int
     passband: np.ndarray
     pulse: np.ndarray
@@ -94,6 +99,8 @@ def make_family(chips: int, rate_hz: float) -> Family:
         period=chips * samples_per_chip,
         grid=grid,
         numbers=np.array([code.number for code in codes]),
+        symbols=np.array([code.symbol for code in codes]),
+        slots=codes[0].slots,
         code_lines=np.array(
             np.fft.fft([c.symbol for c in codes])[:, orders], np.complex64, order="C"
         ),
@@ -114,7 +121,7 @@ def make_family(chips: int, rate_hz: float) -> Family:
     return family._replace(interpolator=Bank(real, first))
 
 
-@helper
+@stage
 def fold(family: Family, samples: np.ndarray, symbols: int) -> np.ndarray:
     """The lines of so many symbols at the nominal clock, as the code sent them."""
     size, grid = family.grid, np.zeros(family.grid + 2 * PAIRS, np.complex64)

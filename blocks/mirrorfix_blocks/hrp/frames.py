@@ -1,7 +1,9 @@
 """IEEE 802.15.4 MAC frames: their checksum, and who sent them."""
 
-import binascii
 import struct
+
+import numpy as np
+from numba.extending import register_jitable
 
 # A blink starts with this byte: a multipurpose frame with no destination and a 64-bit source.
 _BLINK = 0xC5
@@ -9,18 +11,28 @@ _BLINK = 0xC5
 _MULTIPURPOSE = 5
 # Each addressing mode has an address of this many bytes. Mode 1 is reserved.
 _ADDRESS_BYTES = {0: 0, 2: 2, 3: 8}
-_MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
 
 def with_checksum(body: bytes) -> bytes:
-    """Append the frame check sequence: the ITU-T CRC-16, least significant bit first."""
-    crc = binascii.crc_hqx(body.translate(_MIRRORED), 0)
-    return body + crc.to_bytes(2, "big").translate(_MIRRORED)
+    """Append the frame check sequence."""
+    return body + _crc(body).to_bytes(2, "little")
 
 
-def checksum_holds(frame: bytes) -> bool:
-    """Whether the last two bytes are the check sequence of the others."""
-    return len(frame) > 2 and with_checksum(frame[:-2]) == frame
+@register_jitable
+def checksum_holds(frame: bytes | np.ndarray) -> bool:
+    """Whether the last two bytes are the check sequence of the others. Kernels may call it."""
+    return len(frame) > 2 and _crc(frame) == 0
+
+
+@register_jitable
+def _crc(data: bytes | np.ndarray) -> int:
+    """The ITU-T CRC-16, x^16 + x^12 + x^5 + 1, least significant bit first and a byte at a time."""
+    crc = 0
+    for byte in data:
+        low = (crc ^ byte) & 0xFF
+        low ^= low << 4 & 0xFF
+        crc = crc >> 8 ^ low << 8 ^ low << 3 ^ low >> 4
+    return crc
 
 
 def blink_frame(source: int, seq: int = 0) -> bytes:

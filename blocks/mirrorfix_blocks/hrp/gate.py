@@ -9,10 +9,31 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mirrorfix.numerics.kernels import helper, inner, kernel
+from mirrorfix.numerics.algebra import zero
+from mirrorfix.numerics.kernels import inner, kernel
 from mirrorfix.numerics.selection import highest
-from mirrorfix_blocks.hrp.samples import pick
-from mirrorfix_blocks.numerics.lanes import PAIRS, WIDTH, Lanes, lane, load, pairs, pooled, swapped
+from mirrorfix_blocks.hrp.pieces import (
+    IS_WHOLE,
+    STEP,
+    STOP,
+    Stream,
+    copy_samples,
+    numbers,
+    piece_at,
+)
+from mirrorfix_blocks.hrp.samples import clean, dot
+from mirrorfix_blocks.numerics.lanes import (
+    PAIRS,
+    WIDTH,
+    Lanes,
+    correlate,
+    lane,
+    load,
+    pairs,
+    pooled,
+    swapped,
+)
+from mirrorfix_blocks.numerics.stages import stage
 from mirrorfix_blocks.prefetch import LINE_BYTES, prefetch_item
 
 # A look is this many symbols long, and the gate looks once in as many of the longest symbols. So
@@ -46,6 +67,13 @@ class Gate(NamedTuple):
     spans: np.ndarray  # of a whole look
 
 
+class Tones(NamedTuple):
+    """The steady tones that each channel was last seen to hold."""
+
+    waves: np.ndarray  # for each channel, rows of phasors that are as long as a look or longer
+    counts: np.ndarray  # of the rows that are in use
+
+
 def make_gate(periods: list[float]) -> Gate:
     """A gate for symbols of these lengths in samples. The standard has three."""
     # A lag that is half a sample off loses a third of the match, and then twice the lag is exact.
@@ -61,58 +89,73 @@ def make_gate(periods: list[float]) -> Gate:
 
 
 @kernel
-def scan(raw: np.ndarray, looks: int, gate: Gate, tones: np.ndarray, scores: np.ndarray) -> int:
-    """The number of the first look that opens the gate, with its `scores`; or else `looks`.
+def scan(stream: Stream, start: int, gate: Gate, tones: Tones, scores: np.ndarray) -> int:
+    """The first look from `start` on that opens the gate, or that the stream does not yet hold.
 
-    `raw` holds frames of as many channels as `tones` and `scores` have rows.
+    One that opens it leaves a row of `scores` for each channel, with one for each length of symbol.
     """
-    channels, step = len(scores), 2 * len(scores)
-    planes = np.empty((2, gate.stride), np.float32)
-    waves = np.empty((channels, tones.shape[1], 2, tones.shape[2]), np.float32)
-    for channel in range(channels):
-        for row in range(tones.shape[1]):
-            _split(tones[channel, row].view(np.float32), 2, waves[channel, row], tones.shape[2])
-    glances, seconds = np.empty(channels), np.empty(channels)
-    farthest, onward = gate.glance_lags.max(), step * gate.stride
-    for look in range(looks):
-        start, best = step * look * gate.stride, 0.0
-        glance = start + step * gate.lead
-        _glance(raw, glance, gate.glance, gate.glance_lags, onward, glances)
+    pieces, room = stream.pieces, np.empty(gate.stride, np.complex64)
+    glances, seconds = np.empty(stream.channels), np.empty(stream.channels)
+    while start + gate.stride <= stream.end:
+        _glance_at_all(pieces, start, gate.glance, gate, gate.stride, room, glances)
         if highest(glances) > _GLANCE_SCORE:
-            _glance(raw, glance, _SECOND_GLANCE * gate.glance, gate.glance_lags, 0, seconds)
-        for channel in range(channels):
-            has_tones = tones.shape[1] > 0 and tones[channel, 0, 0] != 0
-            if has_tones or (glances[channel] > _GLANCE_SCORE and seconds[channel] > _SECOND_SCORE):
-                own, count = raw[start + 2 * channel :], has_tones * (farthest + gate.glance)
-                best = max(
-                    best, _look(own, step, count, gate, waves[channel], planes, scores[channel])
-                )
+            _glance_at_all(pieces, start, _SECOND_GLANCE * gate.glance, gate, zero(), room, seconds)
+        best = 0.0
+        for channel in range(stream.channels):
+            is_heard = glances[channel] > _GLANCE_SCORE and seconds[channel] > _SECOND_SCORE
+            if is_heard or tones.counts[channel]:
+                waves = tones.waves[channel, : tones.counts[channel]]
+                best = max(best, _look(pieces, channel, start, gate, waves, room, scores[channel]))
         if best > LOOK_SCORE:
-            return look
-    return looks
+            break
+        start += gate.stride
+    return start
+
+
+@stage
+def _glance_at_all(
+    pieces: np.ndarray,
+    look: int,
+    count: int,
+    gate: Gate,
+    onward: int,
+    room: np.ndarray,
+    scores: np.ndarray,
+) -> None:
+    """Glance at `count` samples of each channel. Only a look that straddles pieces is copied."""
+    piece, start, lags = pieces[piece_at(pieces, look)], look + gate.lead, gate.glance_lags
+    is_inside = look + gate.stride <= piece[STOP]
+    together = piece[STEP] // 2 if is_inside else 1
+    for channel in range(0, len(scores), together):
+        own = scores[channel : channel + together]
+        if not is_inside:
+            copy_samples(pieces, channel, start, room[: gate.stride - gate.lead])
+            _glance(room.view(np.float32), count, lags, zero(), own)
+        elif piece[IS_WHOLE]:
+            _glance(numbers(piece, channel, start, np.int16), count, lags, onward, own)
+        else:
+            _glance(numbers(piece, channel, start, np.float32), count, lags, onward, own)
 
 
 @inner
-def _glance(
-    raw: np.ndarray, start: int, count: int, lags: np.ndarray, onward: int, scores: np.ndarray
-) -> None:
+def _glance(raw: np.ndarray, count: int, lags: np.ndarray, onward: int, scores: np.ndarray) -> None:
     """Each channel's best score, in one pass over the frames as they lie. It knows of no tones.
 
-    Meanwhile it asks for the numbers that lie `onward`: asked for all at once, they would stall it.
+    Meanwhile it asks for the frames that lie `onward`: asked for all at once, they would stall it.
     """
     channels = len(scores)
     frame, apart = 2 * channels, channels if PAIRS % channels == 0 else PAIRS
     step = WIDTH if PAIRS % channels == 0 else frame  # so that a lane keeps to its channel
     near, middle, far = lags[0] * frame, lags[len(lags) // 2] * frame, lags[-1] * frame
     for first in range(0, channels, PAIRS):
-        begin, end = start + 2 * first, start + count * frame
+        begin, end, skip = 2 * first, count * frame, onward * frame
         mean = energy = re0 = im0 = re1 = im1 = re2 = im2 = pairs(0.0, 0.0)
         for at in range(begin, end, 4 * step):  # four at once, so that the sum seldom waits
             early = load(raw, at) + load(raw, at + step)
             mean += early + (load(raw, at + 2 * step) + load(raw, at + 3 * step))
         mean = pooled(mean, apart) * pairs(1 / count, 1 / count)
         for line in range(begin, end, 4 * step):  # Four 16-bit vectors fill a line of the cache.
-            for ahead in range(line + onward, line + onward + 4 * step, LINE_BYTES // raw.itemsize):
+            for ahead in range(line + skip, line + skip + 4 * step, LINE_BYTES // raw.itemsize):
                 prefetch_item(raw, ahead)
                 prefetch_item(raw, ahead + near)
                 prefetch_item(raw, ahead + middle)
@@ -147,88 +190,51 @@ def _square(value: complex) -> float:
     return value.real**2 + value.imag**2
 
 
-@helper
+@stage
 def _look(
-    raw: np.ndarray,
-    step: int,
-    glance: int,
+    pieces: np.ndarray,
+    channel: int,
+    start: int,
     gate: Gate,
     waves: np.ndarray,
-    planes: np.ndarray,
+    room: np.ndarray,
     scores: np.ndarray,
 ) -> float:
-    """The best of a whole look's `scores`. It first takes so long a glance, less the tones."""
-    if glance:
-        power, best = _load(raw[step * gate.lead :], step, waves, planes, glance), 0.0
+    """The best of a whole look's `scores`. With tones, it first takes a glance without them."""
+    if len(waves):
+        part, best = room[: gate.glance_lags.max() + gate.glance], 0.0
+        power = _load(pieces, channel, start + gate.lead, waves, part)
         for lag in gate.glance_lags:
-            best = max(best, _score(planes, lag, gate.glance, power))
+            best = max(best, _score(part, lag, gate.glance, power))
         if not best > _GLANCE_SCORE:
             return 0.0
-    power, best = _load(raw, step, waves, planes, planes.shape[1]), 0.0
+    power = _load(pieces, channel, start, waves, room)
     for i in range(len(scores)):
         lag, count = gate.lags[i], gate.spans[i] - gate.lags[i]
-        scores[i] = _score(planes, lag, count, power)
+        scores[i] = _score(room, lag, count, power)
         if scores[i] > LOOK_SCORE:
-            scores[i] = min(scores[i], _robust_score(planes, lag, count))
-        best = max(best, scores[i])
-    return best
+            scores[i] = min(scores[i], _robust_score(room, lag, count))
+    return highest(scores)
 
 
-# These keep I and Q in a plane each, where sums of products vectorise with no shuffling.
-
-
-@helper
-def _split(raw: np.ndarray, step: int, planes: np.ndarray, count: int) -> complex:
-    """Fill the planes from pairs of I and Q that are `step` apart. Gives the mean."""
-    re, im = planes[0], planes[1]
-    pick(raw, step, planes.reshape(planes.size), 1, planes.shape[1], count)
-    re_sum = im_sum = np.float32(0)
-    for i in range(count):
-        re_sum += re[i]
-        im_sum += im[i]
-    return complex(re_sum, im_sum) / count
-
-
-@helper
-def _load(raw: np.ndarray, step: int, waves: np.ndarray, planes: np.ndarray, count: int) -> float:
-    """Fill the planes, less the mean and the tones. Gives the power to judge a match by."""
-    re, im = planes[0], planes[1]
-    mean = np.complex64(_split(raw, step, planes, count))
-    removed, energy = mean.real**2 + mean.imag**2, np.float32(0)
-    for i in range(count):
-        re[i] -= mean.real
-        im[i] -= mean.imag
-        energy += re[i] * re[i] + im[i] * im[i]
-    for row in range(len(waves)):
-        cos, sin = waves[row, 0], waves[row, 1]
-        size = np.complex64(_dot(re, im, cos, sin, count) / count)
-        removed, energy = removed + size.real**2 + size.imag**2, np.float32(0)
-        for i in range(count):
-            re[i] -= size.real * cos[i] - size.imag * sin[i]
-            im[i] -= size.real * sin[i] + size.imag * cos[i]
-            energy += re[i] * re[i] + im[i] * im[i]
-    return float(energy / count + _RESIDUE * removed)
+@stage
+def _load(
+    pieces: np.ndarray, channel: int, start: int, waves: np.ndarray, out: np.ndarray
+) -> float:
+    """Fill `out`, less the mean and the tones. Gives the power to judge a match by."""
+    copy_samples(pieces, channel, start, out)
+    removed = clean(out, waves)
+    return dot(out, out).real / len(out) + _RESIDUE * removed
 
 
 @inner
-def _dot(
-    a_re: np.ndarray, a_im: np.ndarray, b_re: np.ndarray, b_im: np.ndarray, count: int
-) -> complex:
-    re = im = np.float32(0)
-    for i in range(count):
-        re += a_re[i] * b_re[i] + a_im[i] * b_im[i]
-        im += a_im[i] * b_re[i] - a_re[i] * b_im[i]
-    return complex(float(np.float64(re)), float(np.float64(im)))
-
-
-@inner
-def _score(planes: np.ndarray, lag: int, count: int, power: float) -> float:
-    match = _dot(planes[0, lag:], planes[1, lag:], planes[0], planes[1], count)
+def _score(samples: np.ndarray, lag: int, count: int, power: float) -> float:
+    match = correlate(samples, lag, samples, zero(), count)
     return _square(match) / (count * power**2) if power else 0.0
 
 
 @inner
-def _robust_score(planes: np.ndarray, lag: int, count: int) -> float:
+def _robust_score(samples: np.ndarray, lag: int, count: int) -> float:
     """The match against its own scatter (Student's t, squared), whatever the noise's spectrum.
 
     Wi-Fi fills a part of the band for a part of the time, and so matches itself by chance far
@@ -236,10 +242,7 @@ def _robust_score(planes: np.ndarray, lag: int, count: int) -> float:
     """
     size, total, energy = count // _PARTS, 0j, 0.0
     for start in range(0, _PARTS * size, size):
-        later = start + lag
-        part = _dot(
-            planes[0, later:], planes[1, later:], planes[0, start:], planes[1, start:], size
-        )
+        part = correlate(samples, start + lag, samples, start, size)
         total += part
         energy += _square(part)
     match = _square(total)

@@ -9,16 +9,29 @@ import math
 
 import numpy as np
 
-from mirrorfix.numerics.kernels import helper, inlined, inner
-from mirrorfix_blocks.hrp.folding import Clock, Family, line_gain, place_of_line
-from mirrorfix_blocks.hrp.samples import BLOCK, Group, pick
+from mirrorfix.numerics.kernels import helper, inner
+from mirrorfix_blocks.hrp.folding import Clock, Family, line_gain, place_of_line, time_of
+from mirrorfix_blocks.hrp.pieces import IS_WHOLE, STEP, STOP, copy_samples, numbers, piece_at
+from mirrorfix_blocks.hrp.samples import BLOCK, Reader, blocks_about, clean
 from mirrorfix_blocks.numerics.fourier import fft_of_lanes, phasors
-from mirrorfix_blocks.numerics.lanes import PAIRS, WIDTH, Lanes, item, load, pairs, product, store
+from mirrorfix_blocks.numerics.lanes import (
+    PAIRS,
+    WIDTH,
+    Lanes,
+    item,
+    load,
+    pairs,
+    product,
+    store,
+    transposed,
+)
+from mirrorfix_blocks.numerics.stages import stage
 
 
-@helper
+@stage
 def fold_group(
-    group: Group,
+    reader: Reader,
+    channels: tuple[int, int],
     tones: np.ndarray,
     family: Family,
     clock: Clock,
@@ -27,6 +40,7 @@ def fold_group(
 ) -> np.ndarray:
     """The lines of the symbols from `clock.start` on, as the code sent them: a row a part.
 
+    `channels` are the first and the end of up to four, and `tones` has the rows of each.
     `phases` holds the carrier's at the start of each symbol, and at the end of the last.
     `parts` holds the row that each symbol is summed in, or -1 to leave it out.
 
@@ -37,33 +51,37 @@ def fold_group(
     for part in parts:
         count = max(count, part + 1)
     turn = (phases[len(parts)] - phases[0]) / len(parts)
-    ramp = phasors(-(group.cfo * period + turn) / size, size + 2)
+    ramp = phasors(-(reader.cfo * period + turn) / size, size + 2)
     lines = np.empty((count, PAIRS * family.taps), np.complex64)
-    is_whole = group.raws[0].itemsize == 2 and not tones.shape[1]  # so that no floats are needed
-    waves, block = _by_place(tones), np.empty(WIDTH * BLOCK * (not is_whole), np.float32)
-    room = np.empty(WIDTH * BLOCK * is_whole, group.raws[0].dtype)
-    frames, mean = group.raws[0], pairs(0.0, 0.0)
-    start = stop = group.low  # of the samples in the block
+    low, high = blocks_about(reader, math.ceil(clock.start), math.ceil(time_of(clock, len(parts))))
+    rows, block = np.zeros((PAIRS, BLOCK), np.complex64), np.empty(WIDTH * BLOCK, np.float32)
+    frames, mean = np.empty(0, np.int16), pairs(0.0, 0.0)
+    start = stop = low  # of the samples in the block
     for part in range(count):
         grid = np.zeros(PAIRS * (size + 2), np.complex64)
         for symbol in range(len(parts)):
             if parts[symbol] != part:
                 continue
             begin = clock.start + symbol * period
-            at, end = max(math.ceil(begin), group.low), min(math.ceil(begin + period), group.high)
-            phase = group.cfo * begin + (phases[symbol] + phases[symbol + 1] - turn) / 2
+            at, end = max(math.ceil(begin), low), min(math.ceil(begin + period), high)
+            phase = reader.cfo * begin + (phases[symbol] + phases[symbol + 1] - turn) / 2
             weight = pairs(math.cos(phase), -math.sin(phase))
             while at < end:
                 if not start <= at < stop:
                     edge = at // BLOCK * BLOCK
-                    start, stop = max(edge, group.low), min(edge + BLOCK, group.high)
-                    if is_whole:
-                        frames = _frames(group, start, stop, room)
+                    start, stop = max(edge, low), min(edge + BLOCK, high)
+                    pieces, first, length = (
+                        reader.stream.pieces,
+                        reader.origin + start,
+                        stop - start,
+                    )
+                    frames = _frames(pieces, channels, first, length * (not tones.shape[1]))
+                    if len(frames):
                         mean = _mean(frames)
                     else:
-                        _clean(group, start, waves, block[: WIDTH * (stop - start)])
+                        mean = _gather(pieces, channels, first, length, tones, rows, block)
                 run = slice(WIDTH * (at - start), WIDTH * (min(end, stop) - start))
-                if is_whole:
+                if len(frames):
                     _spread(frames[run], mean, weight, (at - begin) / period, 1 / period, grid)
                 else:
                     _spread(block[run], mean, weight, (at - begin) / period, 1 / period, grid)
@@ -72,7 +90,7 @@ def fold_group(
     return lines
 
 
-@helper
+@stage
 def _take_lines(grid: np.ndarray, ramp: np.ndarray, family: Family, lines: np.ndarray) -> None:
     size = family.grid
     for i in range(size + 2):
@@ -89,42 +107,37 @@ def _take_lines(grid: np.ndarray, ramp: np.ndarray, family: Family, lines: np.nd
 
 
 @helper
-def _by_place(tones: np.ndarray) -> np.ndarray:
-    waves = np.empty((tones.shape[1], BLOCK, PAIRS), np.complex64)
-    for row in range(len(waves)):
-        for i in range(BLOCK):
-            for lane in range(PAIRS):
-                waves[row, i, lane] = tones[lane, row, i]
-    return waves
+def _frames(pieces: np.ndarray, channels: tuple[int, int], start: int, count: int) -> np.ndarray:
+    """The samples where they lie, if they are 16-bit frames of these four channels; or none."""
+    piece = pieces[piece_at(pieces, start)]
+    are_lanes = piece[IS_WHOLE] and piece[STEP] == WIDTH and channels == (0, PAIRS)
+    count *= are_lanes and start + count <= piece[STOP]
+    return numbers(piece, channels[0], start, np.int16)[: WIDTH * count]
 
 
-@helper
-def _frames(group: Group, start: int, stop: int, room: np.ndarray) -> np.ndarray:
-    """16-bit samples in the lanes' order, in which a file of four channels has them already."""
-    a, b, c, d = group.raws
-    skip, count, out = group.step * (start - group.low), stop - start, room.view(np.int32)
-    if group.step == WIDTH and np.int64(d.ctypes.data) - np.int64(a.ctypes.data) == 4 * (PAIRS - 1):
-        return a[skip : skip + WIDTH * count]
-    words = (
-        a[skip:].view(np.int32),
-        b[skip:].view(np.int32),
-        c[skip:].view(np.int32),
-        d[skip:].view(np.int32),
-    )
-    if group.step == 2:  # Only a step that is known when it is compiled is vectorised.
-        _interleave(words, 1, out, count)
-    else:
-        _interleave(words, group.step // 2, out, count)
-    return room[: WIDTH * count]
-
-
-@inlined
-def _interleave(words: tuple[np.ndarray, ...], step: int, out: np.ndarray, count: int) -> None:
-    a, b, c, d = words
-    for i in range(count):
-        at = np.uint64(step * i)
-        out[np.uint64(PAIRS * i)], out[np.uint64(PAIRS * i + 1)] = a[at], b[at]
-        out[np.uint64(PAIRS * i + 2)], out[np.uint64(PAIRS * i + 3)] = c[at], d[at]
+@stage
+def _gather(
+    pieces: np.ndarray,
+    channels: tuple[int, int],
+    start: int,
+    count: int,
+    tones: np.ndarray,
+    rows: np.ndarray,
+    block: np.ndarray,
+) -> Lanes:
+    """Fill the block with frames that have no tones, by way of `rows`. Gives their mean."""
+    for lane in range(channels[1] - channels[0]):
+        copy_samples(pieces, channels[0] + lane, start, rows[lane, :count])
+        if tones.shape[1]:
+            clean(rows[lane, :count], tones[lane])
+    for i in range(0, count, PAIRS):
+        a, b = load(rows, i), load(rows, BLOCK + i)
+        a, b, c, d = transposed(a, b, load(rows, 2 * BLOCK + i), load(rows, 3 * BLOCK + i))
+        store(block, WIDTH * i, a)
+        store(block, WIDTH * (i + 1), b)
+        store(block, WIDTH * (i + 2), c)
+        store(block, WIDTH * (i + 3), d)
+    return pairs(0.0, 0.0) if tones.shape[1] else _mean(block[: WIDTH * count])
 
 
 @inner
@@ -136,24 +149,6 @@ def _mean(frames: np.ndarray) -> Lanes:
     for i in range(whole, len(frames), WIDTH):
         summed += load(frames, i)
     return summed * pairs(WIDTH / len(frames), WIDTH / len(frames))
-
-
-@helper
-def _clean(group: Group, start: int, waves: np.ndarray, block: np.ndarray) -> None:
-    """Fill the block with finite numbers, less each channel's mean and tones."""
-    count, skip = len(block) // WIDTH, group.step * (start - group.low)
-    for lane in range(PAIRS):
-        pick(group.raws[lane][skip:], group.step, block[2 * lane :], WIDTH, 1, count)
-    mean = _mean(block)
-    for i in range(count):
-        store(block, WIDTH * i, load(block, WIDTH * i) - mean)
-    for row in range(len(waves)):
-        tone, size = waves[row], pairs(0.0, 0.0)
-        for i in range(count):
-            size += product(load(block, WIDTH * i), load(tone, PAIRS * i) * pairs(1.0, -1.0))
-        size *= pairs(1 / count, 1 / count)
-        for i in range(count):
-            store(block, WIDTH * i, load(block, WIDTH * i) - product(load(tone, PAIRS * i), size))
 
 
 @inner

@@ -61,8 +61,9 @@ class Packet:
             header = coding.Header(self.rate_kbps, len(self.frame))
             usual_kbps = standard.header_rate_kbps(SFDS[self.sfd])
             header_kbps = standard.FAST_HEADER_KBPS if self.fast_header else usual_kbps
-            layout = coding.data_layout(self.code, header_kbps, header)
-            bits = coding.packet_bits(coding.header_bits(header, self.sync_symbols), self.frame)
+            layout = coding.data_layout(code, header_kbps, header)
+            frame = np.array(list(self.frame), np.uint8)
+            bits = coding.packet_bits(coding.header_bits(header, self.sync_symbols), frame)
             places, signs = coding.pulses(bits, layout)
             parts.append(np.zeros(layout.chips, np.int8))
             parts[-1][places] = signs

@@ -1,13 +1,12 @@
 """Decoding the header and the frame that follow a preamble."""
 
 import math
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from mirrorfix.numerics.algebra import zero
-from mirrorfix.numerics.kernels import helper, inner, kernel
+from mirrorfix.numerics.kernels import helper, inner
 from mirrorfix_blocks.hrp import coding
 from mirrorfix_blocks.hrp.coding import HEADER_BITS, Header, Layout
 from mirrorfix_blocks.hrp.filters import Bank, match_group
@@ -17,15 +16,18 @@ from mirrorfix_blocks.hrp.folding import (
     Family,
     delayed,
     make_bank,
+    time_of,
     weighted,
 )
 from mirrorfix_blocks.hrp.frames import checksum_holds
 from mirrorfix_blocks.hrp.preamble import Preamble
 from mirrorfix_blocks.hrp.response import LEAD_CHIPS, Response
-from mirrorfix_blocks.hrp.samples import Reader, Span, conditioned
-from mirrorfix_blocks.hrp.standard import FAST_HEADER_KBPS, header_rate_kbps
+from mirrorfix_blocks.hrp.samples import Reader, end_of, read
+from mirrorfix_blocks.hrp.standard import FAST_HEADER_KBPS, Code, header_rate_kbps
 from mirrorfix_blocks.hrp.sts import TIMING_STEP, Loop, skip_sts
 from mirrorfix_blocks.numerics.fourier import fft, ifft
+from mirrorfix_blocks.numerics.intrinsics import present
+from mirrorfix_blocks.numerics.stages import stage
 from mirrorfix_blocks.pulse.noise import power_of
 
 # A header must have this share of the amplitude that the preamble promises. Clipping may take half.
@@ -41,57 +43,61 @@ _RAKE_SHARE = 0.99
 # This is the time constant of the carrier's loop. That of the timing loop is 8 times as long.
 _LOOP_CHIPS = 2048
 
-_NO_SYMBOLS = np.zeros((0, 4))
-
 
 class Payload(NamedTuple):
     """A frame, and when and at what phase each of its data symbols arrived."""
 
-    frame: bytes
+    frame: np.ndarray  # of bytes
     header_bits: np.ndarray
     layout: Layout
     symbols: np.ndarray  # as `_demodulate` gives them; positions are by the strongest path
 
 
+@stage
 def decode(
-    reader: Reader, family: Family, code: int, preamble: Preamble, response: Response
+    reader: Reader, family: Family, code: Code, preamble: Preamble, response: Response
 ) -> Payload | None:
     """The frame, sound or not. None if there is no header, or the stream ends within the frame."""
     rake = _equaliser(family, response)
     usual_kbps = header_rate_kbps(preamble.sfd)
-    position, step = preamble.clock.at(preamble.symbols), preamble.clock.period / family.chips
-    plain = Loop(0.0, position, step, preamble.phases[-1], preamble.turn / family.chips)
-    behind_sts = None
-    for header_kbps, has_sts in product((usual_kbps, FAST_HEADER_KBPS), (False, True)):
-        if has_sts:
-            behind_sts = behind_sts or skip_sts(reader, rake, plain)
-        payload = _attempt(reader, rake, code, header_kbps, (has_sts and behind_sts) or plain)
+    position = time_of(preamble.clock, preamble.sync_symbols + len(preamble.sfd))
+    step, turn = preamble.clock.period / family.chips, preamble.turn / family.chips
+    plain = behind_sts = Loop(0.0, position, step, preamble.phases[-1], turn)
+    for is_fast, has_sts in ((False, False), (False, True), (True, False), (True, True)):
+        if has_sts and not is_fast:
+            behind_sts = skip_sts(reader, rake, plain)
+        header_kbps = FAST_HEADER_KBPS if is_fast else usual_kbps
+        payload = _attempt(reader, rake, code, header_kbps, behind_sts if has_sts else plain)
         # A fast header has so few pulses that noise can pass for one.
-        if payload and (header_kbps == usual_kbps or checksum_holds(payload.frame)):
+        if payload is not None and (not is_fast or checksum_holds(payload.frame)):
             return payload
+        if reader.stream.awaited[0]:
+            break
     return None
 
 
+@stage
 def _attempt(
-    reader: Reader, rake: Bank, code: int, header_kbps: int, start: Loop
+    reader: Reader, rake: Bank, code: Code, header_kbps: int, start: Loop
 ) -> Payload | None:
     """The frame whose header starts here, at this rate."""
-    layout = coding.data_layout(code, header_kbps, Header(header_kbps, 0))
-    head, bits, loop, amplitude = _receive(reader, rake, layout, _NO_SYMBOLS, start)
-    if not amplitude > _MIN_HEADER * layout.edges[1]:
-        return None
+    layout = coding.data_layout(code, header_kbps, Header(header_kbps, zero()))
+    head, bits, loop, amplitude = _receive(reader, rake, layout, np.empty((0, 4)), start)
     header_bits = bits[:HEADER_BITS]
     header = coding.read_header(header_bits)
-    if not (header and header.frame_bytes) or (header.rate_kbps == 110) != (header_kbps == 110):
+    if header is None or not amplitude > _MIN_HEADER * layout.edges[1]:
         return None
-    layout = coding.data_layout(code, header_kbps, header)
-    if reader.ended and start.position + layout.starts[-1] * loop.samples_per_chip > reader.end:
+    if not header.frame_bytes or (header.rate_kbps == 110) != (header_kbps == 110):
+        return None
+    layout = coding.data_layout(code, header_kbps, present(header))
+    last = start.position + layout.starts[-1] * loop.samples_per_chip
+    if reader.stream.ended and last > end_of(reader):
         return None
     symbols, bits, _, _ = _receive(reader, rake, layout, head, loop)
     return Payload(coding.read_frame(bits), header_bits, layout, symbols)
 
 
-@kernel
+@stage
 def _equaliser(family: Family, response: Response) -> Bank:
     """A rake that also undoes the echoes' overlap (least mean square error). A pulse gives 1."""
     noise, clear = response.noise_power, response.taps.copy()
@@ -126,6 +132,7 @@ def _invert(lines: np.ndarray, noise: float) -> np.ndarray:
     return out
 
 
+@stage
 def _receive(
     reader: Reader, rake: Bank, layout: Layout, earlier: np.ndarray, loop: Loop
 ) -> tuple[np.ndarray, np.ndarray, Loop, float]:
@@ -133,21 +140,12 @@ def _receive(
     slack = 8 * loop.samples_per_chip + 2  # for the timing loop to move in
     start = math.floor(loop.position + rake.first - slack)
     length = (layout.chips - loop.chip) * loop.samples_per_chip + rake.taps.shape[1] + 2 * slack
-    stop = start + math.ceil(length)
-    return _read_symbols(reader.span(start, stop), start, stop, rake, layout, earlier, loop)
-
-
-@kernel
-def _read_symbols(
-    span: Span, start: int, stop: int, rake: Bank, layout: Layout, earlier: np.ndarray, loop: Loop
-) -> tuple[np.ndarray, np.ndarray, Loop, float]:
+    samples = read(reader, start, start + math.ceil(length))
     symbols, total = np.empty((len(layout.starts), 4)), 0.0
     for i in range(len(earlier)):
         for column in range(4):
             symbols[i, column] = earlier[i, column]
-    loop = _demodulate(
-        conditioned(span, start, stop), start, rake, layout, len(earlier), loop, symbols
-    )
+    loop = _demodulate(samples, start, rake, layout, len(earlier), loop, symbols)
     for i in range(len(symbols)):
         total += max(abs(symbols[i, 0]), abs(symbols[i, 1]))
     return symbols, _viterbi(symbols, len(earlier) > 0), loop, total / len(symbols)

@@ -7,14 +7,16 @@ from typing import NamedTuple
 import numpy as np
 
 from mirrorfix.numerics.algebra import ranking
-from mirrorfix.numerics.kernels import helper, inner, kernel, record
+from mirrorfix.numerics.kernels import helper, inner, record
 from mirrorfix.numerics.selection import median, nth_least
 from mirrorfix_blocks.hrp.acquisition import EARLY_LATE_CHIPS, Lock
 from mirrorfix_blocks.hrp.filters import Bank, match
-from mirrorfix_blocks.hrp.folding import Clock, Family
+from mirrorfix_blocks.hrp.folding import Clock, Family, time_of
 from mirrorfix_blocks.hrp.gate import LOOK_SYMBOLS
-from mirrorfix_blocks.hrp.samples import BLOCK, Reader, Span, StarvedError, conditioned, dot
+from mirrorfix_blocks.hrp.pieces import wait_for
+from mirrorfix_blocks.hrp.samples import BLOCK, Reader, dot, end_of, read
 from mirrorfix_blocks.hrp.standard import MAX_SYNC_SYMBOLS, SFDS
+from mirrorfix_blocks.numerics.stages import stage
 
 # A preamble is traced this far back, since a weak one may have passed several looks unseen.
 LOOK_BACK_SYMBOLS = 48
@@ -57,15 +59,12 @@ class Preamble(NamedTuple):
     usable: np.ndarray  # for each SYNC symbol, whether it is settled and has the air to itself
     overpowered: int  # the first SYNC symbol under a stronger packet, or else the number of symbols
 
-    @property
-    def symbols(self) -> int:
-        return self.sync_symbols + len(self.sfd)
-
 
 # This is what is measured of a symbol. Its amplitude is signed, and about 1 in size.
 _SYMBOL = record(amplitude="f8", phase="f8", position="f8", energy="f8")
 
 
+@stage
 def follow(reader: Reader, family: Family, lock: Lock, expected: int) -> Preamble | None:
     """The preamble that `lock` was taken from, or None if it is too short to be one.
 
@@ -73,35 +72,26 @@ def follow(reader: Reader, family: Family, lock: Lock, expected: int) -> Preambl
     reads `expected` symbols at once, which changes only the cost.
     """
     first_reach = min(max(expected + _READ_MARGIN, _FIRST_READ_SYMBOLS), 4 * _FIRST_READ_SYMBOLS)
-    back, reach = _FIRST_READ_BACK, first_reach
+    back, reach, step = _FIRST_READ_BACK, first_reach, EARLY_LATE_CHIPS * family.samples_per_chip
     while True:
         offset = max(reader.earliest, -int(back * family.period)) - int(family.period)
-        wanted = int(lock.clock.at(reach))
-        stop = wanted if reader.ended else min(wanted, reader.end)
-        span, step = reader.span(offset, stop), EARLY_LATE_CHIPS * family.samples_per_chip
-        preamble, has_begun, has_ended = _follow(span, offset, stop, lock, step)
+        wanted = int(time_of(lock.clock, reach))
+        stop = wanted if reader.stream.ended else min(wanted, end_of(reader))
+        trace, has_begun, has_ended = _trace(read(reader, offset, stop), offset, lock, step)
         if not has_begun and back < LOOK_BACK_SYMBOLS:
             back = LOOK_BACK_SYMBOLS
             continue
         if has_ended or (reach == _MAX_SYMBOLS and stop == wanted):
-            return preamble
+            return _interpret(trace, lock.clock.period, offset)
         if stop < wanted:
             # Asking for half as much again keeps a long preamble from being traced at every chunk.
             more = stop // 2 if reach > first_reach else 0
-            raise StarvedError(reader.origin + stop + more + BLOCK)
+            wait_for(reader.stream, reader.origin + stop + more + BLOCK)
+            return None
         reach = min(3 * reach, _MAX_SYMBOLS)
 
 
-@kernel
-def _follow(
-    span: Span, offset: int, stop: int, lock: Lock, step: float
-) -> tuple[Preamble | None, bool, bool]:
-    """What samples `offset` to `stop` hold of it; and whether they hold its start, and its end."""
-    trace, has_begun, has_ended = _trace(conditioned(span, offset, stop), offset, lock, step)
-    return _interpret(trace, lock.clock.period, offset), has_begun, has_ended
-
-
-@helper
+@stage
 def _trace(
     samples: np.ndarray, offset: int, lock: Lock, step: float
 ) -> tuple[np.ndarray, bool, bool]:

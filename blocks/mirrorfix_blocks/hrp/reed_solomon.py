@@ -1,8 +1,9 @@
 """The RS(63, 55) code over GF(64) that guards a frame, in blocks of up to 330 bits."""
 
 import numpy as np
+from numba.extending import register_jitable
 
-from mirrorfix.numerics.kernels import brief, inner
+from mirrorfix.numerics.kernels import brief, helper, inner
 
 # The standard's block has at most this many bits of data, which are 55 symbols of 6 bits.
 BLOCK_BITS = 330
@@ -46,14 +47,13 @@ def _parity_of_each_place() -> np.ndarray:
 
 
 _PARITY = _parity_of_each_place()
-# Row j and column i hold root j + 1 of the generator, to the degree of the symbol at place i.
-_ROOT_POWERS = _POWER[np.outer(np.arange(1, _CHECKS + 1), np.arange(_ORDER)[::-1]) % _ORDER]
 # This is the parity of a block that has only one bit set, as a number whose lowest bit is first.
 _PARITY_OF_BIT = np.array(
     [_PRODUCT[value, row] @ 64 ** np.arange(_CHECKS) for row in _PARITY for value in _BIT_VALUES]
 )
 
 
+@register_jitable
 def coded_length(bits: int) -> int:
     """How many bits `encode` makes of so many."""
     return bits + PARITY_BITS * -(-bits // BLOCK_BITS)
@@ -62,7 +62,7 @@ def coded_length(bits: int) -> int:
 @brief
 def encode(bits: np.ndarray) -> np.ndarray:
     """The bits, with parity after each block."""
-    out, at = np.empty(len(bits) + PARITY_BITS * -(-len(bits) // BLOCK_BITS), np.uint8), 0
+    out, at = np.empty(coded_length(len(bits)), np.uint8), 0
     for start in range(0, len(bits), BLOCK_BITS):
         block = bits[start : start + BLOCK_BITS]
         for bit in block:
@@ -73,31 +73,19 @@ def encode(bits: np.ndarray) -> np.ndarray:
     return out
 
 
+@brief
 def decode(bits: np.ndarray) -> np.ndarray:
     """The bits without their parity. A block with over four wrong symbols stays as it came."""
-    data, is_sound = _without_parity(bits)
-    for block in range(0 if is_sound else -(-len(data) // BLOCK_BITS)):
-        size = BLOCK_BITS + PARITY_BITS
-        coded = bits[block * size :][:size]
-        word = _symbols(coded, size)
-        data[block * BLOCK_BITS :][:BLOCK_BITS] = _bits(word ^ _errors(word))[
-            -len(coded) : -PARITY_BITS
-        ]
-    return data
-
-
-@brief
-def _without_parity(bits: np.ndarray) -> tuple[np.ndarray, bool]:
-    """Also tells whether every block's parity holds."""
-    data, at, is_sound = np.empty(len(bits), np.uint8), 0, True
-    for start in range(0, len(bits), BLOCK_BITS + PARITY_BITS):
-        block = bits[start : start + BLOCK_BITS + PARITY_BITS]
-        for bit in block[:-PARITY_BITS]:
-            data[at], at = bit, at + 1
-        parity = _parity(block[:-PARITY_BITS])
-        for i, bit in enumerate(block[-PARITY_BITS:]):
-            is_sound &= bit == parity >> i & 1
-    return data[:at], is_sound
+    data, at, size = np.empty(len(bits), np.uint8), 0, BLOCK_BITS + PARITY_BITS
+    for start in range(0, len(bits), size):
+        block, word = bits[start : start + size], np.zeros(_ORDER, np.int64)
+        first = size - len(block)  # A short block stands for a full one that begins with zeros.
+        for i in range(first, size):
+            word[i // 6] |= block[i - first] << i % 6
+        _mend(word)
+        for i in range(first, BLOCK_BITS):
+            data[at], at = word[i // 6] >> i % 6 & 1, at + 1
+    return data[:at]
 
 
 @inner
@@ -109,51 +97,58 @@ def _parity(block: np.ndarray) -> int:
     return parity
 
 
-def _symbols(bits: np.ndarray, size: int) -> np.ndarray:
-    """A short block stands for a full one that begins with zeros."""
-    return np.append(np.zeros(size - len(bits), np.uint8), bits).reshape(-1, 6) @ _BIT_VALUES
-
-
-def _bits(symbols: np.ndarray) -> np.ndarray:
-    return (symbols[:, None] & _BIT_VALUES > 0).astype(np.uint8).ravel()
-
-
-def _errors(word: np.ndarray) -> np.ndarray:
-    """What was added to the nearest code word, by Chien's search and Forney's formula."""
-    errors = np.zeros_like(word)
-    syndromes = np.bitwise_xor.reduce(_PRODUCT[_ROOT_POWERS, word], axis=1)
+@helper
+def _mend(word: np.ndarray) -> None:
+    """Move to the nearest code word, by Chien's search and Forney's formula."""
+    syndromes = np.zeros(_CHECKS, np.int64)
+    for symbol in word:
+        for j in range(_CHECKS):
+            syndromes[j] = _PRODUCT[syndromes[j], _POWER[j + 1]] ^ symbol
     locator, count = _locator(syndromes)
-    points = _INVERSE[_ROOT_POWERS[0]]
-    places = np.flatnonzero(_evaluate(locator, points) == 0)
-    if len(places) == count <= _CHECKS // 2:
-        evaluator = np.array([_product_term(locator, syndromes, n) for n in range(_CHECKS)])
-        derivative = locator[1:] * (np.arange(1, len(locator)) % 2)
-        above, below = (_evaluate(terms, points[places]) for terms in (evaluator, derivative))
-        errors[places] = _PRODUCT[above, _INVERSE[below]]
-    return errors
+    if not 0 < count <= _CHECKS // 2:
+        return
+    evaluator, derivative = np.empty(_CHECKS, np.int64), np.empty(_CHECKS, np.int64)
+    for n in range(_CHECKS):
+        evaluator[n] = _product_term(locator, syndromes, n)
+        derivative[n] = locator[n + 1] * (n % 2 == 0)
+    errors = np.zeros(_ORDER, np.int64)
+    for place in range(_ORDER):
+        point = _POWER[(place + 1) % _ORDER]  # the inverse of the root, to this place's degree
+        if _evaluate(locator, point) == 0:
+            above, below = _evaluate(evaluator, point), _evaluate(derivative, point)
+            errors[place], count = _PRODUCT[above, _INVERSE[below]], count - 1
+    for place in range(_ORDER if count == 0 else 0):
+        word[place] ^= errors[place]
 
 
+@helper
 def _locator(syndromes: np.ndarray) -> tuple[np.ndarray, int]:
     """The error locator, lowest degree first, and the number of errors (Berlekamp and Massey)."""
-    locator = np.zeros(_CHECKS + 1, int)
+    locator, count = np.zeros(_CHECKS + 1, np.int64), 0
     locator[0] = 1
-    correction, count = locator, 0
+    correction = locator.copy()
     for step in range(_CHECKS):
-        correction = np.append(0, correction[:-1])
         miss = _product_term(locator, syndromes, step)
-        mended = locator ^ _PRODUCT[miss, correction]
-        if miss and 2 * count <= step:
-            correction, count = _PRODUCT[_INVERSE[miss], locator], step + 1 - count
-        locator = mended
+        grows = miss != 0 and 2 * count <= step
+        for n in range(_CHECKS, -1, -1):
+            shifted = correction[n - 1] if n else 0
+            correction[n] = _PRODUCT[_INVERSE[miss], locator[n]] if grows else shifted
+            locator[n] ^= _PRODUCT[miss, shifted]
+        count = step + 1 - count if grows else count
     return locator, count
 
 
+@inner
 def _product_term(first: np.ndarray, second: np.ndarray, degree: int) -> int:
-    return int(np.bitwise_xor.reduce(_PRODUCT[first[: degree + 1], second[degree::-1]]))
+    term = 0
+    for n in range(degree + 1):
+        term ^= _PRODUCT[first[n], second[degree - n]]
+    return term
 
 
-def _evaluate(polynomial: np.ndarray, points: np.ndarray) -> np.ndarray:
-    values = np.zeros_like(points)
-    for coefficient in polynomial[::-1]:
-        values = _PRODUCT[values, points] ^ coefficient
-    return values
+@inner
+def _evaluate(polynomial: np.ndarray, point: int) -> int:
+    value = 0
+    for n in range(len(polynomial) - 1, -1, -1):
+        value = _PRODUCT[value, point] ^ polynomial[n]
+    return value

@@ -1,12 +1,11 @@
 """The channel's response, from the whole of a preamble."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from mirrorfix.numerics.algebra import zero
-from mirrorfix.numerics.kernels import brief, helper, inlined, kernel
+from mirrorfix.numerics.kernels import helper, inlined, kernel
 from mirrorfix.numerics.selection import where_highest
 from mirrorfix_blocks.hrp.folding import (
     TAPS_PER_CHIP,
@@ -14,12 +13,14 @@ from mirrorfix_blocks.hrp.folding import (
     Family,
     floor_power,
     place_of_line,
+    time_of,
 )
 from mirrorfix_blocks.hrp.joint_fold import fold_group
 from mirrorfix_blocks.hrp.preamble import Preamble
-from mirrorfix_blocks.hrp.samples import Group, Reader, tones_of
+from mirrorfix_blocks.hrp.samples import BLOCK, MAX_TONES, Reader, find_tones
 from mirrorfix_blocks.numerics.fourier import fft_of_lanes
 from mirrorfix_blocks.numerics.lanes import PAIRS, item, load, pairs, product, store
+from mirrorfix_blocks.numerics.stages import stage
 
 # A response starts this long before its strongest path (128 ns, or 38 m), which leaves room for a
 # first path that is blocked and weak. The rest of the symbol is left to the tail.
@@ -55,7 +56,7 @@ class Response(NamedTuple):
 
 
 class Folded(NamedTuple):
-    """The usable SYNC symbols of a `Group`, with a row for each channel. Its taps are cyclic."""
+    """The usable SYNC symbols of up to four channels, with a row for each. Its taps are cyclic."""
 
     taps: np.ndarray  # the mean over the symbols
     power: np.ndarray  # of each tap, through the matched filter
@@ -64,11 +65,6 @@ class Folded(NamedTuple):
     floor: np.ndarray  # of the power
     tones: np.ndarray  # that were taken out
     symbols: int  # how many were folded
-
-    def is_clear(self, lane: int) -> bool:
-        """Whether the strongest path is surely a path."""
-        peak = self.power[lane, LEAD_TAPS + self.strongest[lane]]
-        return bool(peak > PATH_POWER * self.floor[lane])
 
 
 class Sync(NamedTuple):
@@ -80,33 +76,52 @@ class Sync(NamedTuple):
     look_samples: int  # in which each channel's tones are sought
 
 
-def fold_sync(reader: Reader, channels: range, sync: Sync, lag: float = 0.0) -> Folded | None:
-    """Up to four channels, `lag` samples behind the lead. None if too few symbols are usable."""
-    preamble = sync.preamble
-    first = preamble.clock.at(1 - LEAD_CHIPS / sync.family.chips) + lag
-    end = math.ceil(first + (preamble.sync_symbols - 1) * preamble.clock.period) + 1
-    group = reader.group(channels, min(math.floor(first), 0), max(end, sync.look_samples))
-    return _fold_sync(group, sync, first)
-
-
 @kernel
-def _fold_sync(group: Group, sync: Sync, first: float) -> Folded | None:
+def fold_sync(reader: Reader, channels: tuple[int, int], sync: Sync, lag: float) -> Folded | None:
+    """From the first of `channels` to their end, `lag` samples behind the lead.
+
+    None if too few symbols are usable.
+    """
     family, code_lines, preamble, look_samples = sync
     parts, counts = _share_out(preamble.usable)
     if not len(counts):
         return None
-    tones, clock = tones_of(group, look_samples, family), Clock(first, preamble.clock.period)
-    lines = fold_group(group, tones, family, clock, preamble.phases[1:], parts)
+    tones = _tones_of(reader, channels, look_samples, family)
+    clock = Clock(
+        time_of(preamble.clock, 1 - LEAD_CHIPS / family.chips) + lag, preamble.clock.period
+    )
+    lines = fold_group(reader, channels, tones, family, clock, preamble.phases[1:], parts)
     taps, power, scatter = _despread_parts(lines, counts, family, code_lines)
     strongest, floor = np.zeros(PAIRS, np.int64), np.zeros(PAIRS)
-    for lane in range(group.channels):
+    for lane in range(channels[1] - channels[0]):
         peak = where_highest(power[lane])
         strongest[lane] = (peak - LEAD_TAPS + family.chips) % family.taps - family.chips
         floor[lane] = floor_power(power[lane])
     return Folded(taps, power, scatter, strongest, floor, tones, counts.sum())
 
 
-@helper
+@inlined
+def is_clear(folded: Folded, lane: int) -> bool:
+    """Whether the strongest path is surely a path."""
+    peak = folded.power[lane, LEAD_TAPS + folded.strongest[lane]]
+    return bool(peak > PATH_POWER * folded.floor[lane])
+
+
+@stage
+def _tones_of(reader: Reader, channels: tuple[int, int], count: int, family: Family) -> np.ndarray:
+    """For each lane, a block of each tone in samples 0 to `count`. Silent ones fill up the rows."""
+    out = np.empty((PAIRS, 0, BLOCK), np.complex64)
+    for lane in range(channels[1] - channels[0]):
+        tones = find_tones(reader, channels[0] + lane, count, family)[0]
+        if len(tones) and not out.shape[1]:
+            out = np.zeros((PAIRS, MAX_TONES, BLOCK), np.complex64)
+        for row in range(len(tones)):
+            for i in range(BLOCK):
+                out[lane, row, i] = tones[row, i]
+    return out
+
+
+@stage
 def _despread_parts(
     lines: np.ndarray, counts: np.ndarray, family: Family, code_lines: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -149,7 +164,7 @@ def _square(value: complex) -> float:
     return float(np.float64(value.real) ** 2 + np.float64(value.imag) ** 2)
 
 
-@helper
+@stage
 def _taps(lines: np.ndarray, weights: np.ndarray, points: int) -> np.ndarray:
     """Four responses at so many points. The lines go in backwards, which inverts the transform."""
     backwards = np.zeros(PAIRS * points, np.complex64)
@@ -159,7 +174,7 @@ def _taps(lines: np.ndarray, weights: np.ndarray, points: int) -> np.ndarray:
     return fft_of_lanes(backwards)
 
 
-@brief
+@helper
 def cut_response(folded: Folded, lane: int, family: Family, later: int) -> Response | None:
     """The response from so many taps later. None if no path stands clear of what else is there.
 

@@ -9,15 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mirrorfix.numerics.kernels import kernel
+from mirrorfix.numerics.algebra import zero
+from mirrorfix.numerics.kernels import helper, inner
 from mirrorfix_blocks.hrp.filters import Bank, match
-from mirrorfix_blocks.hrp.samples import Reader
+from mirrorfix_blocks.hrp.samples import Reader, read
 from mirrorfix_blocks.hrp.standard import (
     MAX_STS_UNITS,
     STS_SPACING,
     STS_UNIT_CHIPS,
     USUAL_STS_UNITS,
 )
+from mirrorfix_blocks.numerics.stages import stage
 
 # The early-late discriminator tries the rake this many chips to each side.
 TIMING_STEP = 0.3
@@ -44,33 +46,34 @@ class Loop(NamedTuple):
     phase: float
     turn: float  # radians a chip
 
-    def after(self, chips: int) -> "Loop":
-        """With chips counted from so many later."""
-        position = self.position + chips * self.samples_per_chip
-        return self._replace(position=position, phase=self.phase + chips * self.turn)
+
+@inner
+def _after(loop: Loop, chips: float) -> Loop:
+    """With chips counted from so many later."""
+    chip, position, step, phase, turn = loop
+    return Loop(chip, position + chips * step, step, phase + chips * turn, turn)
 
 
+@stage
 def skip_sts(reader: Reader, rake: Bank, delimiter_end: Loop) -> Loop:
     """Where a header would start. A sequence too faint to follow is taken to be the usual one."""
-    loop, heard, power = delimiter_end.after(STS_UNIT_CHIPS), 0, 0.0
+    loop, heard, power = _after(delimiter_end, float(STS_UNIT_CHIPS)), zero(), 0.0
     while heard <= MAX_STS_UNITS:
         units, slack = _LATER_READS if heard else _FIRST_READ, 8 * loop.samples_per_chip + 2
         start = math.floor(loop.position + rake.first - slack)
         span = units * STS_UNIT_CHIPS * loop.samples_per_chip + rake.taps.shape[1] + 2 * slack
-        samples = reader.read(start, start + math.ceil(span))
-        loop, wanted = loop._replace(position=loop.position - start), heard + units
-        loop, heard, power = _follow(samples, rake, loop, heard, wanted, power)
-        loop = loop._replace(position=loop.position + start)
+        samples, wanted = read(reader, start, start + math.ceil(span)), heard + units
+        loop, heard, power = _follow(samples, start, rake, loop, heard, wanted, power)
         if heard < wanted:
             break
     if heard < _FIRST_READ:
-        return delimiter_end.after((USUAL_STS_UNITS + 2) * STS_UNIT_CHIPS)
-    return loop.after(STS_UNIT_CHIPS)
+        return _after(delimiter_end, (USUAL_STS_UNITS + 2.0) * STS_UNIT_CHIPS)
+    return _after(loop, float(STS_UNIT_CHIPS))
 
 
-@kernel
+@helper
 def _follow(
-    samples: np.ndarray, rake: Bank, loop: Loop, heard: int, wanted: int, power: float
+    samples: np.ndarray, offset: int, rake: Bank, loop: Loop, heard: int, wanted: int, power: float
 ) -> tuple[Loop, int, float]:
     """Go on to the silence, or to unit `wanted`. `power` is the sum over those `heard` so far."""
     chip, position, step, phase, turn = loop
@@ -78,7 +81,7 @@ def _follow(
     while heard < wanted:
         squares, difference = 0j, 0.0
         for pulse in range(pulses):
-            at = position + pulse * STS_SPACING * step
+            at = position - offset + pulse * STS_SPACING * step
             value = match(samples, rake, at)
             squares += value * value
             if pulse % _TIMED_EVERY == 0:

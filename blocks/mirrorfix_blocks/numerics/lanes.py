@@ -22,6 +22,7 @@ PAIRS = 4
 WIDTH = 2 * PAIRS
 
 _INDEX, _VECTOR = ir.IntType(32), ir.VectorType(ir.FloatType(), WIDTH)
+_INTEGERS = ir.VectorType(ir.IntType(16), WIDTH)
 _LANES = type("LanesType", (types.Type,), {})("lanes")
 register_model(type(_LANES))(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
 
@@ -64,10 +65,28 @@ def load(_: Any, array: Any = None, at: Any = None) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         if array.dtype != types.int16:
             return builder.load(_address(context, builder, signature, args, _VECTOR), align=4)
-        address = _address(context, builder, signature, args, ir.VectorType(ir.IntType(16), WIDTH))
+        address = _address(context, builder, signature, args, _INTEGERS)
         return builder.sitofp(builder.load(address, align=2), _VECTOR)
 
     return _LANES(array, types.intp), generate
+
+
+@_intrinsic
+def gathered(_: Any, array: Any = None, at: Any = None, step: Any = None) -> Any:
+    """Four pairs of int16 that lie `step` items apart, from item `at` on."""
+    if array.layout != "C" or array.dtype != types.int16:
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        words, at = ir.Constant(ir.VectorType(_INDEX, PAIRS), None), args[1]
+        for pair in range(PAIRS):
+            word = builder.load(
+                _address(context, builder, signature, (args[0], at), _INDEX), align=2
+            )
+            words, at = builder.insert_element(words, word, _INDEX(pair)), builder.add(at, args[2])
+        return builder.sitofp(builder.bitcast(words, _INTEGERS), _VECTOR)
+
+    return _LANES(array, types.intp, types.intp), generate
 
 
 @_intrinsic

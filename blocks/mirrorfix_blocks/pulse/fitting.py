@@ -8,6 +8,7 @@ import numpy as np
 from mirrorfix.numerics.algebra import zero
 from mirrorfix.numerics.kernels import helper, inner
 from mirrorfix.numerics.selection import highest, median, where_highest
+from mirrorfix_blocks.numerics.stages import stage
 from mirrorfix_blocks.pulse import pursuit
 from mirrorfix_blocks.pulse.matched import MatchedFilter, matched_output
 from mirrorfix_blocks.pulse.noise import Noise, measure_noise, power_of, threshold
@@ -67,7 +68,7 @@ class Fit(NamedTuple):
     noise: float
 
 
-@helper
+@stage
 def fit_pulses(
     samples: np.ndarray,
     matched: MatchedFilter,
@@ -89,7 +90,7 @@ def fit_pulses(
     return _best_guess(output, matched.step, noise) if fit is None and is_sure else fit
 
 
-@helper
+@stage
 def _fit(
     output: np.ndarray, matched: MatchedFilter, noise: Noise, tolerance: Tolerance, early: float
 ) -> Fit | None:
@@ -193,7 +194,7 @@ def _priority(first: int, count: int, early: float) -> np.ndarray:
     return priority
 
 
-@helper
+@stage
 def _prune(state: FitState, pulses: Pulses, thresholds: np.ndarray) -> None:
     """Drop each pulse that those found after it have made needless."""
     for index in range(pulses.used[0] - 1, -1, -1):

@@ -11,6 +11,7 @@ import numpy as np
 
 from mirrorfix.numerics.algebra import zero
 from mirrorfix.numerics.kernels import Record, helper, inner
+from mirrorfix_blocks.numerics.stages import stage
 from mirrorfix_blocks.pulse.refine import (
     MOST_TOGETHER,
     FitState,
@@ -139,7 +140,7 @@ def _strongest(residual: np.ndarray, thresholds: np.ndarray, priority: np.ndarra
     return best & 0xFFFFFFFF if best >> 32 else -1
 
 
-@helper
+@stage
 def add_pulses(
     state: FitState, pulses: Pulses, thresholds: np.ndarray, priority: np.ndarray, leak: float
 ) -> None:
@@ -209,7 +210,7 @@ def drop(state: FitState, pulses: Pulses, index: int, worth: float) -> bool:
     return needless
 
 
-@helper
+@stage
 def polish(state: FitState, pulses: Pulses, clutter: np.ndarray) -> np.ndarray:
     """Refine every pulse once more. Gives the standard error of each delay.
 
