@@ -7,7 +7,8 @@ import queue
 import threading
 import time
 from collections import Counter, deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -30,9 +31,12 @@ _ITEMS = {"fc32": np.dtype("c8"), "sc16": np.dtype(("i2", 2)), "f32": np.dtype("
 _SYSTEM = pmt.intern("system")
 # This key of a PDU tells how many more of the same transmission follow it.
 _MORE = pmt.intern("more")
-# This message stands for a transmission whose Python objects wait in the receiver's own queue.
+# This message stands for some transmissions whose Python objects wait in the receiver's own queue.
 _HANDED = pmt.intern("handed")
 _DONE = pmt.cons(pmt.intern("done"), pmt.from_long(1))
+
+# These are the items of each of some transmissions.
+_Batch = list[Sequence[Any]]
 
 # GNU Radio names a message's peers by alias only. Nor does it keep a Python block alive.
 _open_blocks: list["Block"] = []
@@ -96,6 +100,20 @@ def _keep_thread_state() -> None:
         ctypes.pythonapi.PyGILState_Ensure()
 
 
+def _batches(transmissions: Iterable[Sequence[Any]], size: int) -> Iterator[_Batch]:
+    """Those that are not empty. A batch ends once it has so many items."""
+    batch: _Batch = []
+    count = 0
+    for items in filter(None, transmissions):
+        batch.append(items)
+        count += len(items)
+        if count >= size:
+            yield batch
+            batch, count = [], 0
+    if batch:
+        yield batch
+
+
 class Block(gr.basic_block):
     """A subclass overrides `general_work`, `background`, `flush` and `end` as it needs.
 
@@ -118,8 +136,8 @@ class Block(gr.basic_block):
         self._ended = False
         self.thread: threading.Thread | None = None
         self._handlers: dict[str, Callable[[Any], None]] = {}
-        self._handed: dict[str, deque[Sequence[Any]]] = {}
-        self._queues: dict[str, list[deque[Sequence[Any]]]] = {}  # of each output's receivers
+        self._handed: dict[str, deque[_Batch]] = {}
+        self._queues: dict[str, list[deque[_Batch]]] = {}  # of each output's receivers
         self._outputs: list[str] = []
         self._receivers: dict[str, list[tuple[Block, Any]]] = {}
         self.handle_general_work = guarded(self._work, WORK_DONE)
@@ -160,10 +178,10 @@ class Block(gr.basic_block):
 
         def gather(message: Any) -> None:
             _keep_thread_state()
-            groups = []
+            groups: _Batch = []
             while message is not None:  # Taking the rest spares the scheduler a call for each.
                 if pmt.eq(message, _HANDED):
-                    groups.append(handed.popleft())
+                    groups += handed.popleft()
                 else:
                     held.append(read(message))
                     if not pmt.dict_has_key(pmt.car(message), _MORE):
@@ -187,25 +205,26 @@ class Block(gr.basic_block):
         with _sending:
             self.message_port_pub(pmt.intern(port), message)
 
-    def send_together(self, port: str, items: Sequence[Any], write: Callable[[Any], Any]) -> None:
-        """`send` the items of one transmission, with nothing between them.
+    def send_together(
+        self, port: str, transmissions: Iterable[Sequence[Any]], write: Callable[[Any], Any]
+    ) -> None:
+        """`send` the items of each transmission, with nothing between them.
 
         `write` makes a PDU of each. If only gathering inputs listen, they are handed the items
         themselves, since making and reading the PDUs costs as much as fitting the pulses.
         """
-        if not items:
-            return
-        self._await_room(port)
         queues = self._queues.get(port, ())
-        messages = [_HANDED] if queues else [write(item) for item in items]
-        with _sending:
-            for handed in queues:
-                handed.append(items)
-            for more, message in zip(reversed(range(len(messages))), messages, strict=True):
-                if more:
-                    marked = pmt.dict_add(pmt.car(message), _MORE, pmt.from_long(more))
-                    message = pmt.cons(marked, pmt.cdr(message))
-                self.message_port_pub(pmt.intern(port), message)
+        for batch in _batches(transmissions, QUEUE_LENGTH if queues else 1):
+            self._await_room(port)
+            messages = [_HANDED] if queues else [write(item) for item in batch[0]]
+            with _sending:
+                for handed in queues:
+                    handed.append(batch)
+                for more, message in zip(reversed(range(len(messages))), messages, strict=True):
+                    if more:
+                        marked = pmt.dict_add(pmt.car(message), _MORE, pmt.from_long(more))
+                        message = pmt.cons(marked, pmt.cdr(message))
+                    self.message_port_pub(pmt.intern(port), message)
 
     def _await_room(self, port: str) -> None:
         for receiver, its_port in self._receivers.get(port, ()):
@@ -216,9 +235,9 @@ class Block(gr.basic_block):
         return not pmt.is_null(self.message_subscribers(pmt.intern(port)))
 
     def backlog(self, port: Any) -> int:
-        """How many items wait. One message stands for all those of a handed transmission."""
+        """How many items wait. One message stands for all those of a handed batch."""
         handed = list(self._handed.get(pmt.symbol_to_string(port), ()))
-        return int(self.nmsgs(port)) + sum(map(len, handed)) - len(handed)
+        return int(self.nmsgs(port)) + sum(map(len, chain(*handed))) - len(handed)
 
     def is_wanted(self) -> bool:
         """For `background`: wait while the flowgraph is stopped. False once the block closes."""
@@ -277,7 +296,7 @@ class Block(gr.basic_block):
         named = [(pmt.symbol_to_string(pmt.car(pair)), pmt.cdr(pair)) for pair in pairs]
         return [(by_alias[alias], its_port) for alias, its_port in named if alias in by_alias]
 
-    def _find_queues(self, port: str) -> list[deque[Sequence[Any]]]:
+    def _find_queues(self, port: str) -> list[deque[_Batch]]:
         """Those of the inputs that listen to a port, or none unless they all gather."""
         links = [(block, pmt.symbol_to_string(name)) for block, name in self._receivers[port]]
         queues = [block._handed[name] for block, name in links if name in block._handed]

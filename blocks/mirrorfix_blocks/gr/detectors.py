@@ -63,9 +63,8 @@ class _DetectorBlock(Block):
             self._send(self._detector.flush())
 
     def _send(self, bursts: list[Burst]) -> None:
-        for together in transmissions(bursts):
-            self.counts["bursts"] += len(together)
-            self.send_together("bursts", together, burst_to_pdu)
+        self.counts["bursts"] += len(bursts)
+        self.send_together("bursts", transmissions(bursts), burst_to_pdu)
 
     def _read_tags(self, port: int, count: int) -> list[Any]:
         """Take note of what the stream is. Offsets count from where the timeline started."""

@@ -4,19 +4,23 @@ import queue
 from collections import deque
 from collections.abc import Generator
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import pmt
 
-from mirrorfix_blocks.gr.block import Block
+from mirrorfix_blocks.gr.block import QUEUE_LENGTH, Block
 from mirrorfix_blocks.gr.failure import guarded
 from mirrorfix_blocks.gr.pdu import burst_to_pdu
 from mirrorfix_blocks.prefetch import page_in
 from mirrorfix_blocks.receiver import Signal, make_detector
-from mirrorfix_blocks.stream import Chunk, Recording, transmissions
+from mirrorfix_blocks.stream import Burst, Chunk, Recording, transmissions
 
 # The reading thread keeps this many chunks ready.
 _CHUNKS_AHEAD = 2
+# Python runs twice as fast on a run of bursts as on each between two kernels, which empty the
+# cache. So while the next chunk is ready, bursts wait for others, during at most this many chunks.
+_CHUNKS_HELD = 8
 
 
 class RecordingScanner(Block):
@@ -35,6 +39,7 @@ class RecordingScanner(Block):
         self._source = recording.chunks
         self._chunks: queue.Queue[Chunk | None] = queue.Queue(_CHUNKS_AHEAD)
         self._is_over = False
+        self._found: list[list[Burst]] = []  # in each chunk since the last were sent
 
     def background(self) -> None:
         guarded(self._read)()  # A failure must be heard of before the block ends.
@@ -46,10 +51,11 @@ class RecordingScanner(Block):
         # Holding a chunk until the detector is past it leaves the unmapping to this thread too.
         held: deque[Chunk] = deque(maxlen=_CHUNKS_AHEAD + 1)
         for chunk in self._source:
-            page_in(chunk.by_channel(self._channels)[0])  # The others lie in the same frames.
             if not self._hand_over(chunk):
                 return
             held.append(chunk)
+            # Only the chunk that is next in line is given memory. All channels share its frames.
+            page_in(held[-min(_CHUNKS_AHEAD, len(held))].by_channel(self._channels)[0])
 
     def _hand_over(self, chunk: Chunk | None) -> bool:
         if is_taken := self.put(self._chunks, chunk):
@@ -70,6 +76,9 @@ class RecordingScanner(Block):
         self.counts.update(samples=count, bursts=len(bursts))
         if hasattr(self._detector, "collisions"):
             self.counts["collisions"] = self._detector.collisions
-        for together in transmissions(bursts):
-            self.send_together("bursts", together, burst_to_pdu)
+        self._found.append(bursts)
+        is_due = len(self._found) >= _CHUNKS_HELD or sum(map(len, self._found)) >= QUEUE_LENGTH
+        if is_due or chunk is None or not chunk.has_next:
+            self.send_together("bursts", transmissions(chain(*self._found)), burst_to_pdu)
+            self._found.clear()
         return chunk is not None

@@ -92,7 +92,7 @@ class Player(Block):
             if not self.is_wanted():
                 return
             self.counts["bursts"] += len(together)
-            self.send_together("bursts", together, burst_to_pdu)
+            self.send_together("bursts", [together], burst_to_pdu)
 
     def _paced(self, chunks: Iterator[Chunk]) -> Iterator[Chunk]:
         return chunks

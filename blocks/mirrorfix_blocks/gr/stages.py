@@ -1,6 +1,7 @@
 """The blocks that turn one message into the next: burst to delay vector, and vector to fix."""
 
 from collections.abc import Sequence
+from itertools import chain
 from os import PathLike
 from pathlib import Path
 
@@ -45,13 +46,13 @@ class DelayEstimator(Block):
         self.counts.update(vectors=0)
 
     def _on_bursts(self, transmissions: list[Sequence[Burst]]) -> None:
-        is_plotted = self.is_heard("responses")
-        for measurements in self._estimator.measure_all(transmissions):
-            self.counts["vectors"] += len(measurements)
-            self.send_together("vectors", [each.vector for each in measurements], message_to_pdu)
-            for burst, vector, first in measurements if is_plotted else ():
-                parts = burst_to_pdu(burst), message_to_pdu(vector), pmt.from_double(first)
-                self.send("responses", pmt.make_tuple(*parts))
+        measured = list(self._estimator.measure_all(transmissions))
+        vectors = [[each.vector for each in measurements] for measurements in measured]
+        self.counts["vectors"] += sum(map(len, vectors))
+        self.send_together("vectors", vectors, message_to_pdu)
+        for burst, vector, first in chain(*measured) if self.is_heard("responses") else ():
+            parts = burst_to_pdu(burst), message_to_pdu(vector), pmt.from_double(first)
+            self.send("responses", pmt.make_tuple(*parts))
 
 
 class Locator(Block):

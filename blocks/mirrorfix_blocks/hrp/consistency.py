@@ -181,7 +181,7 @@ def _share_seen(taps: np.ndarray, segment: Segment) -> float:
         for pulse in range(len(segment.places) if power[i] > least else 0):
             at = segment.places[pulse] + i
             if 0 <= at < len(expected):
-                expected[at] += taps[i] if segment.signs[pulse] > 0 else -taps[i]
+                expected[at] += taps[i] * segment.signs[pulse]
     return dot(segment.taps, expected).real / max(dot(expected, expected).real, _TINY)
 
 

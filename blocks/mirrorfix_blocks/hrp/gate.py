@@ -97,9 +97,7 @@ def scan(stream: Stream, start: int, gate: Gate, tones: Tones, scores: np.ndarra
     pieces, room = stream.pieces, np.empty(gate.stride, np.complex64)
     glances, seconds = np.empty(stream.channels), np.empty(stream.channels)
     while start + gate.stride <= stream.end:
-        _glance_at_all(pieces, start, gate.glance, gate, gate.stride, room, glances)
-        if highest(glances) > _GLANCE_SCORE:
-            _glance_at_all(pieces, start, _SECOND_GLANCE * gate.glance, gate, zero(), room, seconds)
+        _glance_at_all(pieces, start, gate, room, glances, seconds)
         best = 0.0
         for channel in range(stream.channels):
             is_heard = glances[channel] > _GLANCE_SCORE and seconds[channel] > _SECOND_SCORE
@@ -116,25 +114,33 @@ def scan(stream: Stream, start: int, gate: Gate, tones: Tones, scores: np.ndarra
 def _glance_at_all(
     pieces: np.ndarray,
     look: int,
-    count: int,
     gate: Gate,
-    onward: int,
     room: np.ndarray,
-    scores: np.ndarray,
+    glances: np.ndarray,
+    seconds: np.ndarray,
 ) -> None:
-    """Glance at `count` samples of each channel. Only a look that straddles pieces is copied."""
-    piece, start, lags = pieces[piece_at(pieces, look)], look + gate.lead, gate.glance_lags
+    """Score each channel's glances. Only a look that straddles pieces is copied."""
+    piece, start = pieces[piece_at(pieces, look)], look + gate.lead
     is_inside = look + gate.stride <= piece[STOP]
-    together = piece[STEP] // 2 if is_inside else 1
-    for channel in range(0, len(scores), together):
-        own = scores[channel : channel + together]
+    channel, together = 0, piece[STEP] // 2 if is_inside else 1
+    while channel < len(glances):
+        own = glances[channel : channel + together], seconds[channel : channel + together]
         if not is_inside:
             copy_samples(pieces, channel, start, room[: gate.stride - gate.lead])
-            _glance(room.view(np.float32), count, lags, zero(), own)
+            _glance_twice(room.view(np.float32), gate, *own)
         elif piece[IS_WHOLE]:
-            _glance(numbers(piece, channel, start, np.int16), count, lags, onward, own)
+            _glance_twice(numbers(piece, channel, start, np.int16), gate, *own)
         else:
-            _glance(numbers(piece, channel, start, np.float32), count, lags, onward, own)
+            _glance_twice(numbers(piece, channel, start, np.float32), gate, *own)
+        channel += together
+
+
+@inner
+def _glance_twice(raw: np.ndarray, gate: Gate, glances: np.ndarray, seconds: np.ndarray) -> None:
+    """The second glance is taken only if some channel passes the first."""
+    _glance(raw, gate.glance, gate.glance_lags, gate.stride, glances)
+    if highest(glances) > _GLANCE_SCORE:
+        _glance(raw, _SECOND_GLANCE * gate.glance, gate.glance_lags, gate.glance // 4, seconds)
 
 
 @inner
@@ -149,16 +155,18 @@ def _glance(raw: np.ndarray, count: int, lags: np.ndarray, onward: int, scores: 
     near, middle, far = lags[0] * frame, lags[len(lags) // 2] * frame, lags[-1] * frame
     for first in range(0, channels, PAIRS):
         begin, end, skip = 2 * first, count * frame, onward * frame
+        ahead = begin
         mean = energy = re0 = im0 = re1 = im1 = re2 = im2 = pairs(0.0, 0.0)
         for at in range(begin, end, 4 * step):  # four at once, so that the sum seldom waits
             early = load(raw, at) + load(raw, at + step)
             mean += early + (load(raw, at + 2 * step) + load(raw, at + 3 * step))
         mean = pooled(mean, apart) * pairs(1 / count, 1 / count)
         for line in range(begin, end, 4 * step):  # Four 16-bit vectors fill a line of the cache.
-            for ahead in range(line + skip, line + skip + 4 * step, LINE_BYTES // raw.itemsize):
-                prefetch_item(raw, ahead)
-                prefetch_item(raw, ahead + near)
-                prefetch_item(raw, ahead + middle)
+            while ahead < line + 4 * step:  # A range would divide to count its steps.
+                prefetch_item(raw, skip + ahead)
+                prefetch_item(raw, skip + ahead + near)
+                prefetch_item(raw, skip + ahead + middle)
+                ahead += LINE_BYTES // raw.itemsize
             for n in range(4):  # With no mean on one side, the other's sums to nothing.
                 at = line + n * step
                 a, b0 = load(raw, at) - mean, load(raw, at + near)

@@ -1,6 +1,7 @@
 """A receiver's end of the delays socket."""
 
 import contextlib
+import copy
 import logging
 import secrets
 import threading
@@ -70,7 +71,9 @@ class DelayPublisher:
                 return False
             seq = self.published + self.lost
             name = topic("delays", vector.station or "", vector.tag)
-            payload = encode(msgspec.structs.replace(vector, seq=seq))
+            numbered = copy.copy(vector)  # `replace` would check all its pulses again.
+            msgspec.structs.force_setattr(numbered, "seq", seq)
+            payload = encode(numbered)
             if self._lossless and self._begins_burst(vector) and seq >= self._paced_at + PACE_BATCH:
                 self._paced_at = seq
                 self._await_solver(lambda: self._subscriptions.want(name))
