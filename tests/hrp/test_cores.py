@@ -47,9 +47,9 @@ def test_bursts_keep_their_order_and_values_when_later_packets_finish_first(
     monkeypatch.setattr(workers, "cores", lambda: 1)
     expected, measure = received(samples, 1 << 20, False), backlog.measure
 
-    def slow_if_long(detection, tapes):
-        time.sleep(0.02 * (detection.sync.preamble.symbols > 100))
-        return measure(detection, tapes)
+    def slow_if_long(job, tapes):
+        time.sleep(0.02 * (job.detection.preamble.sync_symbols > 100))
+        return measure(job, tapes)
 
     monkeypatch.setattr(workers, "cores", lambda: 4)
     monkeypatch.setattr(backlog, "measure", slow_if_long)

@@ -1,5 +1,7 @@
 """Reading, folding and resampling the stream, against plain NumPy."""
 
+from contextlib import contextmanager
+
 import numpy as np
 import pytest
 
@@ -8,12 +10,13 @@ from mirrorfix_blocks.hrp.consistency import KnownPulses, resample
 from mirrorfix_blocks.hrp.folding import Clock, make_family
 from mirrorfix_blocks.hrp.preamble import Preamble
 from mirrorfix_blocks.hrp.response import LEAD_CHIPS, Sync, fold_sync
-from mirrorfix_blocks.hrp.samples import BLOCK, NO_TONES, Reader
+from mirrorfix_blocks.hrp.samples import BLOCK, Reader, read
 from mirrorfix_blocks.hrp.tapes import Tapes
 from tests.hrp.support import as_file
 
 FAMILY, COUNT, CFO = make_family(508, 250e6), 4 * BLOCK, 2e-3
 TONE = np.exp(0.7j * np.arange(COUNT))
+NO_TONES = np.zeros((0, BLOCK), np.complex64)
 LAYOUTS = {
     "frames": as_file,
     "rows": lambda rows: as_file(rows).copy(),
@@ -21,11 +24,14 @@ LAYOUTS = {
 }
 
 
-def reader_of(samples, channel=0, tones=NO_TONES, cfo=CFO):
+@contextmanager
+def reading(samples, channel=0, tones=NO_TONES, cfo=CFO, cuts=()):
+    """The tapes must live as long as their reader."""
     tapes = Tapes(len(samples))
-    tapes.borrow(list(samples))
+    for piece in np.split(samples, cuts, axis=1):
+        tapes.borrow(list(piece))
     tapes.ended = True
-    return Reader(tapes, channel, 0, 0, tones, cfo)
+    yield Reader(tapes.snapshot().stream, channel, 0, 0, tones, cfo)
 
 
 def made_up(channels, has_tone):
@@ -44,7 +50,8 @@ def made_up(channels, has_tone):
 def test_a_read_is_clean_and_is_silent_beyond_the_stream(layout, has_tone, start, stop):
     rows, clean = made_up(4, has_tone)
     tones = TONE[None, :BLOCK].astype(np.complex64) if has_tone else NO_TONES
-    found = reader_of(LAYOUTS[layout](rows), 1, tones).read(start, stop)
+    with reading(LAYOUTS[layout](rows), 1, tones, cuts=(1001, 1003)) as reader:
+        found = read(reader, start, stop)
     assert np.abs(found - np.pad(clean[1], 2000)[2000 + start : 2000 + stop]).max() < 0.01
 
 
@@ -56,7 +63,8 @@ def test_channels_folded_at_once_give_the_response_of_each(layout, has_tone, cou
     clock, usable = Clock(-300.3, FAMILY.period * 1.00002), np.arange(11) != 3
     preamble = Preamble(clock, 11, np.zeros(0), 0.02 * np.arange(-1, 11), 0.02, usable, 11)
     sync = Sync(FAMILY, FAMILY.code_lines[0], preamble, 2035)
-    folded = fold_sync(reader_of(LAYOUTS[layout](rows)), channels, sync)
+    with reading(LAYOUTS[layout](rows), cuts=[1500]) as reader:
+        folded = fold_sync(reader, (channels.start, channels.stop), sync, 0.0)
 
     symbols = (np.arange(COUNT) - clock.start) / clock.period - 1 + LEAD_CHIPS / 508
     orders = np.fft.fftfreq(1016, 1 / 1016)
@@ -92,8 +100,8 @@ def test_a_segment_is_the_signal_at_the_tags_own_chips_and_phase(density, lag):
 
     track = np.array([[chip, 1000.3 + chip * step * 1.00002, 0.4] for chip in (0, 512, 2048)])
     known = KnownPulses(track, 2000, np.array([-3, 5]), np.ones(2, np.float32), 1)
-    reader = reader_of(signal(np.arange(COUNT))[None].astype(np.complex64), cfo=0.0)
-    segment = resample(reader.span(0, COUNT), FAMILY, known, lag, density)
+    with reading(signal(np.arange(COUNT))[None].astype(np.complex64), cfo=0.0) as reader:
+        segment = resample(reader, FAMILY, known, lag, density)
     chips = np.arange(2000 * density) / density - LEAD_CHIPS
     expected = signal(1000.3 + lag + chips * step * 1.00002) * np.exp(-0.4j)
     assert np.linalg.norm(segment.taps - expected) < 0.01 * np.linalg.norm(expected)

@@ -32,7 +32,7 @@ def test_a_code_has_perfect_periodic_autocorrelation(number):
 
 
 def test_the_scrambler_gives_the_standards_example_for_code_6():
-    signs = coding.data_layout(6, 850, coding.Header(850, 0)).signs
+    signs = coding.data_layout(preamble_code(6), 850, coding.Header(850, 0)).signs
     assert "".join(str(int(sign < 0)) for sign in signs[:16]) == "0010011101101110"
 
 

@@ -11,6 +11,9 @@ from scipy import signal
 from benchmarks.hrp_air import detect, noise, on_air, send, wifi
 from mirrorfix.errors import MirrorfixError
 from mirrorfix_blocks.hrp import HrpDetector, Packet, blink_frame
+from mirrorfix_blocks.hrp.gate import Tones, make_gate, scan
+from mirrorfix_blocks.hrp.standard import CHIP_RATE_HZ
+from mirrorfix_blocks.hrp.tapes import Tapes
 from mirrorfix_blocks.stream import Chunk
 from tests.hrp.support import BLINK, ECHOES, RATE_HZ, START, TAG, has_paths, heard, packet_on_air
 
@@ -105,17 +108,25 @@ def test_what_is_no_packet_gives_nothing(kind):
 
 
 @pytest.mark.parametrize("width_hz", [20e6, 160e6])
-def test_wifi_seldom_opens_the_gate_and_packets_between_and_over_it_are_received(
-    width_hz, monkeypatch
-):
-    rng, looks = np.random.default_rng(0), []
+def gate_openings(samples):
+    """How many looks open a gate for all the lengths of symbol."""
+    gate = make_gate([chips * RATE_HZ / CHIP_RATE_HZ for chips in (364, 496, 508)])
+    tapes, tones = Tapes(1), Tones(np.zeros((1, 0, 0), np.complex64), np.zeros(1, np.int64))
+    tapes.borrow([samples])
+    stream, count, end = tapes.snapshot().stream, 0, 0
+    while (end := scan(stream, end, gate, tones, np.zeros((1, 3))) + gate.stride) <= len(samples):
+        count += 1
+    return count
+
+
+@pytest.mark.parametrize("width_hz", [20e6, 160e6])
+def test_wifi_seldom_opens_the_gate_and_packets_between_and_over_it_are_received(width_hz):
+    rng = np.random.default_rng(0)
     frames = [(300_000 * n + 777, 10 * wifi(rng, RATE_HZ, 200_000, width_hz)) for n in range(5)]
-    monkeypatch.setattr(
-        "mirrorfix_blocks.hrp.detector.acquire", lambda look, family: looks.append(family)
-    )
-    assert not detect(on_air(rng, *frames), RATE_HZ)
-    assert len(looks) <= len(frames)  # of 245 looks that hold Wi-Fi
-    monkeypatch.undo()
+    samples = on_air(rng, *frames)
+    assert not detect(samples, RATE_HZ)
+    assert gate_openings(samples) <= len(frames)  # of 245 looks that hold Wi-Fi
+    assert gate_openings(packet_on_air()) > 0
 
     between, over = (send(Packet(BLINK), RATE_HZ, snr_db, ECHOES) for snr_db in (0, 25))
     found = heard(on_air(rng, *frames, (220_000, between), (350_000, over)))

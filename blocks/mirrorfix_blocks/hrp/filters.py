@@ -5,17 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mirrorfix.numerics.kernels import inlined, inner
-from mirrorfix_blocks.numerics.lanes import (
-    PAIRS,
-    correlate,
-    load,
-    pairs,
-    store,
-    swapped,
-    total,
-    transposed,
-)
+from mirrorfix.numerics.kernels import inner
+from mirrorfix_blocks.numerics.lanes import PAIRS, correlate, load, pairs, swapped, total
 
 # A position in fixed point has this many bits of fraction, which this mask selects.
 _POINT, _FRACTION = np.uint64(32), np.uint64(2**32 - 1)
@@ -83,10 +74,7 @@ def match_group(
 def interpolate(
     samples: np.ndarray, bank: Bank, position: float, step: float, out: np.ndarray
 ) -> None:
-    """`match` at even steps for a real waveform, whose every tap stands in both I and Q.
-
-    The length of `out` is a multiple of 4.
-    """
+    """`match` at even steps for a real waveform, whose every tap stands in both I and Q."""
     (rows, length), taps = bank.taps.shape, bank.taps
     start, stop = position + 0.5 / rows + bank.first, position + len(out) * step + bank.first
     if not 0 <= start <= stop < len(samples) - length:
@@ -94,23 +82,12 @@ def interpolate(
         return
     # In 2⁻³² of a sample, and unsigned, so that no index is rounded or tested for its sign.
     at, hop = np.uint64(start * 2**32), np.uint64(step * 2**32)
-    for n in range(0, len(out), PAIRS):  # Four at once share the summing of their lanes.
-        a = b = c = d = pairs(0.0, 0.0)
-        a_at, a_row = _place(at, rows, length)
-        b_at, b_row = _place(at + hop, rows, length)
-        c_at, c_row = _place(at + hop + hop, rows, length)
-        d_at, d_row = _place(at + hop + hop + hop, rows, length)
-        for i in range(0, length, PAIRS):
-            a += load(samples, a_at + i) * load(taps, a_row + i)
-            b += load(samples, b_at + i) * load(taps, b_row + i)
-            c += load(samples, c_at + i) * load(taps, c_row + i)
-            d += load(samples, d_at + i) * load(taps, d_row + i)
-        a, b, c, d = transposed(a, b, c, d)
-        store(out, n, (a + b) + (c + d))
-        at += np.uint64(PAIRS) * hop
-
-
-@inlined
-def _place(at: np.uint64, rows: int, length: int) -> tuple[np.int64, np.int64]:
-    """The sample of a position in fixed point, and the first tap of the row for its fraction."""
-    return np.int64(at >> _POINT), length * np.int64((at & _FRACTION) * np.uint64(rows) >> _POINT)
+    for n in range(len(out)):
+        first, row = np.int64(at >> _POINT), np.int64((at & _FRACTION) * np.uint64(rows) >> _POINT)
+        row *= length
+        even = odd = pairs(0.0, 0.0)
+        for i in range(0, length, 2 * PAIRS):
+            even += load(samples, first + i) * load(taps, row + i)
+            odd += load(samples, first + i + PAIRS) * load(taps, row + i + PAIRS)
+        out[n] = total(even + odd)
+        at += hop

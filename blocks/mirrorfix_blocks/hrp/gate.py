@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mirrorfix.numerics.algebra import zero
-from mirrorfix.numerics.kernels import inner, kernel
+from mirrorfix.numerics.kernels import inlined, inner, kernel
 from mirrorfix.numerics.selection import highest
 from mirrorfix_blocks.hrp.pieces import (
     IS_WHOLE,
@@ -22,19 +22,18 @@ from mirrorfix_blocks.hrp.pieces import (
     piece_at,
 )
 from mirrorfix_blocks.hrp.samples import clean, dot
+from mirrorfix_blocks.numerics.intrinsics import array_at
 from mirrorfix_blocks.numerics.lanes import (
-    PAIRS,
     WIDTH,
     Lanes,
     correlate,
     lane,
-    load,
     pairs,
+    planes,
     pooled,
-    swapped,
 )
 from mirrorfix_blocks.numerics.stages import stage
-from mirrorfix_blocks.prefetch import LINE_BYTES, prefetch_item
+from mirrorfix_blocks.prefetch import prefetch_item
 
 # A look is this many symbols long, and the gate looks once in as many of the longest symbols. So
 # one look lies within the shortest SYNC, or four fifths of one if its symbols are the short ones.
@@ -110,7 +109,7 @@ def scan(stream: Stream, start: int, gate: Gate, tones: Tones, scores: np.ndarra
     return start
 
 
-@stage
+@inner
 def _glance_at_all(
     pieces: np.ndarray,
     look: int,
@@ -127,7 +126,7 @@ def _glance_at_all(
         own = glances[channel : channel + together], seconds[channel : channel + together]
         if not is_inside:
             copy_samples(pieces, channel, start, room[: gate.stride - gate.lead])
-            _glance_twice(room.view(np.float32), gate, *own)
+            _glance_twice(array_at(room.ctypes.data, 2 * len(room), np.float32), gate, *own)
         elif piece[IS_WHOLE]:
             _glance_twice(numbers(piece, channel, start, np.int16), gate, *own)
         else:
@@ -140,7 +139,7 @@ def _glance_twice(raw: np.ndarray, gate: Gate, glances: np.ndarray, seconds: np.
     """The second glance is taken only if some channel passes the first."""
     _glance(raw, gate.glance, gate.glance_lags, gate.stride, glances)
     if highest(glances) > _GLANCE_SCORE:
-        _glance(raw, _SECOND_GLANCE * gate.glance, gate.glance_lags, gate.glance // 4, seconds)
+        _glance(raw, _SECOND_GLANCE * gate.glance, gate.glance_lags, zero(), seconds)
 
 
 @inner
@@ -150,52 +149,51 @@ def _glance(raw: np.ndarray, count: int, lags: np.ndarray, onward: int, scores: 
     Meanwhile it asks for the frames that lie `onward`: asked for all at once, they would stall it.
     """
     channels = len(scores)
-    frame, apart = 2 * channels, channels if PAIRS % channels == 0 else PAIRS
-    step = WIDTH if PAIRS % channels == 0 else frame  # so that a lane keeps to its channel
+    frame, apart = 2 * channels, channels if channels in (1, 2, 4) else WIDTH
+    step = 2 * WIDTH if apart < WIDTH else frame  # so that a lane keeps to its channel
     near, middle, far = lags[0] * frame, lags[len(lags) // 2] * frame, lags[-1] * frame
-    for first in range(0, channels, PAIRS):
-        begin, end, skip = 2 * first, count * frame, onward * frame
-        ahead = begin
-        mean = energy = re0 = im0 = re1 = im1 = re2 = im2 = pairs(0.0, 0.0)
-        for at in range(begin, end, 4 * step):  # four at once, so that the sum seldom waits
-            early = load(raw, at) + load(raw, at + step)
-            mean += early + (load(raw, at + 2 * step) + load(raw, at + 3 * step))
-        mean = pooled(mean, apart) * pairs(1 / count, 1 / count)
-        for line in range(begin, end, 4 * step):  # Four 16-bit vectors fill a line of the cache.
-            while ahead < line + 4 * step:  # A range would divide to count its steps.
-                prefetch_item(raw, skip + ahead)
-                prefetch_item(raw, skip + ahead + near)
-                prefetch_item(raw, skip + ahead + middle)
-                ahead += LINE_BYTES // raw.itemsize
-            for n in range(4):  # With no mean on one side, the other's sums to nothing.
-                at = line + n * step
-                a, b0 = load(raw, at) - mean, load(raw, at + near)
-                b1, b2 = load(raw, at + middle), load(raw, at + far)
-                energy, turned = energy + a * a, swapped(a)
-                re0, re1, re2 = re0 + a * b0, re1 + a * b1, re2 + a * b2
-                im0, im1, im2 = im0 + turned * b0, im1 + turned * b1, im2 + turned * b2
-        powers = pooled(energy, apart) * pairs(1 / count, 1 / count)
-        powers += mean * mean * pairs(_RESIDUE, _RESIDUE)
-        matches = _match(re0, im0, apart), _match(re1, im1, apart), _match(re2, im2, apart)
-        for own in range(min(PAIRS, channels - first)):
-            power, best = float(np.float64(lane(powers + swapped(powers), 2 * own))), 0.0
-            for real, imag in matches:
-                size = _square(complex(np.float64(lane(real, 2 * own)), lane(imag, 2 * own)))
+    steps, share = count * apart // WIDTH, pairs(1 / count, 1 / count)
+    for first in range(0, channels, WIDTH):
+        mean_i = mean_q = energy = re0 = im0 = re1 = im1 = re2 = im2 = pairs(0.0, 0.0)
+        for n in range(steps):
+            at = 2 * first + n * step
+            prefetch_item(raw, at + onward * frame + middle)
+            i, q = planes(raw, at)
+            mean_i, mean_q = mean_i + i, mean_q + q
+        mean_i, mean_q = pooled(mean_i, apart) * share, pooled(mean_q, apart) * share
+        for n in range(steps):  # With no mean on one side, the other's sums to nothing.
+            at = 2 * first + n * step
+            prefetch_item(raw, at + onward * frame)
+            prefetch_item(raw, at + onward * frame + near)
+            i, q = planes(raw, at)
+            i, q = i - mean_i, q - mean_q
+            energy += i * i + q * q
+            re0, im0 = _add_product(re0, im0, i, q, planes(raw, at + near))
+            re1, im1 = _add_product(re1, im1, i, q, planes(raw, at + middle))
+            re2, im2 = _add_product(re2, im2, i, q, planes(raw, at + far))
+        residue = (mean_i * mean_i + mean_q * mean_q) * pairs(_RESIDUE, _RESIDUE)
+        powers = pooled(energy, apart) * share + residue
+        for own in range(min(WIDTH, channels - first)):
+            power, best = float(np.float64(lane(powers, own))), 0.0
+            for real, imag in ((re0, im0), (re1, im1), (re2, im2)):
+                real_part = np.float64(lane(pooled(real, apart), own))
+                size = _square(complex(real_part, lane(pooled(imag, apart), own)))
                 # What is not a number is left to the whole look, which takes it out.
                 best = max(best, size) if size + power < math.inf else math.inf
             scores[first + own] = best / (count * power**2) if 0 < best < math.inf else best
 
 
-@inner
-def _match(straight: Lanes, crossed: Lanes, apart: int) -> tuple[Lanes, Lanes]:
-    """Its real and imaginary parts, from the products of like parts and those of unlike ones."""
-    straight, crossed = pooled(straight, apart), pooled(crossed, apart)
-    return straight + swapped(straight), crossed - swapped(crossed)
+@inlined
+def _add_product(
+    real: Lanes, imag: Lanes, i: Lanes, q: Lanes, later: tuple[Lanes, Lanes]
+) -> tuple[Lanes, Lanes]:
+    """Add the later samples times the conjugates of these."""
+    return real + i * later[0] + q * later[1], imag + i * later[1] - q * later[0]
 
 
 @inner
 def _square(value: complex) -> float:
-    return value.real**2 + value.imag**2
+    return float(np.float64(value.real) ** 2 + np.float64(value.imag) ** 2)
 
 
 @stage

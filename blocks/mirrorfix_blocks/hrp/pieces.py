@@ -9,9 +9,10 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
-from mirrorfix.numerics.kernels import helper, inlined, inner
-from mirrorfix_blocks.numerics.intrinsics import pointer
+from mirrorfix.numerics.kernels import inlined, inner
+from mirrorfix_blocks.numerics.intrinsics import array_at
 from mirrorfix_blocks.numerics.lanes import PAIRS, gathered, load, store
+from mirrorfix_blocks.prefetch import prefetch_item
 
 # These are the table's columns: a piece's first sample and its end; how many numbers lie from one
 # sample's I to the next one's; whether they are 16-bit integers or floats; and from there on, the
@@ -20,6 +21,8 @@ START, STOP, STEP, IS_WHOLE, ADDRESSES = range(5)
 
 # A larger number counts as silence, since its squares could not be summed in 32 bits.
 _LARGEST = 1e15
+# A copy asks for the numbers that lie this far ahead, so that they have come when it needs them.
+_AHEAD = 1024
 
 
 class Stream(NamedTuple):
@@ -48,15 +51,15 @@ def piece_at(pieces: np.ndarray, sample: int) -> int:
     return number
 
 
-@helper
+@numba.njit(inline="always")  # An `inner` function cannot give an array.
 def numbers(piece: np.ndarray, channel: int, start: int, dtype: Any) -> np.ndarray:
     """The rest of a piece, from a channel's I of sample `start` on."""
     count = piece[STEP] * (piece[STOP] - piece[START])
-    whole: np.ndarray = numba.carray(pointer(piece[ADDRESSES + channel]), count, dtype)
+    whole = array_at(piece[ADDRESSES + channel], count, dtype)
     return whole[piece[STEP] * (start - piece[START]) :]
 
 
-@helper
+@inner
 def copy_samples(pieces: np.ndarray, channel: int, start: int, out: np.ndarray) -> None:
     """Fill a complex64 array from sample `start` on. What is not finite becomes 0."""
     stop = start + len(out)
@@ -74,6 +77,7 @@ def copy_samples(pieces: np.ndarray, channel: int, start: int, out: np.ndarray) 
 def _copy_integers(raw: np.ndarray, step: int, out: np.ndarray) -> None:
     whole = len(out) - len(out) % PAIRS
     for i in range(0, whole, PAIRS):
+        prefetch_item(raw, step * i + _AHEAD)
         store(out, i, load(raw, 2 * i) if step == 2 else gathered(raw, step * i, step))
     for i in range(whole, len(out)):
         out[i] = complex(raw[step * i], raw[step * i + 1])

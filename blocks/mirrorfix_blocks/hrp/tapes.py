@@ -35,27 +35,32 @@ class Tapes:
         self.channels = channels
         self.end = 0
         self.ended = False  # whether their end is also the stream's
-        self._pieces: list[_Piece] = []
+        self._hold(())
 
     def borrow(self, rows: Sequence[np.ndarray]) -> None:
         if len(rows) != self.channels or len({row.shape for row in rows}) > 1:
             raise ValueError("a chunk must have equally many samples of each channel")
-        self._pieces.append(_piece(self.end, rows))
+        self._hold((*self._pieces, _piece(self.end, rows)))
         self.end = self._pieces[-1].stop
 
     def keep_from(self, start: int, is_lasting: bool) -> None:
         """Forget what lies before `start`. The rest is copied, unless the chunk `is_lasting`."""
-        self._pieces = [piece for piece in self._pieces if piece.stop > start]
-        if self._pieces and not is_lasting:
-            newest = self._pieces[-1]
-            skip = max(start - newest.start, 0)
-            rows = [packed(row[skip:]).copy() for row in newest.rows]
-            self._pieces[-1] = _piece(newest.start + skip, rows)
+        kept = [piece for piece in self._pieces if piece.stop > start]
+        if kept and not is_lasting:
+            skip = max(start - kept[-1].start, 0)
+            rows = [packed(row[skip:]).copy() for row in kept[-1].rows]
+            kept[-1] = _piece(kept[-1].start + skip, rows)
+        self._hold(tuple(kept))
 
     def snapshot(self) -> Snapshot:
-        table = np.array([piece.entry for piece in self._pieces], np.int64, ndmin=2)
-        stream = Stream(table, self.channels, self.end, self.ended, np.zeros(1, np.int64))
-        return Snapshot(stream, tuple(self._pieces))
+        if self._table is None:
+            self._table = np.array([piece.entry for piece in self._pieces], np.int64, ndmin=2)
+        stream = Stream(self._table, self.channels, self.end, self.ended, np.zeros(1, np.int64))
+        return Snapshot(stream, self._pieces)
+
+    def _hold(self, pieces: tuple[_Piece, ...]) -> None:
+        self._pieces = pieces
+        self._table: np.ndarray | None = None  # until it is needed
 
 
 def _piece(start: int, rows: Sequence[np.ndarray]) -> _Piece:

@@ -3,9 +3,11 @@
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
+import numpy as np
 from numba import types
-from numba.core import cgutils, imputils
+from numba.core import imputils
 from numba.extending import intrinsic
+from numba.np import arrayobj
 
 Value = TypeVar("Value")
 
@@ -19,14 +21,20 @@ def _present(_: Any, value: Any = None) -> Any:
     return kind(kind), generate
 
 
-def _pointer(_: Any, address: Any = None) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.inttoptr(args[0], cgutils.voidptr_t)
+def _array_at(_: Any, address: Any = None, count: Any = None, dtype: Any = None) -> Any:
+    kind = types.Array(dtype.dtype, 1, "C")
 
-    return types.voidptr(types.int64), generate
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        array, item = context.make_array(kind)(context, builder), context.get_data_type(kind.dtype)
+        size = context.get_constant(types.intp, context.get_abi_sizeof(item))
+        data = builder.inttoptr(args[0], item.as_pointer())
+        arrayobj.populate_array(array, data, [args[1]], [size], size, meminfo=None)
+        return array._getvalue()
+
+    return kind(types.int64, types.intp, dtype), generate
 
 
 # This gives a value that was tested for None its plain type, which numba does not do by itself.
 present = cast(Callable[[Value | None], Value], intrinsic(_present))
-# This turns an address into what `numba.carray` takes.
-pointer = cast(Callable[[int], Any], intrinsic(_pointer))
+# This is `numba.carray` for an address, which `inner` functions can use too.
+array_at = cast(Callable[[int, int, Any], np.ndarray], intrinsic(_array_at))

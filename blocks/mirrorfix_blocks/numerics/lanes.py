@@ -5,6 +5,7 @@ These are its own portable vectors, with `+`, `-` and `*` lane by lane. No index
 """
 
 import operator
+import sys
 from collections.abc import Callable, Sequence
 from typing import Any, cast
 
@@ -22,7 +23,7 @@ PAIRS = 4
 WIDTH = 2 * PAIRS
 
 _INDEX, _VECTOR = ir.IntType(32), ir.VectorType(ir.FloatType(), WIDTH)
-_INTEGERS = ir.VectorType(ir.IntType(16), WIDTH)
+_INTEGERS, _WORDS = ir.VectorType(ir.IntType(16), WIDTH), ir.VectorType(_INDEX, WIDTH)
 _LANES = type("LanesType", (types.Type,), {})("lanes")
 register_model(type(_LANES))(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
 
@@ -87,6 +88,31 @@ def gathered(_: Any, array: Any = None, at: Any = None, step: Any = None) -> Any
         return builder.sitofp(builder.bitcast(words, _INTEGERS), _VECTOR)
 
     return _LANES(array, types.intp, types.intp), generate
+
+
+@_intrinsic
+def planes(_: Any, array: Any = None, at: Any = None) -> Any:
+    """The Is and the Qs of eight pairs of float32 or int16, from item `at` on.
+
+    Integers come out 65,536 times as large, which spares half the shifts.
+    """
+    if array.layout != "C" or array.dtype not in (types.float32, types.int16):
+        return None
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        if array.dtype == types.int16:
+            words = builder.load(_address(context, builder, signature, args, _WORDS), align=2)
+            low = builder.shl(words, ir.Constant(_WORDS, [16] * WIDTH))
+            high = builder.and_(words, ir.Constant(_WORDS, [-1 << 16] * WIDTH))
+            halves = (low, high) if sys.byteorder == "little" else (high, low)
+            parts = [builder.sitofp(half, _VECTOR) for half in halves]
+        else:
+            address = _address(context, builder, signature, args, _VECTOR)
+            both = [builder.load(builder.gep(address, [_INDEX(n)]), align=4) for n in (0, 1)]
+            parts = [_shuffled(builder, both, range(n, 2 * WIDTH, 2)) for n in (0, 1)]
+        return context.make_tuple(builder, signature.return_type, parts)
+
+    return types.UniTuple(_LANES, 2)(array, types.intp), generate
 
 
 @_intrinsic
@@ -168,16 +194,18 @@ def item(values: np.ndarray, at: int) -> Lanes:
 
 @inner
 def pooled(lanes: Lanes, apart: int) -> Lanes:
-    """Each complex number becomes the sum of those that are a multiple of 1, 2 or 4 from it."""
-    if apart < 4:
+    """Each lane becomes the sum of those that are a multiple of 1, 2, 4 or 8 from it."""
+    if apart < 8:
         lanes += _halves(lanes)
-    return lanes + _neighbours(lanes) if apart < 2 else lanes
+    if apart < 4:
+        lanes += _neighbours(lanes)
+    return lanes + swapped(lanes) if apart < 2 else lanes
 
 
 @inner
 def total(lanes: Lanes) -> np.complex64:
     """Of the four complex numbers."""
-    lanes = pooled(lanes, 1)
+    lanes = pooled(lanes, 2)
     return np.complex64(complex(lane(lanes, 0), lane(lanes, 1)))
 
 

@@ -5,15 +5,17 @@ import functools
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from mirrorfix.errors import RecordingError
 from mirrorfix.messages import ARRIVAL_PERIOD_NS, DelayVector
-from mirrorfix.numerics.kernels import brief, helper, kernel
+from mirrorfix.numerics.kernels import brief, inner, kernel
 from mirrorfix_blocks import workers
 from mirrorfix_blocks.clock import clock_ns_of
+from mirrorfix_blocks.numerics.intrinsics import present
 from mirrorfix_blocks.pulse import fitting
 from mirrorfix_blocks.pulse.learning import ShapeLearner
 from mirrorfix_blocks.pulse.matched import (
@@ -38,6 +40,11 @@ _LEAST_LEAD, _ONSET = 5, 0.25
 _LONGEST = 4
 # A pulse's bandwidth must lie between these multiples of the sample rate.
 _NARROWEST, _WIDEST = 1e-4, 2.0
+# A kernel fits this many bursts, since after each call its thread may have to wait for the GIL.
+_TOGETHER = 4
+
+# These are the arguments of `fit_pulses`, a sample's length in ns, and what it was divided by.
+_Arguments = tuple[np.ndarray, MatchedFilter, float, fitting.Tolerance, float, bool, float, float]
 
 
 class Measurement(NamedTuple):
@@ -49,13 +56,13 @@ class Measurement(NamedTuple):
 class _Problem(NamedTuple):
     """A burst that is ready to be fitted."""
 
-    arguments: tuple[np.ndarray, MatchedFilter, float, fitting.Tolerance, float, bool, float, float]
+    arguments: _Arguments
     start: int  # the burst's sample that the fit counts from
     bandwidth: float
 
 
 # This is a vector's four rows of numbers, the sample at which its first pulse peaks, and its noise.
-_Fit = tuple[np.ndarray, float, float]
+_Fit = tuple[list[list[float]], float, float]
 
 
 class DelayEstimator:
@@ -85,12 +92,13 @@ class DelayEstimator:
 
     def measure_all(self, groups: Sequence[Sequence[Burst]]) -> Iterator[list[Measurement]]:
         """What `measure` gives for each group's bursts in turn, with the fits on all the cores."""
-        started = []
-        for bursts in groups:
-            problems = [self._problem(burst) for burst in bursts]
-            started.append((bursts, problems, workers.submit(_fit, problems)))
-        for bursts, problems, fits in started:
-            yield list(filter(None, map(self._measurement, bursts, problems, fits.result())))
+        bursts, started = list(chain(*groups)), []
+        for first in range(0, len(bursts), _TOGETHER):
+            problems = [self._problem(burst) for burst in bursts[first : first + _TOGETHER]]
+            started.append((problems, workers.submit(_fit, problems)))
+        fits = chain.from_iterable(zip(own, fit.result(), strict=True) for own, fit in started)
+        for group in groups:
+            yield list(filter(None, [self._measurement(burst, *next(fits)) for burst in group]))
 
     def _measurement(
         self, burst: Burst, problem: _Problem | None, fit: _Fit | None
@@ -122,8 +130,8 @@ class DelayEstimator:
         matched, bandwidth = self._filter(shape, size, samples.dtype.kind == "f")
         is_sure = not (is_shared or (burst.bandwidth_hz is None and burst.template is None))
         narrow = samples.astype(np.complex64)
-        arguments = narrow, matched, stated, tolerance, float(early), is_sure
-        return _Problem((*arguments, 1e9 / burst.rate_hz, scale), start, bandwidth)
+        arguments = narrow, matched, float(stated), tolerance, float(early), is_sure
+        return _Problem((*arguments, 1e9 / float(burst.rate_hz), scale), start, bandwidth)
 
     def _with_pulses(
         self, burst: Burst, problem: _Problem, fit: _Fit, station: str | None, tag: str
@@ -135,7 +143,7 @@ class DelayEstimator:
             clock_ns_of(burst.time) if is_shared and burst.clock_ns is None else burst.clock_ns
         )
         sample_ns = 1e9 / burst.rate_hz
-        delays, sigmas, sizes, phases = columns.tolist()
+        delays, sigmas, sizes, phases = columns
         vector = DelayVector(
             station=station,
             tag=tag,
@@ -195,7 +203,14 @@ def _transform_size(samples: int) -> int:
 
 
 def _fit(problems: list[_Problem | None]) -> list[_Fit | None]:
-    return [problem and _fit_columns(*problem.arguments) for problem in problems]
+    """Of at most `_TOGETHER` bursts."""
+    fits: list[_Fit | None] = [None] * len(problems)
+    if own := {n: problem.arguments for n, problem in enumerate(problems) if problem}:
+        # A tuple of another length would be compiled anew.
+        rows, heads = _fit_together((tuple(own.values()) * _TOGETHER)[:_TOGETHER], len(own))
+        for n, columns, (count, peak, noise) in zip(own, rows, heads.tolist(), strict=True):
+            fits[n] = (columns[:, : int(count)].tolist(), peak, noise) if count else None
+    return fits
 
 
 def _make_learner(
@@ -252,41 +267,39 @@ def _arrival_ns(clock_ns: float) -> float:
 
 
 @kernel
-def _fit_columns(
-    samples: np.ndarray,
-    matched: MatchedFilter,
-    stated: float,
-    tolerance: fitting.Tolerance,
-    early: float,
-    is_sure: bool,
-    sample_ns: float,
-    scale: float,
-) -> _Fit | None:
-    """`fit_pulses` in the vector's units, for samples that were divided by `scale`."""
-    fit = fitting.fit_pulses(samples, matched, stated, tolerance, early, is_sure)
-    if fit is None:
-        return None
-    columns = _columns(fit.delays, fit.sigmas, fit.amplitudes, sample_ns, scale)
-    return columns, fit.delays[0], fit.noise * scale
+def _fit_together(bursts: tuple[_Arguments, ...], count: int) -> tuple[np.ndarray, np.ndarray]:
+    """`fit_pulses` for the first `count`, in a vector's units.
+
+    Each gets its four rows of numbers, and a row of their length or 0, its first peak and noise.
+    """
+    rows, heads = np.empty((count, 4, fitting.MOST_PULSES)), np.zeros((count, 3))
+    for n in range(count):
+        samples, matched, stated, tolerance, early, is_sure, sample_ns, scale = bursts[n]
+        fit = fitting.fit_pulses(samples, matched, stated, tolerance, early, is_sure)
+        if fit is not None:
+            _fill_rows(present(fit), sample_ns, scale, rows[n])
+            heads[n, 0], heads[n, 1], heads[n, 2] = (
+                len(fit.delays),
+                fit.delays[0],
+                fit.noise * scale,
+            )
+    return rows, heads
 
 
-@helper
-def _columns(
-    delays: np.ndarray, sigmas: np.ndarray, amplitudes: np.ndarray, sample_ns: float, scale: float
-) -> np.ndarray:
+@inner
+def _fill_rows(fit: fitting.Fit, sample_ns: float, scale: float, rows: np.ndarray) -> None:
     """A vector's four rows of numbers.
 
     Each has seven digits of its largest, which halves a message and loses nothing measured.
     """
-    rows = np.empty((4, len(delays)))
+    delays, sigmas, amplitudes, _ = fit
     for i in range(len(delays)):
         rows[0, i], rows[1, i] = (delays[i] - delays[0]) * sample_ns, sigmas[i] * sample_ns
         rows[2, i], rows[3, i] = abs(amplitudes[i]) * scale, cmath.phase(amplitudes[i])
-    for row in rows:
-        largest = 0.0
+    for number in range(len(rows)):
+        row, largest = rows[number, : len(delays)], 0.0
         for value in row:
             largest = max(largest, abs(value))
         digits = 6 - math.floor(math.log10(largest)) if largest > 1e-290 else 0
         for i in range(len(row)):
             row[i] = round(row[i], digits)
-    return rows

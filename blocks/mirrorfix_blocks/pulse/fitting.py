@@ -148,8 +148,9 @@ def _lower_thresholds_if_dense(
     state: FitState, pulses: Pulses, noise: Noise, thresholds: np.ndarray, limit: float
 ) -> bool:
     """From the first strong pulse on. Where they have risen, what is left may be a side lobe."""
-    powers, strong = power_of(pulses.amplitudes), 0
-    while powers[strong] < 0.01 * highest(powers):
+    powers = power_of(pulses.amplitudes)
+    least, strong = 0.01 * highest(powers), 0
+    while powers[strong] < least:
         strong += 1
     first = math.ceil(pulses.delays[strong])
     among, rest, count = thresholds[first:], power_of(state.residual[first:]), 0
