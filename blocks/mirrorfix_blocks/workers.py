@@ -15,15 +15,12 @@ from typing import Any, TypeVar
 Result = TypeVar("Result")
 _Task = tuple[Future[Any], Callable[..., Any], tuple[Any, ...]]
 
-# About a third of a packet's work holds the GIL, so further threads would only wait for it.
-_MOST_THREADS = 4
-
 
 @functools.cache
 def cores() -> int:
     """How many threads there are: one for each core that this process may use."""
     allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return min(allowed or 1, _MOST_THREADS)
+    return allowed or 1
 
 
 def submit(function: Callable[..., Result], *arguments: Any) -> Future[Result]:

@@ -8,9 +8,11 @@ from hypothesis import strategies as st
 
 from benchmarks.hrp_air import noise
 from mirrorfix_blocks.hrp.filters import Bank, match_group
-from mirrorfix_blocks.hrp.gate import LOOK_SYMBOLS, make_gate
+from mirrorfix_blocks.hrp.gate import LOOK_SYMBOLS, Tones, make_gate, scan
 from mirrorfix_blocks.hrp.standard import CHIP_RATE_HZ
+from mirrorfix_blocks.hrp.tapes import Tapes
 from mirrorfix_blocks.pulse.shapes import Shape, Template, gaussian_spectrum, spectrum_of
+from tests.hrp.support import as_file
 
 group = numba.njit(
     lambda samples, bank, signs, at, step: match_group(samples, bank, signs, at, step)
@@ -41,6 +43,36 @@ def test_no_glance_reads_beyond_its_look_at_any_rate(rate_hz, symbol_chips):
     assert gate.stride <= LOOK_SYMBOLS * periods[-1]
     for lags in (gate.lags, gate.glance_lags):
         assert np.abs(lags - np.rint(lags / periods) * periods).max() < 1 / 3
+
+
+@pytest.mark.parametrize("layout", ["frames", "rows", "float frames", "cut within the look"])
+@pytest.mark.parametrize("channels", [1, 2, 3, 4, 5, 9])
+def test_the_gate_opens_at_the_look_and_on_the_channel_that_repeats(layout, channels):
+    rng, gate = np.random.default_rng(0), make_gate([254.4])
+    rows = 100 * noise(rng, channels * 5 * gate.stride).reshape(channels, -1) + (900 - 400j)
+    look, lag = rows[-1, 3 * gate.stride : 4 * gate.stride], gate.lags[0]
+    look += 70 * np.resize(noise(rng, lag), gate.stride) * np.exp(3e-3j * np.arange(gate.stride))
+    samples = rows.T.copy().T if layout == "float frames" else as_file(rows)
+    cuts = [3 * gate.stride + 600] if layout == "cut within the look" else []
+    tapes, scores = Tapes(channels), np.zeros((channels, 1))
+    for piece in np.split(samples.copy() if layout == "rows" else samples, cuts, axis=1):
+        tapes.borrow(list(piece))
+    tones = Tones(np.zeros((channels, 0, 0), np.complex64), np.zeros(channels, np.int64))
+    assert scan(tapes.snapshot().stream, 0, gate, tones, scores) == 3 * gate.stride
+
+    steady = look - look.mean()
+    power = np.mean(abs(steady) ** 2) + 1e-4 * abs(look.mean()) ** 2
+    products = steady[lag:] * steady[:-lag].conj()
+    parts = products[: len(products) // 28 * 28].reshape(28, -1).sum(axis=1)
+    plain = abs(products.sum()) ** 2 / len(products) / power**2
+    robust = 1.5 * abs(parts.sum()) ** 2 / (28 * parts.var())
+    assert scores[-1, 0] == pytest.approx(min(plain, robust), rel=0.01)
+    assert scores[:-1].max(initial=0) < 20
+
+
+def test_channels_of_unequal_length_are_refused_before_a_kernel_reads_past_one():
+    with pytest.raises(ValueError, match="equally many"):
+        Tapes(2).borrow([np.zeros(9, np.complex64), np.zeros(8, np.complex64)])
 
 
 @pytest.mark.parametrize("spacing", [1.0, 1.7])

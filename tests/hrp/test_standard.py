@@ -71,6 +71,12 @@ def test_any_four_wrong_bits_in_a_frame_are_mended(frame, draws):
     assert reed_solomon.decode(coded).tolist() == bits.tolist()
 
 
+def test_a_block_that_is_beyond_mending_stays_as_it_came():
+    coded = reed_solomon.encode(np.zeros(330, np.uint8))
+    coded[:330:40] = 1
+    assert reed_solomon.decode(coded).tolist() == coded[:330].tolist()
+
+
 def test_the_checksum_is_the_catalogued_crc():
     assert frames.with_checksum(b"123456789")[-2:] == (0x2189).to_bytes(2, "little")  # KERMIT
 

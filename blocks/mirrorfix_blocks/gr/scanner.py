@@ -18,7 +18,7 @@ from mirrorfix_blocks.stream import Burst, Chunk, Recording, transmissions
 
 # The reading thread keeps this many chunks ready.
 _CHUNKS_AHEAD = 2
-# Python runs twice as fast on a run of bursts as on each between two kernels, which empty the
+# Passing on many bursts at once wakes the later blocks less often, and keeps their code in the
 # cache. So while the next chunk is ready, bursts wait for others, during at most this many chunks.
 _CHUNKS_HELD = 8
 

@@ -193,6 +193,7 @@ def _add_product(
 
 @inner
 def _square(value: complex) -> float:
+    """In 64 bits, where it cannot overflow."""
     return float(np.float64(value.real) ** 2 + np.float64(value.imag) ** 2)
 
 

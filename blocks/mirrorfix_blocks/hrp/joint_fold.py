@@ -55,7 +55,7 @@ def fold_group(
     lines = np.empty((count, PAIRS * family.taps), np.complex64)
     low, high = blocks_about(reader, math.ceil(clock.start), math.ceil(time_of(clock, len(parts))))
     rows, block = np.zeros((PAIRS, BLOCK), np.complex64), np.empty(WIDTH * BLOCK, np.float32)
-    frames, mean = np.empty(0, np.int16), pairs(0.0, 0.0)
+    pieces, frames, mean = reader.stream.pieces, np.empty(0, np.int16), pairs(0.0, 0.0)
     start = stop = low  # of the samples in the block
     for part in range(count):
         grid = np.zeros(PAIRS * (size + 2), np.complex64)
@@ -70,12 +70,8 @@ def fold_group(
                 if not start <= at < stop:
                     edge = at // BLOCK * BLOCK
                     start, stop = max(edge, low), min(edge + BLOCK, high)
-                    pieces, first, length = (
-                        reader.stream.pieces,
-                        reader.origin + start,
-                        stop - start,
-                    )
-                    frames = _frames(pieces, channels, first, length * (not tones.shape[1]))
+                    first, length = reader.origin + start, stop - start
+                    frames = _frames(pieces, channels, first, 0 if tones.shape[1] else length)
                     if len(frames):
                         mean = _mean(frames)
                     else:

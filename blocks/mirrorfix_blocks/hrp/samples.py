@@ -149,9 +149,10 @@ def _tones_in(look: np.ndarray, period: float, band: float) -> np.ndarray:
         for line in range(len(comb)):
             start = (line - len(comb) // 2) * width % size
             comb[line] = highest(power[start : start + width])
-        if highest(power) <= _TONE_RATIO * nth_least(comb, 3 * len(comb) // 4):
+        peak = where_highest(power)
+        if power[peak] <= _TONE_RATIO * nth_least(comb, 3 * len(comb) // 4):
             break
-        tone = phasors(_refine(samples, 2 * np.pi * where_highest(power) / size), tones.shape[1])
+        tone = phasors(_refine(samples, 2 * np.pi * peak / size), tones.shape[1])
         _subtract(tone, samples)
         for i in range(len(tone)):
             tones[count, i] = tone[i]

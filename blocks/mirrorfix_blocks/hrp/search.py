@@ -31,7 +31,7 @@ class Search(NamedTuple):
     tones: Tones
     spent: np.ndarray  # for each code's number, the sample at which its last preamble ended
     # The last packet's code and length are tried first, since a site's tags are set up alike.
-    last: np.ndarray
+    last: np.ndarray  # those two numbers
 
 
 class Detection(NamedTuple):

@@ -35,7 +35,8 @@ class Tapes:
         self.channels = channels
         self.end = 0
         self.ended = False  # whether their end is also the stream's
-        self._hold(())
+        self._pieces: tuple[_Piece, ...] = ()
+        self._table: np.ndarray | None = None  # of those pieces, once it is needed
 
     def borrow(self, rows: Sequence[np.ndarray]) -> None:
         if len(rows) != self.channels or len({row.shape for row in rows}) > 1:
@@ -59,21 +60,24 @@ class Tapes:
         return Snapshot(stream, self._pieces)
 
     def _hold(self, pieces: tuple[_Piece, ...]) -> None:
-        self._pieces = pieces
-        self._table: np.ndarray | None = None  # until it is needed
+        self._pieces, self._table = pieces, None
 
 
 def _piece(start: int, rows: Sequence[np.ndarray]) -> _Piece:
     """A file's own frames are left as they are. Any other channels are each made contiguous."""
     is_whole = rows[0].dtype == np.int16 and rows[0].shape[1:] == (2,)
-    dtype, size = (np.int16, 4) if is_whole else (np.complex64, 8)
-    addresses, strides = [row.ctypes.data for row in rows], (len(rows) * size, 2)[: 1 + is_whole]
-    is_joined = all(
-        (row.dtype, row.strides, address) == (dtype, strides, addresses[0] + n * size)
-        for n, (row, address) in enumerate(zip(rows, addresses, strict=True))
-    )
-    if not is_joined:
+    dtype = np.dtype(np.int16 if is_whole else np.complex64)
+    step = 2 * len(rows) if _are_frames(rows, dtype) else 2
+    if step == 2:
         rows = [packed(row, dtype) for row in rows]
-        addresses = [row.ctypes.data for row in rows]
-    step = 2 * len(rows) if is_joined else 2
+    addresses = [row.ctypes.data for row in rows]
     return _Piece(start, rows, [start, start + len(rows[0]), step, is_whole, *addresses])
+
+
+def _are_frames(rows: Sequence[np.ndarray], dtype: np.dtype) -> bool:
+    """Whether each sample's channels lie side by side."""
+    size = 4 if dtype == np.int16 else 8
+    strides = (len(rows) * size, 2) if dtype == np.int16 else (len(rows) * size,)
+    if any((row.dtype, row.strides) != (dtype, strides) for row in rows):
+        return False
+    return len({row.ctypes.data - n * size for n, row in enumerate(rows)}) == 1
