@@ -63,8 +63,9 @@ class _DetectorBlock(Block):
             self._send(self._detector.flush())
 
     def _send(self, bursts: list[Burst]) -> None:
-        self.counts["bursts"] += len(bursts)
-        self.send_together("bursts", transmissions(bursts), burst_to_pdu)
+        if bursts:
+            self.counts["bursts"] += len(bursts)
+            self.send_together("bursts", transmissions(bursts), burst_to_pdu)
 
     def _read_tags(self, port: int, count: int) -> list[Any]:
         """Take note of what the stream is. Offsets count from where the timeline started."""
