@@ -20,6 +20,7 @@ from mirrorfix_blocks.hrp.pieces import (
     copy_samples,
     numbers,
     piece_at,
+    prefetch_sample,
 )
 from mirrorfix_blocks.hrp.samples import clean, dot
 from mirrorfix_blocks.numerics.intrinsics import array_at
@@ -120,6 +121,12 @@ def _glance_at_all(
 ) -> None:
     """Score each channel's glances. Only a look that straddles pieces is copied."""
     piece, start = pieces[piece_at(pieces, look)], look + gate.lead
+    # The processor is slow to find a page, but finds several at once. So it is first asked for
+    # those at both ends of a later glance.
+    later, reach = start + 2 * gate.stride, gate.glance + gate.glance_lags[0]
+    for channel in range(len(glances)):
+        prefetch_sample(piece, channel, later)
+        prefetch_sample(piece, channel, later + reach)
     is_inside = look + gate.stride <= piece[STOP]
     channel, together = 0, piece[STEP] // 2 if is_inside else 1
     while channel < len(glances):

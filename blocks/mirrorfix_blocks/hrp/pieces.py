@@ -59,6 +59,13 @@ def numbers(piece: np.ndarray, channel: int, start: int, dtype: Any) -> np.ndarr
     return whole[piece[STEP] * (start - piece[START]) :]
 
 
+@inlined
+def prefetch_sample(piece: np.ndarray, channel: int, sample: int) -> None:
+    """Ask for a sample, which may lie past the piece's end."""
+    size = piece[STEP] * (2 if piece[IS_WHOLE] else 4)
+    prefetch_item(array_at(piece[ADDRESSES + channel], 0, np.uint8), size * (sample - piece[START]))
+
+
 @inner
 def copy_samples(pieces: np.ndarray, channel: int, start: int, out: np.ndarray) -> None:
     """Fill a complex64 array from sample `start` on. What is not finite becomes 0."""
