@@ -107,7 +107,6 @@ def test_what_is_no_packet_gives_nothing(kind):
     assert detect(samples.astype(np.complex64), RATE_HZ) == []
 
 
-@pytest.mark.parametrize("width_hz", [20e6, 160e6])
 def gate_openings(samples):
     """How many looks open a gate for all the lengths of symbol."""
     gate = make_gate([chips * RATE_HZ / CHIP_RATE_HZ for chips in (364, 496, 508)])
