@@ -7,7 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -68,6 +68,10 @@ class Load:
 
     def play(self, tags: int, count: int, *, flat_out: bool = False) -> Outcome:
         """Send `count` bursts on a fixed schedule, whatever comes back, or as fast as they do."""
+        with _kept_off(self._node.cpu_affinity()):
+            return self._play(tags, count, flat_out)
+
+    def _play(self, tags: int, count: int, flat_out: bool) -> Outcome:
         outcome, cpu, start = Outcome(), self._cpu_seconds, time.monotonic()
         for number in range(count):
             due = start + number / (tags * TAG_RATE_HZ)
@@ -131,6 +135,19 @@ class Load:
                 outcome.latencies.append(time.monotonic() - due)
                 at = fix.position
                 outcome.errors.append(math.dist(at[:2], place) if at else math.inf)
+
+
+@contextmanager
+def _kept_off(cores: Collection[int]) -> Iterator[None]:
+    """Hold the client's threads to the other cores, if there are any."""
+    allowed, threads = os.sched_getaffinity(0), psutil.Process().threads()
+    for thread in threads:
+        os.sched_setaffinity(thread.id, allowed.difference(cores) or allowed)
+    try:
+        yield
+    finally:
+        for thread in threads:
+            os.sched_setaffinity(thread.id, allowed)
 
 
 @contextmanager

@@ -17,10 +17,10 @@ from mirrorfix.tracking import Tracker
 
 # Bursts of different tags that are waiting go through each stage together, since its code is then
 # still in the processor's cache. A batch is of at most so many, and should take at most so long.
-_MOST_TOGETHER, _BATCH_SECONDS = 8, 0.01
+_MOST_TOGETHER, _BATCH_SECONDS = 32, 0.02
 # A burst's cost is a mean of about so many. It starts high, so that a new worker takes its first
 # bursts one by one, and one that has killed the worker before it is told from the others.
-_COST_MEMORY, _FIRST_COST_SECONDS = 200, 0.02
+_COST_MEMORY, _FIRST_COST_SECONDS = 200, 2 * _BATCH_SECONDS
 
 
 class Question(NamedTuple):
