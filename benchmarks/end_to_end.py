@@ -32,6 +32,7 @@ from mirrorfix_blocks.simulation.scene import Truth
 TAG_RATE_HZ = 10
 WALKING_SPEED = 1.0
 OURS = "Today's"
+_SIGNAL = Signal(kind="hrp", stations=STATIONS)
 # The subscriber shares the cores, and so wakes only this often.
 _POLL_S = 0.01
 
@@ -103,7 +104,7 @@ def play(files: Files, truths: list[Truth], source: Path) -> Run:
         listener.next_status()
 
         flowgraphs.bring_into_memory(files.recording.with_suffix(".sigmf-data"))
-        receive = flowgraphs.receive_arguments(files, Signal(kind="hrp", stations=STATIONS))
+        receive = flowgraphs.receive_arguments(files, _SIGNAL)
         receiver = psutil.Process(stack.enter_context(_running(source, *receive, delays)).pid)
         solvers = [psutil.Process(solver.pid), *psutil.Process(solver.pid).children()]
         marks, receive_mb, is_running = [], 0.0, True  # A mark is fixes, time and CPU time so far.
@@ -151,13 +152,14 @@ def record(stem: Path, tags: int, seconds: float) -> tuple[Files, list[Truth]]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--tags", type=int, default=20, help="best near the number carried")
+    parser.add_argument("--tags", type=int, default=25, help="best near the number carried")
     parser.add_argument("--seconds", type=float, default=1.5, help="each is 4 GB")
     flowgraphs.add_options(parser)
     options = parser.parse_args()
     rows: dict[str, list[Run]] = {OURS: [], f"Baseline: {RELEASE}": []}
     with tempfile.TemporaryDirectory() as folder, flowgraphs.release(options.release) as old:
         files, truths = record(Path(folder, "air"), options.tags, options.seconds)
+        flowgraphs.compile_kernels(files, _SIGNAL, ROOT, old)
         for _ in range(options.repeats):
             for runs, source in zip(rows.values(), (ROOT, old), strict=True):
                 runs.append(play(files, truths, source))

@@ -23,6 +23,7 @@ import zmq
 from gnuradio import blocks, gr
 
 from mirrorfix.messages import DelayVector, decode
+from mirrorfix.net.sockets import has_input
 from mirrorfix_blocks.gr.block import BUFFER_ITEMS
 from mirrorfix_blocks.gr.headless import Receiver
 from mirrorfix_blocks.gr.radio import size_buffers
@@ -39,7 +40,7 @@ SAMPLE_BYTES = 4
 # kernels are loaded, and what its queues took in meanwhile has come out.
 _WARMING, _QUEUED = 0.2, 160
 # The subscriber shares the cores, and so wakes only this often.
-_POLL_S = 0.01
+_POLL_S = 0.02
 _PACKAGES = ("solver", "blocks", "hardware", "app")
 
 
@@ -64,7 +65,7 @@ class Files:
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--repeats", type=int, default=7)
     parser.add_argument("--release", type=Path, help=f"a checkout of {RELEASE} that has compiled")
 
 
@@ -225,8 +226,9 @@ class _Watched:
         """Whether it still runs. /proc keeps an ended one's times until it is waited for."""
         before, folder = len(self._payloads), Path(f"/proc/{self.process.pid}")
         state, *numbers = (folder / "stat").read_text().rpartition(")")[2].split()
-        while self._socket.poll(0):
-            self._payloads.append(self._socket.recv_multipart()[1])
+        while has_input(self._socket):
+            self._socket.recv()  # the topic
+            self._payloads.append(self._socket.recv())
         if len(self._payloads) > before:
             cpu_s = (int(numbers[10]) + int(numbers[11])) / os.sysconf("SC_CLK_TCK")
             self._marks.append((len(self._payloads), time.perf_counter(), cpu_s))
@@ -256,6 +258,12 @@ def _watch(
     return [copy.result(files) for copy in copies]
 
 
+def compile_kernels(files: Files, signal: Signal, *sources: Path) -> None:
+    """A run that compiles takes twice the memory, and is not to be counted."""
+    for source in sources:
+        receive(files, signal, source)
+
+
 def report(files: Files, rows: dict[str, list[Run]]) -> dict[str, float]:
     """Print the median of each row's runs. Gives each one's speed, in times real time."""
     print(f"{files.seconds:.2g} s of samples, and {files.vectors} vectors", end="")
@@ -282,6 +290,7 @@ def compare(
     rows: dict[str, list[Run]] = {}
     with tempfile.TemporaryDirectory() as folder, release(options.release) as old:
         files = write_stream(Path(folder, "air"), bursts, period, signal.rate_hz or 1, interference)
+        compile_kernels(files, signal, ROOT, old)
         for _ in range(options.repeats):
             for name, run in {
                 "Reading the file alone": stock(files, detect=False),

@@ -5,7 +5,17 @@ import os
 import tempfile
 from pathlib import Path
 
-from benchmarks.flowgraphs import RELEASE, Run, add_options, receive, release, report, write_stream
+from benchmarks.flowgraphs import (
+    RELEASE,
+    ROOT,
+    Run,
+    add_options,
+    compile_kernels,
+    receive,
+    release,
+    report,
+    write_stream,
+)
 from benchmarks.hrp_flowgraph import blinks, check_vectors
 from mirrorfix_blocks.receiver import Signal
 
@@ -25,6 +35,7 @@ def main() -> None:
     rows: dict[str, list[Run]] = {OURS: [], RELEASE: [], ALONE: [], COPIES: []}
     with tempfile.TemporaryDirectory() as folder, release(options.release) as old:
         files = write_stream(Path(folder, "air"), packets, period, RATE_HZ, None, split=False)
+        compile_kernels(files, signal, ROOT, old)
         for _ in range(options.repeats):
             rows[OURS] += receive(files, signal)
             rows[RELEASE] += receive(files, signal, old)

@@ -19,9 +19,9 @@ _TURN_SECONDS = 4  # Two turns do not count, in which tags and the site are new.
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--tags", type=int, nargs="+", default=[50, 75, 100])
+    parser.add_argument("--tags", type=int, nargs="+", default=[50, 100, 150])
     parser.add_argument("--seconds", type=int, default=10)
-    parser.add_argument("--turns", type=int, default=3, help="flat out")
+    parser.add_argument("--turns", type=int, default=10, help="flat out")
     parser.add_argument("--room", default="office", help="a traced room")
     parser.add_argument("--lists", action="store_true", help="one station's delay lists instead")
     parser.add_argument("--release", type=Path, help=f"a checkout of {RELEASE} that has compiled")

@@ -9,7 +9,7 @@ from mirrorfix.inference.estimate import Estimate
 from mirrorfix.inference.search import Posterior
 from mirrorfix.measurements.records import Measurements
 from mirrorfix.numerics.algebra import invert
-from mirrorfix.numerics.kernels import inner, kernel
+from mirrorfix.numerics.kernels import brief, inner
 
 # What a fix mainly rests on. Each has its own row of the rule.
 Basis = Literal[
@@ -97,7 +97,7 @@ def observe(posterior: Posterior, estimate: Estimate) -> Observation:
     )
 
 
-@kernel
+@brief
 def _links_and_cells(links: np.ndarray, diagonal: float, blur: float) -> tuple[float, float]:
     count = cells = 0.0
     for i in range(len(links)):
@@ -107,7 +107,7 @@ def _links_and_cells(links: np.ndarray, diagonal: float, blur: float) -> tuple[f
     return count, cells
 
 
-@kernel
+@brief
 def _means(residuals: np.ndarray) -> tuple[float, float, float]:
     """How bare the links are, how clear, and how much on time. One with no path is none of them."""
     bare = clear = on_time = 0.0
@@ -127,7 +127,7 @@ def _basis(burst: Measurements) -> Basis:
     return "survey" if burst.links["is_learnt"].any() else "echoes"
 
 
-@kernel
+@brief
 def _with_lasting(covariance: np.ndarray, residuals: np.ndarray) -> np.ndarray:
     """A track's covariance, plus that of the errors that it cannot average away.
 

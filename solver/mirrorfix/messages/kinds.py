@@ -89,7 +89,7 @@ class Alternative(msgspec.Struct, frozen=True):
     probability: float
 
 
-class Match(msgspec.Struct, frozen=True):
+class Match(msgspec.Struct, frozen=True, gc=False):
     """A pulse, and the path that explains it. The residual is measured less predicted."""
 
     station: str

@@ -17,7 +17,7 @@ from mirrorfix.tracking import Tracker
 
 # Bursts of different tags that are waiting go through each stage together, since its code is then
 # still in the processor's cache. A batch is of at most so many, and should take at most so long.
-_MOST_TOGETHER, _BATCH_SECONDS = 32, 0.02
+MOST_TOGETHER, _BATCH_SECONDS = 32, 0.02
 # A burst's cost is a mean of about so many. It starts high, so that a new worker takes its first
 # bursts one by one, and one that has killed the worker before it is told from the others.
 _COST_MEMORY, _FIRST_COST_SECONDS = 200, 2 * _BATCH_SECONDS
@@ -66,7 +66,7 @@ class Solving:
     @property
     def batch(self) -> int:
         """The groups that are best submitted before `finished` is asked."""
-        return min(max(int(_BATCH_SECONDS / self._cost_s), 1), _MOST_TOGETHER)
+        return min(max(int(_BATCH_SECONDS / self._cost_s), 1), MOST_TOGETHER)
 
     @property
     def keeps_tracks(self) -> bool:

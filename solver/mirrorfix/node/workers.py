@@ -8,12 +8,12 @@ from dataclasses import dataclass, field
 from mirrorfix.clocks.fusion import Group
 from mirrorfix.messages import Fix
 from mirrorfix.messages.odometry import Odometry
-from mirrorfix.node.solving import Failure, Question, Solving
+from mirrorfix.node.solving import MOST_TOGETHER, Failure, Question, Solving
 from mirrorfix.node.worker import Worker
 from mirrorfix.timing import Timing
 
 # Groups out at once, for each worker: enough that the others work on while one searches a site.
-_OUT_PER_WORKER = 32
+_OUT_PER_WORKER = 2 * MOST_TOGETHER
 _MAX_TAGS = 20_000
 _LOAD_MEMORY = 0.999  # A worker's load keeps this share from one group to the next.
 # No more groups go out while one has been out for this many seconds, so that they wait in the
@@ -48,7 +48,7 @@ class _Shard:
 class Workers:
     """A tag stays with the worker that has its track, so the fixes are those of one process."""
 
-    batch = 8
+    batch = MOST_TOGETHER
 
     def __init__(self, solving: Solving, count: int, complain: Callable[[str, str], None]) -> None:
         """Each worker gets a copy of `solving`, which is itself never used."""
