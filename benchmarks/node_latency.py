@@ -28,6 +28,9 @@ def main() -> None:
     args = parser.parse_args()
     walk = delay_lists() if args.lists else responses(args.room)
 
+    with running(walk):
+        pass  # The process that compiles the kernels may round a fix's last digit differently.
+
     print("| Tags | Fixes | Median, ms | 99th percentile, ms | Cores busy | `ok` ", end="")
     print("| Median error, cm | MB (as `top` adds it up) |\n" + "|---" * 8 + "|")
     with ExitStack() as stack:
