@@ -42,18 +42,13 @@ def fit_walls(drawn: Site, spots: Sequence[Spot]) -> Walls:
     )
     most = max(MOST_LINKS // links_per_burst(spots), INDEPENDENT_SPOTS)
     model = Model(site, evenly(list(spots), most), p)
-    for stages in (STAGES, STAGES[1:]):  # a dead wall or an aimed antenna misleads the first round
-        for model.tolerance in stages:
-            model.align()
-            lengths.climb(model)
-            lengths.scan(model)
-            lengths.climb(model)
-            model.retrace()
-        lengths.fit_tolerance(model)
-        model.align()
-        lengths.climb(model)
-        powers.fit_antennas(model)
-        powers.fit_gains(model, stated)
+    _fit_round(model, STAGES, stated)
+    # A dead wall or an aimed antenna misleads the first round, perhaps to another peak. So once
+    # those are known, one more round goes on from it, and one starts again from the drawn plan.
+    afresh = model.as_drawn()
+    _fit_round(model, STAGES[1:], stated)
+    _fit_round(afresh, STAGES, stated)
+    model = max(model, afresh, key=lengths.posterior)
     lengths.fit_tolerance(model)
     plan_error = lengths.keep_needed(model)
     model.retrace()
@@ -75,3 +70,17 @@ def fit_walls(drawn: Site, spots: Sequence[Spot]) -> Walls:
         calibration=learned,
     )
     return Walls(site, model.plan.floor(model.amounts))
+
+
+def _fit_round(model: Model, stages: Sequence[float], stated: dict[str, float]) -> None:
+    for model.tolerance in stages:
+        model.align()
+        lengths.climb(model)
+        lengths.scan(model)
+        lengths.climb(model)
+        model.retrace()
+    lengths.fit_tolerance(model)
+    model.align()
+    lengths.climb(model)
+    powers.fit_antennas(model)
+    powers.fit_gains(model, stated)

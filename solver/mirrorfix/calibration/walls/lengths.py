@@ -43,7 +43,7 @@ def climb(model: Model, free: np.ndarray | slice = slice(None)) -> np.ndarray:
         step = np.zeros(len(gradient))
         step[free] = np.linalg.solve(_precision(model, information)[free][:, free], gradient[free])
         model.move(
-            max((share * step for share in (0, 0.3, 1, 2, 4)), key=lambda s: _posterior(model, s))
+            max((share * step for share in (0, 0.3, 1, 2, 4)), key=lambda s: posterior(model, s))
         )
     return information
 
@@ -71,7 +71,7 @@ def keep_needed(model: Model) -> float:
         """By Laplace's method. Any number of corrections is as likely to be needed as another."""
         prior = logit(priors.MISDRAWN) + betaln(free.sum() + 1, (~free).sum() + 1)
         occam = -np.linalg.slogdet(narrowing[free][:, free])[1] / 2
-        return _posterior(model, 0 * model.amounts) + occam + prior
+        return posterior(model) + occam + prior
 
     free = np.ones(len(covariance), bool)
     choices = [(evidence(free), model.amounts)]
@@ -79,17 +79,19 @@ def keep_needed(model: Model) -> float:
         lever = covariance[column] / covariance[column, column] * free
         step = -lever * model.amounts[column]  # the others make up for it as well as they can
         occam = math.log(math.sqrt(covariance[column, column]) / model.spreads[column])
-        if _posterior(model, 0 * step) + occam < _posterior(model, step):
+        if posterior(model) + occam < posterior(model, step):
             model.move(step)
             covariance, free[column] = covariance - np.outer(lever, covariance[column]), False
             choices.append((evidence(free), model.amounts))
-    choices.append((_posterior(model, -model.amounts), 0 * model.amounts))
+    choices.append((posterior(model, -model.amounts), 0 * model.amounts))
     model.move(max(choices, key=lambda choice: choice[0])[1] - model.amounts)
     climb(model, np.abs(model.amounts) > 1e-9)
     return plan_error
 
 
-def _posterior(model: Model, step: np.ndarray) -> float:
+def posterior(model: Model, step: np.ndarray | None = None) -> float:
+    """The log density of the corrections, after a step if one is given."""
+    step = 0 * model.amounts if step is None else step
     prior = -0.5 * (((model.amounts + step) / model.spreads) ** 2).sum()
     return float(model.scores(model.slopes @ step).sum() + prior)
 

@@ -1,5 +1,6 @@
 """The unknowns of a fit as they stand, and the likelihood of the links under them."""
 
+import copy
 from collections.abc import Sequence
 from itertools import product
 
@@ -40,6 +41,14 @@ class Model:
             echoes = self.paths.bounces[:, :-2].sum(axis=0)
             most = np.argsort(-echoes, kind="stable")[:MOST_WALLS]
             self._start(Plan(site, most[echoes[most] > 0].tolist()))
+
+    def as_drawn(self) -> "Model":
+        """A copy that has the gains and aims, and none of the corrections."""
+        other = copy.copy(self)
+        other.gains, other.aims = self.gains.copy(), self.aims.copy()
+        other.offsets = self.offsets - self._offset_jacobian @ self.amounts
+        other._start(self.plan)
+        return other
 
     def _start(self, plan: Plan) -> None:
         self.plan, self.spreads = plan, np.array(plan.spreads)
