@@ -37,7 +37,8 @@ ROOT = Path(__file__).parents[1]
 NOISE_RMS = 32.0
 SAMPLE_BYTES = 4
 # A receiver is timed once this share of the vectors has come, and at least this many. By then its
-# kernels are loaded, and what its queues took in meanwhile has come out.
+# kernels are loaded, and what its queues took in meanwhile has come out. The same share at the end
+# is not timed either, since the queues then give up work that was done before.
 _WARMING, _QUEUED = 0.2, 160
 # The subscriber shares the cores, and so wakes only this often.
 _POLL_S = 0.02
@@ -239,12 +240,13 @@ class _Watched:
         self._socket.close()
         if self.process.wait():
             raise SystemExit(f"a receiver ended with status {self.process.returncode}")
-        warm = max(_WARMING * len(self._payloads), _QUEUED)
-        marks = [mark for mark in self._marks if mark[0] >= warm]
+        total = len(self._payloads)
+        warm = max(_WARMING * total, _QUEUED)
+        marks = [mark for mark in self._marks if warm <= mark[0] <= (1 - _WARMING) * total]
         if len(marks) < 2:
             raise SystemExit("the run was too short to time; give it more seconds")
         count, seconds, cpu_seconds = np.subtract(marks[-1], marks[0])
-        covered_s = files.seconds * count / len(self._payloads)
+        covered_s = files.seconds * count / total
         vectors = [decode(payload, DelayVector) for payload in self._payloads]
         return Run(seconds / covered_s, cpu_seconds / covered_s, self._peak_mb, vectors)
 
