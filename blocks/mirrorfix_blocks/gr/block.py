@@ -19,7 +19,7 @@ from mirrorfix.errors import MirrorfixError
 from mirrorfix_blocks.gr.failure import guarded
 
 # A sender waits while this many messages are unread. GNU Radio's own queues have no bound.
-QUEUE_LENGTH = 32
+QUEUE_LENGTH = 64
 # A call to a Python block costs as much as 200,000 idle samples do, so buffers must be large.
 BUFFER_ITEMS = 1 << 22
 # GNU Radio takes this result of `general_work` for the end of a stream.
