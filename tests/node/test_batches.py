@@ -1,10 +1,14 @@
 """Bursts that wait are solved together, and that must change nothing but the time it takes."""
 
+import os
 from collections import deque
+from pathlib import Path
 
 from msgspec.structs import replace
 
 from mirrorfix import Solver, Tracker
+from mirrorfix.net.endpoints import Endpoint
+from mirrorfix.net.server import Binding, Server
 from mirrorfix.node.solving import Failure, Question, Solving
 from mirrorfix.timing import stated_timings
 from tests.clocks.air import CABLES_NS, Air, site, walk
@@ -46,3 +50,14 @@ def test_a_bad_burst_costs_the_others_of_its_batch_nothing(monkeypatch):
 def test_a_new_worker_takes_its_first_bursts_one_by_one():
     solving, waiting = Solving(Solver(SITE), track=True), deque(questions("abcdefgh" * 8))
     assert [len(solving.solve(waiting)) for _ in range(64)] == [1] * 64
+
+
+def test_only_the_threads_that_send_wait_their_turn(tmp_path):
+    def threads():
+        return {int(task.name) for task in Path("/proc/self/task").iterdir()}
+
+    before, own = threads(), os.sched_getscheduler(0)
+    with Server(Binding(*(Endpoint.parse(f"ipc://{tmp_path}/{name}") for name in "dp"))):
+        policies = set(map(os.sched_getscheduler, threads() - before))
+        assert policies == {os.SCHED_BATCH if own == os.SCHED_OTHER else own}
+        assert os.sched_getscheduler(0) == own

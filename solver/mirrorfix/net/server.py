@@ -2,7 +2,9 @@
 
 import logging
 import math
-from collections.abc import Iterable
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -46,6 +48,20 @@ class Binding:
             endpoint.check_free()
 
 
+@contextmanager
+def _starting_patient_threads() -> Iterator[None]:
+    """Threads that start meanwhile wait for a busy core, and so send many fixes at one waking.
+
+    ZeroMQ has an option for this, but aborts the process where the system refuses it.
+    """
+    with ExitStack() as stack:
+        with suppress(AttributeError, OSError):  # Only Linux has the policy.
+            if os.sched_getscheduler(0) == os.SCHED_OTHER:
+                os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+                stack.callback(os.sched_setscheduler, 0, os.SCHED_OTHER, os.sched_param(0))
+        yield
+
+
 class Server:
     """Takes in what receivers send, and publishes to subscribers without waiting for any."""
 
@@ -57,7 +73,8 @@ class Server:
         self._keys = binding.keys
         self._context = zmq.Context()
         try:
-            self._zap = self._context.socket(zmq.REP)
+            with _starting_patient_threads():  # ZeroMQ starts its own with the first socket.
+                self._zap = self._context.socket(zmq.REP)
             self._zap.bind(_ZAP_ENDPOINT)
             self._delays = self._bind(zmq.SUB, binding.delays)
             self._positions = self._bind(zmq.XPUB, binding.positions)
