@@ -3,7 +3,8 @@
 import struct
 
 import numpy as np
-from numba.extending import register_jitable
+
+from mirrorfix.numerics.kernels import shared
 
 # A blink starts with this byte: a multipurpose frame with no destination and a 64-bit source.
 _BLINK = 0xC5
@@ -18,13 +19,13 @@ def with_checksum(body: bytes) -> bytes:
     return body + _crc(body).to_bytes(2, "little")
 
 
-@register_jitable
+@shared
 def checksum_holds(frame: bytes | np.ndarray) -> bool:
     """Whether the last two bytes are the check sequence of the others. Kernels may call it."""
     return len(frame) > 2 and _crc(frame) == 0
 
 
-@register_jitable
+@shared
 def _crc(data: bytes | np.ndarray) -> int:
     """The ITU-T CRC-16, x^16 + x^12 + x^5 + 1, least significant bit first and a byte at a time."""
     crc = 0

@@ -1,9 +1,8 @@
 """The RS(63, 55) code over GF(64) that guards a frame, in blocks of up to 330 bits."""
 
 import numpy as np
-from numba.extending import register_jitable
 
-from mirrorfix.numerics.kernels import brief, helper, inner
+from mirrorfix.numerics.kernels import brief, helper, inner, shared
 
 # The standard's block has at most this many bits of data, which are 55 symbols of 6 bits.
 BLOCK_BITS = 330
@@ -53,7 +52,7 @@ _PARITY_OF_BIT = np.array(
 )
 
 
-@register_jitable
+@shared
 def coded_length(bits: int) -> int:
     """How many bits `encode` makes of so many."""
     return bits + PARITY_BITS * -(-bits // BLOCK_BITS)

@@ -5,9 +5,9 @@ from importlib.resources import files
 from typing import NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 
 from mirrorfix.errors import MirrorfixError
+from mirrorfix.numerics.kernels import shared
 
 # Pulses are sent on a grid of chips at this rate.
 CHIP_RATE_HZ = 499.2e6
@@ -75,7 +75,7 @@ def preamble_code(number: int) -> Code:
     return Code(number, symbol, slots)
 
 
-@register_jitable
+@shared
 def header_rate_kbps(sfd: np.ndarray) -> int:
     """A long delimiter announces the slowest rate; every other header goes at 850 kb/s."""
     return 110 if len(sfd) == 64 else 850

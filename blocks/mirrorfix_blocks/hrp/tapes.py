@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mirrorfix_blocks.hrp.pieces import Stream
-from mirrorfix_blocks.pulse.tape import packed
+from mirrorfix_blocks.pulse.tape import copied, packed
 
 
 class _Piece(NamedTuple):
@@ -49,7 +49,7 @@ class Tapes:
         kept = [piece for piece in self._pieces if piece.stop > start]
         if kept and not is_lasting:
             skip = max(start - kept[-1].start, 0)
-            rows = [packed(row[skip:]).copy() for row in kept[-1].rows]
+            rows = [copied(row[skip:]) for row in kept[-1].rows]
             kept[-1] = _piece(kept[-1].start + skip, rows)
         self._hold(tuple(kept))
 

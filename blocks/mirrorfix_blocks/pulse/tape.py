@@ -13,7 +13,8 @@ def packed(samples: np.ndarray, dtype: DTypeLike = None) -> np.ndarray:
     return np.ascontiguousarray(samples, dtype)
 
 
-def _copied(samples: np.ndarray) -> np.ndarray:
+def copied(samples: np.ndarray) -> np.ndarray:
+    """`packed`, and never the samples themselves."""
     return samples.copy() if samples.flags.c_contiguous else packed(samples)
 
 
@@ -28,21 +29,14 @@ class Tape:
         self._pieces.append(samples)
         self.end += len(samples)
 
-    def keep_from(self, start: int, is_lasting: bool = False) -> None:
-        """Forget what lies before `start`. Copy the rest of the borrowed piece, unless it lasts."""
+    def keep_from(self, start: int) -> None:
+        """Forget what lies before `start`. Copy the rest of the borrowed piece."""
         while len(self._pieces) > 1 and self.start + len(self._pieces[0]) <= start:
             self.start += len(self._pieces.popleft())
         if start > self.start:
             self._pieces[0] = self._pieces[0][start - self.start :]
             self.start = start
-        if not is_lasting:
-            self._pieces[-1] = _copied(self._pieces[-1])
-
-    def snapshot(self) -> "Tape":
-        """A tape of the same pieces, which stays as it is when this one moves on."""
-        other = Tape()
-        other.start, other.end, other._pieces = self.start, self.end, self._pieces.copy()
-        return other
+        self._pieces[-1] = copied(self._pieces[-1])
 
     @property
     def newest_start(self) -> int:
